@@ -1,0 +1,85 @@
+"""How a computation tells its front end what it does, and learns that it should stop.
+
+As with logging, the listener is ambient: a solver five calls deep can report progress and be
+cancelled without every signature on the way carrying it.
+"""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from .errors import Cancelled, ShorefieldWarning
+
+
+class Feedback:
+    """The listener of a plain script. The command line and QGIS subclass it."""
+
+    def note(self, message: str) -> None:
+        logging.getLogger("shorefield").info(message)
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, ShorefieldWarning, stacklevel=4)
+
+    def progress(self, share: float, stage: str) -> None:
+        """`share` of the whole run, from 0 to 1, is done."""
+
+    def cancelled(self) -> bool:
+        return False
+
+
+_SCRIPT = Feedback()
+_listener: ContextVar[Feedback] = ContextVar("listener", default=_SCRIPT)
+_span: ContextVar[tuple[float, float, str]] = ContextVar("span", default=(0.0, 1.0, ""))
+
+
+def listener() -> Feedback:
+    return _listener.get()
+
+
+@contextmanager
+def listening(feedback: Feedback) -> Iterator[None]:
+    token = _listener.set(feedback)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def note(message: str) -> None:
+    """Tell the user what was guessed or decided."""
+    listener().note(message)
+
+
+def warn(message: str) -> None:
+    """Tell the user about data that were left out, or a result to treat with care."""
+    listener().warn(message)
+
+
+def checkpoint() -> None:
+    """Raise `Cancelled` if the user asked to stop. Long loops call this at least every second."""
+    if listener().cancelled():
+        raise Cancelled
+
+
+def advance(share: float) -> None:
+    """Report that `share` of the enclosing `portion` is done. This is a checkpoint too."""
+    start, end, stage = _span.get()
+    listener().progress(start + (end - start) * min(share, 1.0), stage)
+    checkpoint()
+
+
+@contextmanager
+def portion(start: float, end: float, stage: str | None = None) -> Iterator[None]:
+    """Let the enclosed work fill the part from `start` to `end` of the enclosing portion."""
+    low, high, outer_stage = _span.get()
+    token = _span.set((low + (high - low) * start, low + (high - low) * end, stage or outer_stage))
+    try:
+        advance(0.0)
+        yield
+        advance(1.0)
+    finally:
+        _span.reset(token)

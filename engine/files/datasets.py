@@ -1,0 +1,58 @@
+"""What the readers hand to the pipeline: clean numbers, still in the file's own CRS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ..arrays import Floats, Mask, Texts
+from ..geometry.crs import Crs
+from ..geometry.grid import Grid
+
+# "date": times are days since 1970-01-01 00:00 UTC. "number": as written. "none": all zero.
+Clock = Literal["date", "number", "none"]
+
+
+@dataclass(frozen=True)
+class ColumnNames:
+    """How a table named its columns, so that `predict` can read another like it."""
+
+    x: str | None = None
+    y: str | None = None
+    time: tuple[str, ...] = ()  # several where year, month and day stand apart
+    value: str | None = None
+    station: str | None = None
+
+
+@dataclass(frozen=True)
+class Points:
+    """One entry for each measurement that has a place, a time and a value."""
+
+    name: str
+    x: Floats
+    y: Floats
+    t: Floats
+    value: Floats
+    crs: Crs | None
+    clock: Clock
+    columns: ColumnNames = field(default_factory=ColumnNames)
+    station: Texts | None = None
+    weights: Floats | None = None
+    covariates: Mapping[str, Floats | Texts] = field(default_factory=dict)  # texts are categories
+    dropped: Mapping[str, int] = field(default_factory=dict)  # rows left out, by cause
+    units: str = ""
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Rasters on one grid, in order of time, read one at a time."""
+
+    name: str
+    grid: Grid
+    times: Floats  # strictly increasing
+    clock: Clock
+    # Frame number -> values, scaled, NaN where missing. float32 where that holds them exactly.
+    read: Callable[[int], Floats]
+    mask: Mask | None = None  # the pixels that the file itself marks as inside the domain
+    units: str = ""

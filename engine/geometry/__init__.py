@@ -1,0 +1,1 @@
+"""Outlines, meshes, point location and the choice of projection."""

@@ -1,0 +1,1 @@
+"""The penalised least-squares solver, with its traces and variances."""

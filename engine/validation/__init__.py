@@ -1,0 +1,1 @@
+"""Hold-outs, tuning, scores and baselines."""
