@@ -1,7 +1,7 @@
 """What the engine needs from a GIS library.
 
 The command line has fiona, rasterio and pyproj; QGIS has `osgeo` and must not load those. Each
-supplies one thin `Gis`, which reports raw facts. Every rule about their meaning lives in the engine.
+supplies one thin `Gis`, which reports raw facts. The rules about their meaning live in the engine.
 """
 
 from __future__ import annotations
