@@ -27,6 +27,7 @@ class Features:
     geometries: Sequence[Geometry | None]
     columns: Mapping[str, Sequence[Any]]  # None, str, int, float, date or datetime cells
     crs: Crs | None
+    layers: Sequence[str] = ()  # all those with geometries in the file, unless one was named
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Band:
     nodata: float | None
     scale: float
     offset: float
+    units: str = ""
 
 
 class RasterFile(Protocol):
@@ -55,13 +57,17 @@ class RasterFile(Protocol):
     def subdatasets(self) -> Sequence[str]: ...
 
     def read(self, band: int) -> NDArray[Any]:
-        """The stored values of a band, counted from 0: unscaled, with nodata as it is."""
+        """The stored values of a band, counted from 0: unscaled, with nodata as it is.
+
+        Where the file has a mask or an alpha band, this is a masked array.
+        """
 
 
 class Gis(Projector, Protocol):
     """Files that cannot be read raise `InputError`; those that cannot be written, `OSError`."""
 
-    def read_features(self, path: Path) -> Features: ...
+    def read_features(self, path: Path) -> Features:
+        """Read the first layer, or the one that a path such as `a.gpkg|layername=b` names."""
 
     def write_features(self, path: Path, features: Features) -> None:
         """Write a GeoPackage of one layer."""

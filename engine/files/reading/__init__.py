@@ -1,0 +1,1 @@
+"""Readers of data, domains and query points."""
