@@ -1,0 +1,26 @@
+"""The shape that the fits of all methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..places import Places
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class Fit(Protocol):
+    """What the pipeline needs of a fit. Its class also has `from_arrays(arrays, mesh)`."""
+
+    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
+        """The columns that `predict` appends, by name. NaN where nothing can be said."""
+
+    def summary(self) -> dict[str, Any]:
+        """What was chosen and how well it did, as plain numbers, texts, lists and dicts."""
+
+    def to_arrays(self) -> Arrays:
+        """All that `evaluate` and `summary` need, but for the mesh. No object arrays."""
