@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 
 _ON_EDGE = 1e-9  # a weight this far below zero is rounding
 
@@ -32,6 +34,13 @@ def closest_on_segments(points: Floats, start: Floats, end: Floats) -> tuple[Flo
     squared = np.maximum((along * along).sum(axis=-1), np.finfo(float).tiny)
     share = np.clip((offset * along).sum(axis=-1), 0.0, squared) / squared
     return share, length(offset - share[..., None] * along)
+
+
+def pairs_within(tree: cKDTree, centres: Floats, radius: Floats | float) -> tuple[Ints, Ints]:
+    """Pairs of a centre and a point of the tree that lies within the radius of it."""
+    found = tree.query_ball_point(centres, radius, return_sorted=True) if len(centres) else []
+    counts = np.fromiter(map(len, found), dtype=np.int64)
+    return np.repeat(np.arange(len(centres)), counts), np.fromiter(chain(*found), dtype=np.int64)
 
 
 class TriangleIndex:
@@ -97,6 +106,14 @@ class SegmentIndex:
         self._owner, k = runs(pieces)
         share = (k + 0.5) / pieces[self._owner]
         self._tree = cKDTree(start[self._owner] + share[:, None] * (end - start)[self._owner])
+
+    def within(self, points: Floats, reach: float) -> Mask:
+        """Which of the finite points lie within `reach` of a segment."""
+        closest, _ = self._tree.query(points, distance_upper_bound=reach + self._step)
+        near: Mask = closest <= reach
+        unsure = ~near & (closest <= reach + self._step / 2)
+        near[unsure] = self.nearest(points[unsure], reach)[0] >= 0
+        return near
 
     def nearest(self, points: Floats, reach: float = np.inf) -> tuple[Ints, Floats, Floats]:
         """Each point's nearest segment (-1 beyond `reach`), the share along it, the distance."""
