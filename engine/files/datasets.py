@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ..arrays import Floats, Mask, Texts
+from ..arrays import Floats, Geometry, Mask, Texts
 from ..geometry.crs import Crs
 from ..geometry.grid import Grid
 
@@ -56,3 +56,37 @@ class Frames:
     read: Callable[[int], Floats]
     mask: Mask | None = None  # the pixels that the file itself marks as inside the domain
     units: str = ""
+
+
+@dataclass(frozen=True)
+class Areas:
+    """One entry for each measurement that holds for a polygon, at a time or over a period."""
+
+    name: str
+    polygons: Sequence[Geometry]
+    t: Floats
+    t_end: Floats | None
+    value: Floats
+    crs: Crs | None
+    clock: Clock
+    columns: ColumnNames = field(default_factory=ColumnNames)
+    weights: Floats | None = None
+    covariates: Mapping[str, Floats | Texts] = field(default_factory=dict)
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    units: str = ""
+
+
+@dataclass(frozen=True)
+class Queries:
+    """Every row of a table of places and times at which values are wanted."""
+
+    name: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]  # the cells as they were written
+    x: Floats  # NaN where absent or unreadable, as are y, t and the covariates
+    y: Floats
+    t: Floats
+    crs: Crs | None
+    station: Texts | None = None
+    covariates: Mapping[str, Floats | Texts] = field(default_factory=dict)  # "" is missing text
+    unusable: Mapping[str, int] = field(default_factory=dict)  # rows, by their first fault

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -201,6 +201,7 @@ class _Raster:
         return values
 
 
+@lru_cache(maxsize=32)  # finding a code searches PROJ's database, and a stack asks for each file
 def _parse_crs(definition: str) -> Crs:
     import pyproj
 

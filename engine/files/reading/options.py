@@ -58,6 +58,12 @@ class ReadOptions:
         "excel for a spreadsheet's serial numbers, unix for seconds since 1970, "
         "or number for times that are no dates.",
     )
+    timezone: str | None = option(
+        None,
+        "text",
+        "Time zone",
+        "The zone of times that state none, such as Europe/Rome. Without it they count as UTC.",
+    )
     encoding: str | None = option(
         None, "text", "Text encoding", "The code page of a text table, such as cp1250."
     )
@@ -83,6 +89,13 @@ class ReadOptions:
         "text",
         "Time between bands",
         "The time from one band or file to the next, such as '8 days' or '1 month'.",
+    )
+    as_is: bool = option(
+        False,
+        "flag",
+        "Take the data as they are",
+        "Keep what looks like a mistake: repeated rows, a date far from all others, "
+        "and files on very different scales.",
     )
 
     def __post_init__(self) -> None:

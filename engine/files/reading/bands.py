@@ -1,0 +1,105 @@
+"""A raster's bands as plain numbers: scaled, with NaN where they are missing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...feedback import checkpoint
+from ...geometry.grid import Grid
+from ..gis import Band, Gis, RasterFile
+from .numbers import Nodata, find_sentinel, sentinel_error
+
+_BLOCK_CELLS = 8_000_000  # read at one opening of a file
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """What is known of a file once it is closed again."""
+
+    source: str
+    name: str
+    grid: Grid
+    bands: Sequence[Band]
+    tags: Mapping[str, str]
+
+    @classmethod
+    def of(cls, file: RasterFile, source: str, name: str) -> Raster:
+        return cls(source, name, file.grid, file.bands, file.tags)
+
+
+class BandReader:
+    """Reads bands a block at a time, so that no file is opened for each band, or left open."""
+
+    def __init__(self, bands: Sequence[tuple[Raster, int]], nodata: Nodata, gis: Gis) -> None:
+        self._bands, self._nodata, self._gis = bands, nodata, gis
+        self._block: dict[int, NDArray[Any]] = {}
+
+    def read(self, number: int) -> Floats:
+        raster, band = self._bands[number]
+        block = self._block
+        if number not in block:
+            size = max(1, _BLOCK_CELLS // (raster.grid.rows * raster.grid.columns))
+            first = number - number % size
+            block = {}
+            with self._gis.open_raster(raster.source) as file:
+                for i, (other, index) in enumerate(self._bands[first : first + size], first):
+                    if other is raster:
+                        checkpoint()
+                        block[i] = file.read(index)
+            self._block = block
+        where = f"band {band + 1} of {raster.name}"
+        return decoded(block[number], raster.bands[band], self._nodata, where)
+
+
+def decoded(stored: NDArray[Any], band: Band, nodata: Nodata, where: str) -> Floats:
+    raw = np.ma.getdata(stored)
+    if raw.dtype.kind not in "buif":
+        raise InputError(f"The values in {where} are not real numbers. Export them as such.")
+    missing = np.ma.getmaskarray(stored) | ~np.isfinite(raw)
+    declared = [band.nodata, *_tag(band, "_FillValue"), *_tag(band, "missing_value")]
+    for code in [*declared, *nodata.numbers]:
+        if code is not None:
+            missing |= _equals(raw, code)
+    limits = _tag(band, "valid_range") or [
+        *(_tag(band, "valid_min") or [-np.inf]),
+        *(_tag(band, "valid_max") or [np.inf]),
+    ]
+    scaled = (band.scale, band.offset) != (1, 0)
+    # Some producers give the limits of packed values unpacked, against the convention.
+    if len(limits) == 2 and not scaled:
+        missing |= (raw < limits[0]) | (raw > limits[1])
+
+    exact = np.can_cast(raw.dtype, np.float32) and not scaled
+    values = np.where(missing, np.nan, raw).astype(np.float32 if exact else float)
+    sentinel = None if nodata.literal else find_sentinel(values)
+    if sentinel is not None and (abs(sentinel) > 9000 or (band.nodata is None and sentinel < 0)):
+        raise sentinel_error(f"The value {sentinel:.7g} in {where}", sentinel)
+    if scaled:
+        values = values * _as_written(band.scale) + _as_written(band.offset)
+        values[np.isin(values, nodata.numbers)] = np.nan
+    return values
+
+
+def _tag(band: Band, name: str) -> list[float]:
+    try:
+        return [float(part) for part in band.tags.get(name, "").strip("{}").split(",")]
+    except ValueError:
+        return []
+
+
+def _equals(raw: NDArray[Any], code: float) -> Any:
+    if raw.dtype.kind == "f" and abs(code) > 1e19:  # such codes are often rounded when written
+        return np.isclose(raw.astype(float), code, rtol=1e-5)
+    return raw == (raw.dtype.type(code) if raw.dtype.kind == "f" else code)
+
+
+def _as_written(factor: float) -> float:
+    """0.01 for the 0.009999999776 that it became in single precision."""
+    return float(str(np.float32(factor))) if float(np.float32(factor)) == factor else factor

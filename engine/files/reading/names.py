@@ -1,0 +1,70 @@
+"""The usual spellings of the columns that every table has."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Spellings:
+    whole: str  # names, best first, with case, spaces and punctuation removed
+    parts: str = ""  # words that tell even within a longer name
+
+    def among(self, names: Sequence[str]) -> list[str]:
+        """The names that are spelled thus. A whole match hides the partial ones."""
+        whole = [name for name in names if "".join(words(name)) in self.whole.split()]
+        return whole or [name for name in names if set(words(name)) & set(self.parts.split())]
+
+    def match(self, name: str) -> bool:
+        return bool(self.among([name]))
+
+
+LONGITUDE = Spellings(
+    "lon long lng longitude longitud longitudine lange langengrad", "lon lng long longitude"
+)
+LATITUDE = Spellings("lat latitude latitud latitudine breite breitengrad", "lat latitude")
+EASTING = Spellings("x easting east xcoord coordx utmx utme rechtswert", "x easting")
+NORTHING = Spellings("y northing north ycoord coordy utmy utmn hochwert", "y northing")
+GEOMETRY = Spellings("wkt geometry geom thegeom wktgeom")
+DATE = Spellings(
+    "time date datetime timestamp t datum data fecha zeit dates times yearmonth",
+    "date time datetime timestamp",
+)
+TIME_OF_DAY = Spellings("time hour hr hh hours uhrzeit zeit heure hora ora", "time")
+YEAR = Spellings("year yr yyyy jahr anno ano annee", "year")
+MONTH = Spellings("month mon mo mm monat mese mes mois")
+DAY = Spellings("day dd dy tag giorno dia jour")
+DAY_OF_YEAR = Spellings("doy dayofyear yday julianday jday")
+MINUTE = Spellings("minute minutes")
+STEP = Spellings("week period step timestep epoch")
+START = Spellings("start from begin", "start begin")
+END = Spellings("end to until", "end until")
+VALUE = Spellings("value values val wert messwert valore valor valeur measurement result", "value")
+STATION = Spellings(
+    "station stationid stationcode stationname site siteid sitecode sitename stn stid "
+    "sensor sensorid gauge gaugeid buoy well wellid stazione estacion"
+)
+ROW_NUMBER = Spellings("id fid ogcfid objectid gid index row no unnamed0", "id")
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+
+
+def words(name: str) -> list[str]:
+    """The words of a name without its unit: 'Sample_Date (UTC)' gives sample, date."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _BRACKETS.sub(" ", name))
+    letters = unicodedata.normalize("NFKD", spaced.casefold())
+    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def units_in(name: str) -> str:
+    found = _BRACKETS.search(name)
+    return found[1].strip() if found else ""
+
+
+def names_a_place(names: Sequence[str]) -> bool:
+    pairs = [(LONGITUDE, LATITUDE), (EASTING, NORTHING)]
+    found = [(x.among(names), y.among(names)) for x, y in pairs]
+    return any(x and y and x != y for x, y in found) or bool(GEOMETRY.among(names))

@@ -1,0 +1,220 @@
+"""What each row of a table says apart from its place, and which rows to leave out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask, Texts
+from ...errors import InputError
+from ...feedback import note, warn
+from ..datasets import Clock, ColumnNames
+from . import roles
+from .numbers import Nodata, is_numeric, read_measurements
+from .options import ReadOptions
+from .table import Column, Table, is_missing
+from .times import Times, read_times, unreadable_time
+
+
+class Sieve:
+    """The rows that are still in, and how many left for each cause."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.kept = np.ones(len(table), bool)
+        self.dropped: dict[str, int] = {}
+        self._reports: list[str] = []
+
+    def drop(self, rows: Mask, cause: str, advice: str = "") -> None:
+        rows = rows & self.kept
+        if rows.any():
+            self.kept &= ~rows
+            self.dropped[cause] = self.dropped.get(cause, 0) + int(rows.sum())
+            self._reports.append(
+                f"Left out {rows.sum():,} of {len(rows):,} rows of {self._table.name}: {cause} "
+                f"(first in row {self._table.lines[rows].min()}). {advice}".strip()
+            )
+
+    def report(self) -> None:
+        if not self.kept.any():
+            causes = "; ".join(f"{cause}: {count:,}" for cause, count in self.dropped.items())
+            raise InputError(
+                f"No row of {self._table.name} can be used ({causes or 'it has none'}). "
+                "Check the file, and the columns chosen with --value, --time, --x and --y."
+            )
+        for report in self._reports:
+            warn(report)
+
+
+@dataclass(frozen=True)
+class Records:
+    """One entry for each row of the table, kept or not."""
+
+    t: Floats
+    clock: Clock
+    value: Floats
+    units: str
+    columns: ColumnNames
+    station: Texts | None
+    weights: Floats | None
+    covariates: dict[str, Floats | Texts]
+
+
+def read_records(
+    table: Table, site: Ints, taken: Sequence[str], options: ReadOptions, sieve: Sieve
+) -> Records:
+    """`site` numbers the distinct places. The columns in `taken` have a role already."""
+    taken = [*taken, *roles.claimed(table, options)]
+    time = roles.time_columns(table, options.time, taken)
+    taken += [column.name for column in time]
+    station = roles.station_column(table, options.station, taken)
+    value = roles.value_column(table, options.value, [*taken, station.name if station else ""])
+    columns = ColumnNames(
+        time=tuple(column.name for column in time),
+        value=value.name,
+        station=station.name if station else None,
+    )
+    _note_guesses(table, columns, options)
+
+    values = _measured(value, table, options, sieve, "no value")
+    names = station.texts() if station else None
+    if names is not None:
+        site = site * len(table) + np.unique(names, return_inverse=True)[1]
+    t, clock = _times(time, site, table, options, sieve)
+    weights = None
+    if options.weights is not None:
+        weights = _weights(table.column(options.weights, "--weights"), table, options, sieve)
+    covariates = {}
+    for name in options.covariates:
+        column = table.column(name, "--covariates")
+        if column is value:
+            raise InputError(f"'{name}' is the value itself. Take it out of --covariates.")
+        covariates[column.name] = _covariate(column, table, options, sieve)
+    _sift_repeats(table, site, t, clock, options, sieve)
+    if clock == "none":
+        columns = ColumnNames(value=columns.value, station=columns.station)
+    return Records(t, clock, values, value.units, columns, names, weights, covariates)
+
+
+def categories(column: Column, options: ReadOptions) -> Texts:
+    """The cells as names of categories, "" where missing. 'None' may well be a category."""
+    nodata = Nodata(options.nodata)
+    missing = [
+        nodata.names(cell) or (is_missing(cell) and str(cell).strip().lower() != "none")
+        for cell in column.cells
+    ]
+    return np.where(np.array(missing, bool)[column.index], "", column.texts())
+
+
+def _note_guesses(table: Table, columns: ColumnNames, options: ReadOptions) -> None:
+    guesses = [
+        f"{role} '{name}'"
+        for role, name, given in (
+            ("value", columns.value, options.value),
+            ("time", ",".join(columns.time), options.time),
+            ("station", columns.station, options.station),
+        )
+        if name and given is None
+    ]
+    if guesses:
+        note(f"Columns of {table.name}: {', '.join(guesses)}.")
+    if not columns.time and options.time is None:
+        note(f"No times were found in {table.name}, so it gives one map. --time names them.")
+
+
+def _measured(column: Column, table: Table, options: ReadOptions, sieve: Sieve, cause: str) -> Floats:
+    numbers = read_measurements(column, table, options)
+    sieve.drop(numbers.named, f"'{column.name}' named by --nodata")
+    sieve.drop(np.isnan(numbers.values), cause)
+    return numbers.values
+
+
+def _weights(column: Column, table: Table, options: ReadOptions, sieve: Sieve) -> Floats:
+    weights = _measured(column, table, options, sieve, "no weight")
+    if (weights < 0).any():
+        raise InputError(
+            f"The weight {column.cite(int(np.argmax(weights < 0)))} is negative. "
+            "Weights must be zero or more."
+        )
+    sieve.drop(weights == 0, "a weight of zero")
+    return weights
+
+
+def _covariate(column: Column, table: Table, options: ReadOptions, sieve: Sieve) -> Floats | Texts:
+    cause = f"no '{column.name}'"
+    if is_numeric(column):
+        return _measured(column, table, options, sieve, cause)
+    texts = categories(column, options)
+    sieve.drop(texts == "", cause)
+    return texts
+
+
+def _times(
+    columns: Sequence[Column], site: Ints, table: Table, options: ReadOptions, sieve: Sieve
+) -> tuple[Floats, Clock]:
+    if not columns:
+        return np.zeros(len(table)), "none"
+    column = roles.joined_time(columns)
+    times = read_times(column, table, options)
+    if times.clock == "none":
+        note(f"The column '{column.name}' is empty, so {table.name} gives one map.")
+        return np.zeros(len(table)), "none"
+    if (times.unreadable & sieve.kept).any():
+        raise unreadable_time(column, Times(times.values, times.clock, times.unreadable & sieve.kept))
+    t = times.values
+    if times.repeated is not None:
+        t = np.where(_seen_before(site, t), times.repeated, t)
+    sieve.drop(np.isnan(t), "no time")
+    if times.clock == "date" and not options.as_is:
+        stray = stray_dates(np.where(sieve.kept, t, np.nan))
+        advice = f"Is {column.cite(int(np.argmax(stray)))} mistyped? --as-is keeps it."
+        sieve.drop(stray, "a date far from all others", advice)
+    return t, times.clock
+
+
+def stray_dates(t: Floats) -> Mask:
+    """The few dates that lie years from the rest, and twice as far as the rest span."""
+    dates = np.unique(t[np.isfinite(t)])
+    few = max(1, len(dates) // 50)
+    if len(dates) < 4:
+        return np.zeros(len(t), bool)
+    low, high = (few, len(dates) - 1 - few)
+    span = max(dates[high] - dates[low], 3 * float(np.median(np.diff(dates))))
+    breaks = np.flatnonzero(np.diff(dates) > max(3 * span, 360))
+    first = max(breaks[breaks < low] + 1, default=0)
+    last = min(breaks[breaks >= high], default=len(dates) - 1)
+    stray: Mask = (t < dates[first]) | (t > dates[last])
+    # A whole survey in an earlier year is more likely meant than mistyped.
+    survey = stray.sum() > max(2, 0.1 * np.isfinite(t).sum())
+    return stray & ~survey
+
+
+def _seen_before(*keys: Floats | Ints) -> Mask:
+    """The rows that equal an earlier one in every key."""
+    order = np.lexsort(keys)
+    seen = np.zeros(len(order), bool)
+    seen[order[1:]] = np.all([key[order[1:]] == key[order[:-1]] for key in keys], axis=0)
+    return seen
+
+
+def _sift_repeats(
+    table: Table, site: Ints, t: Floats, clock: Clock, options: ReadOptions, sieve: Sieve
+) -> None:
+    if not _seen_before(site, np.where(sieve.kept, t, np.nan)).any():
+        return
+    if not options.as_is:
+        own = [column.index for column in table.columns if column.name.lower() != "fid"]
+        sieve.drop(_seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
+    again = _seen_before(site, np.where(sieve.kept, t, np.nan))
+    if again.any() and not options.as_is:
+        advice = ""
+        if clock == "none":
+            advice = " If they differ in time, name its column with --time."
+        elif clock == "date" and options.timezone is None and (t[again] % 1).all():
+            advice = " If the clocks went back then, give the zone with --timezone."
+        warn(
+            f"Rows of {table.name} with the place and time of an earlier one: {again.sum():,} "
+            f"(first in row {table.lines[again].min()}). All count as measurements.{advice}"
+        )

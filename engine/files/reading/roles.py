@@ -1,0 +1,175 @@
+"""Which column is which: as the user said, or as is evident from names and contents."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from . import names
+from .names import Spellings
+from .numbers import is_number, is_numeric, readings
+from .options import ReadOptions, is_none
+from .table import Cell, Column, Table, as_text, is_missing, listed
+from .times import is_date
+from .written_dates import month_number
+
+
+def place_columns(
+    table: Table, x: str | None, y: str | None, *, projected: bool = False
+) -> tuple[Column, Column]:
+    """Of a table that has both degrees and eastings, `projected` asks for the eastings."""
+    pairs = [(names.LONGITUDE, names.LATITUDE), (names.EASTING, names.NORTHING)]
+    if projected or (x and names.EASTING.match(x)) or (y and names.NORTHING.match(y)):
+        pairs.reverse()
+    for across, up in pairs:
+        xs = [x] if x else across.among(table.header)
+        ys = [y] if y else up.among(table.header)
+        if xs and ys and xs != ys:
+            first = _only(xs, table, "x coordinate", "--x")
+            return first, _only(ys, table, "y coordinate", "--y")
+    raise InputError(
+        f"{table.name} has no columns called lon and lat, or x and y. "
+        f"Name its coordinates with --x and --y, from {listed(table.header, 30)}."
+    )
+
+
+def time_columns(table: Table, given: str | None, taken: Sequence[str] = ()) -> list[Column]:
+    """No column, one, or several that make one time, the largest unit first."""
+    if is_none(given):
+        return []
+    if given is not None:
+        parts = [given] if table.find(given) else given.split(",")
+        return [table.column(part, "--time") for part in parts]
+    free = [column for column in table.columns if column.name not in taken and column.sample()]
+
+    def called(spellings: Spellings) -> list[Column]:
+        found = spellings.among([column.name for column in free])
+        return [column for column in free if column.name in found]
+
+    hours = [column for column in called(names.TIME_OF_DAY) if _is_time_of_day(column)]
+    named = [column for column in called(names.DATE) if column not in hours]
+    dated = [column for column in free if _holds_dates(column)]
+    dates = [column for column in named if column in dated] or dated
+    year, month, day = called(names.YEAR), called(names.MONTH), called(names.DAY)
+    if not dates and len(year) == 1:
+        days = month[:1] + day[:1] if month else (called(names.DAY_OF_YEAR) or day)[:1]
+        if days or not named:
+            whole = len(days) == 2 or (days and not month)
+            return year + days + (hours[:1] + called(names.MINUTE)[:1] if whole and hours else [])
+    # 'T' is a temperature and 'data' are values, unless nothing else could be the time.
+    sure = [column for column in named if column.name not in ("T", "data", "Data")]
+    counts = day or called(names.DAY_OF_YEAR) or month or called(names.STEP)
+    found = dates or sure or counts or hours or [c for c in named if c.name == "T"]
+    if not found:
+        return []
+    column = _only([column.name for column in found], table, "time", "--time")
+    if hours and column not in hours and (dates or sure) and not _has_clock(column):
+        return [column, hours[0], *called(names.MINUTE)[:1]]
+    return [column]
+
+
+def joined_time(columns: Sequence[Column]) -> Column:
+    """One column of times from a date and a time of day, or from year, month, day and so on."""
+    if len(columns) == 1:
+        return columns[0]
+    combinations, index = np.unique(
+        np.column_stack([column.index for column in columns]), axis=0, return_inverse=True
+    )
+    apart = all(len(_part(cell)) <= 4 for cell in columns[0].sample())
+    by_day = apart and (names.DAY_OF_YEAR.match(columns[1].name) or names.DAY.match(columns[1].name))
+    size = 1 if not apart else 2 if by_day else 3
+
+    def joined(cells: list[Cell]) -> str | None:
+        if any(map(is_missing, cells)):
+            return None
+        day, clock = [_part(c) for c in cells[:size]], [_part(c) for c in cells[size:]]
+        if by_day:
+            day[1] = day[1].zfill(3)
+        if len(clock) == 1 and clock[0].isdecimal() and military:
+            clock = [clock[0].zfill(4)]
+        elif len(clock) == 1 and clock[0].isdecimal():
+            clock.append("0")
+        text = "-".join(day).removesuffix("T00:00:00")
+        return f"{text} {':'.join(part.zfill(2) for part in clock)}".strip()
+
+    military = any(readings(cell)[0] > 24 for cell in columns[-1].cells)  # 1430 for 14:30
+    cells = [joined([c.cells[i] for c, i in zip(columns, row)]) for row in combinations]
+    name = ",".join(column.name for column in columns)
+    return Column(name, cells, index.ravel(), columns[0].lines, columns[0].source)
+
+
+def station_column(table: Table, given: str | None, taken: Sequence[str] = ()) -> Column | None:
+    if given is not None:
+        return None if is_none(given) else table.column(given, "--station")
+    found = names.STATION.among([name for name in table.header if name not in taken])
+    columns = [column for column in table.columns if column.name in found and column.sample()]
+    return max(columns, key=lambda column: len(column.cells), default=None)
+
+
+def value_column(table: Table, given: str | None, taken: Sequence[str]) -> Column:
+    if given is not None:
+        return table.column(given, "--value")
+    free = [column for column in table.columns if column.name not in taken]
+    numeric = [
+        column.name
+        for column in free
+        if column.name and is_numeric(column) and not any(s.match(column.name) for s in _NO_VALUE)
+    ]
+    plain = Spellings(names.VALUE.whole).among([column.name for column in free])
+    found = plain or numeric
+    if not found:
+        raise InputError(
+            f"{table.name} has no column of numbers to map. "
+            f"Name it with --value, from {listed(table.header, 30)}."
+        )
+    return _only(found, table, "value", "--value")
+
+
+def claimed(table: Table, options: ReadOptions) -> list[str]:
+    """The columns to which the user gave a role, which are then no guess for another."""
+    given = [options.value, options.x, options.y, options.station, options.weights]
+    found = (table.find(name) for name in [*given, *options.covariates] if name)
+    return [column.name for column in found if column]
+
+
+_NO_VALUE = (
+    names.ROW_NUMBER,
+    names.STATION,
+    *(
+        Spellings(spellings.whole)
+        for spellings in (names.LONGITUDE, names.LATITUDE, names.EASTING, names.NORTHING)
+    ),
+    Spellings("year month day doy hour minute"),
+)
+
+
+def _only(found: Sequence[str], table: Table, role: str, flag: str) -> Column:
+    if len(set(found)) > 1:
+        raise InputError(
+            f"The {role} in {table.name} could be any of {listed(found)}. Choose with {flag}."
+        )
+    return table.column(found[0], flag)
+
+
+def _holds_dates(column: Column) -> bool:
+    sample = column.sample(20)
+    return 2 * sum(map(is_date, sample)) > len(sample)
+
+
+def _is_time_of_day(column: Column) -> bool:
+    return not _holds_dates(column) and all(
+        ":" in as_text(cell) or 0 <= readings(cell)[0] <= 2400 for cell in column.sample(20)
+    )
+
+
+def _has_clock(column: Column) -> bool:
+    return any(":" in as_text(cell).removesuffix("T00:00:00") for cell in column.sample())
+
+
+def _part(cell: Cell) -> str:
+    text = as_text(cell).strip()
+    if is_number(cell):
+        return text.removesuffix(".0")
+    return str(month_number(text) or text)
