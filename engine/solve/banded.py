@@ -1,0 +1,122 @@
+"""Banded matrices: quick products, and a factorisation of those whose entries are dense blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from ..arrays import Floats, Sparse
+from ..feedback import checkpoint
+
+_STRIP = 32  # columns
+
+
+class Strips:
+    """A banded matrix as dense strips, which multiply several times faster than a sparse one."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        matrix = sparse.csc_matrix(matrix)
+        self._columns = matrix.shape[1]
+        self._strips = []
+        for start in range(0, self._columns, _STRIP):
+            columns = slice(start, start + _STRIP)
+            strip = matrix[:, columns]
+            if strip.nnz:
+                rows = slice(strip.indices.min(), strip.indices.max() + 1)
+                self._strips.append((rows, columns, strip[rows].toarray()))
+
+    def after(self, left: Floats) -> Floats:
+        """left @ matrix"""
+        product = np.zeros((len(left), self._columns))
+        for rows, columns, strip in self._strips:
+            np.matmul(left[:, rows], strip, out=product[:, columns])
+        return product
+
+
+def lower_bands(matrix: Sparse, count: int) -> Floats:
+    """(M, count): entry [m, d] is matrix[m + d, m]."""
+    return np.column_stack([np.pad(matrix.diagonal(-d), (0, d)) for d in range(count)])
+
+
+def band_count(matrix: Sparse) -> int:
+    """The number of diagonals on and below the main one that hold entries."""
+    entries = matrix.tocoo()
+    return 1 + int(np.abs(entries.row - entries.col).max(initial=0))
+
+
+@dataclass(frozen=True, eq=False)
+class BlockFactor:
+    """L D Lᵀ of a positive definite matrix of M × M blocks, each K × K, with few block diagonals.
+
+    LAPACK's band routines could factor it too, but they cannot give the band of the inverse.
+    """
+
+    pivots: Floats  # (M, K, K) blocks of D⁻¹
+    multipliers: Floats  # (M, bK, K) the b blocks of L below each diagonal one
+
+    @classmethod
+    def of(cls, blocks: Floats) -> BlockFactor:
+        """Factor in place. `blocks[m, d]`, of shape (M, b + 1, K, K), is block (m + d, m)."""
+        count, bands, size, _ = blocks.shape
+        columns = blocks.reshape(count, bands * size, size)
+        for m in range(count):
+            checkpoint()
+            whitener = _inverse_cholesky(columns[m, :size])
+            below = columns[m, size:] @ whitener.T
+            for d in range(1, min(bands, count - m)):
+                rest = below[(d - 1) * size :]
+                columns[m + d, : len(rest)] -= rest @ rest[:size].T
+            columns[m, :size] = whitener.T @ whitener
+            columns[m, size:] = below @ whitener
+        return cls(columns[:, :size], columns[:, size:])
+
+    def in_single_precision(self) -> BlockFactor:
+        """Enough for a preconditioner, whose speed is that of the memory it reads."""
+        return BlockFactor(_single(self.pivots), _single(self.multipliers))
+
+    def solve(self, right: Floats) -> Floats:
+        """Solve for a right-hand side of shape (M, K)."""
+        count, reach, size = self.multipliers.shape
+        x = np.zeros(count * size + reach, self.pivots.dtype)
+        rows = x[: count * size].reshape(count, size)
+        rows[:] = right
+        ends = range(size, (count + 1) * size, size)
+        steps = [(L, row, x[i : i + reach]) for L, row, i in zip(self.multipliers, rows, ends)]
+        for multiplier, row, later in steps:
+            later -= multiplier.dot(row)
+        rows[:] = (self.pivots @ rows[:, :, None])[:, :, 0]
+        for multiplier, row, later in reversed(steps):
+            row -= later.dot(multiplier)
+        return rows
+
+    def inverse_band(self) -> Floats:
+        """The blocks of the inverse where the matrix has its own (Takahashi's recurrence)."""
+        count, reach, size = self.multipliers.shape
+        band = np.empty((count, reach + size, size))
+        window = np.zeros((reach + size, reach + size))  # the inverse on blocks m to m + b
+        for m in reversed(range(count)):
+            checkpoint()
+            later = window[:reach, :reach].copy()
+            below = -later @ self.multipliers[m]
+            own = self.pivots[m] - self.multipliers[m].T @ below
+            window = np.block([[(own + own.T) / 2, below.T], [below, later]])
+            band[m] = window[:, :size]
+        return band.reshape(count, -1, size, size)
+
+
+def _inverse_cholesky(pivot: Floats) -> Floats:
+    lower, failed = lapack.dpotrf(pivot, lower=True, clean=True)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    inverse: Floats = lapack.dtrtri(lower, lower=True)[0]
+    return inverse
+
+
+def _single(array: Floats) -> Floats:
+    """Without subnormal numbers, which slow a processor down a hundredfold."""
+    single = array.astype(np.float32)
+    single[np.abs(single) < 1e-20] = 0
+    return single

@@ -1,0 +1,91 @@
+"""The two levels that make conjugate gradients quick.
+
+Gaps couple the smooth spatial modes strongly, so those are solved together and exactly. Each rough
+mode is solved alone, as if the data of each date were spread evenly.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cholesky_banded, lapack
+
+from ..arrays import Floats, Sparse
+from .banded import BlockFactor, band_count, lower_bands
+from .design import Design
+from .modes import Modes
+from .penalty import Penalty
+
+# A part of the mesh without data has no unique solution. This share of the data's mean weight
+# holds it at zero, and slows nothing else down.
+_RIDGE = 1e-6
+
+
+class Levels:
+    """The data's share of both levels, which serves for every θ."""
+
+    def __init__(self, design: Design, weights: Floats, modes: Modes, coarse: int) -> None:
+        self._design, self._weights, self._modes = design, weights, modes
+        self.coarse = min(coarse, design.shape[0])
+        self._density = weights.sum() / np.prod(design.shape)
+        self._data_blocks: Floats | None = None
+
+    def coarse_factor(self, penalty: Penalty, ridge: float = _RIDGE) -> BlockFactor:
+        """The factor of the whole system on the smoothest modes."""
+        bands = self._bands(penalty)
+        if self._data_blocks is None:
+            smoothest = self._modes.smoothest(self.coarse)
+            self._data_blocks = self._design.projected(self._weights, smoothest, bands)
+        time = np.stack([lower_bands(time, bands) for time, _ in penalty.products], axis=2)
+        space = np.stack([self._modes.projection(s, self.coarse) for _, s in penalty.products])
+        while True:
+            blocks = np.tensordot(time, space, axes=1)
+            blocks += self._data_blocks
+            diagonal = np.einsum("mkk->mk", blocks[:, 0])
+            diagonal += ridge * self._density
+            try:
+                return BlockFactor.of(blocks)
+            except np.linalg.LinAlgError:  # rounding in a huge penalty outweighed the ridge
+                ridge *= 100
+                if ridge > 1e12:
+                    raise
+
+    def preconditioner(self, penalty: Penalty) -> Preconditioner:
+        coarse = self.coarse_factor(penalty).in_single_precision()
+        return Preconditioner(self._modes.single, coarse, self._fine_factor(penalty))
+
+    def _fine_factor(self, penalty: Penalty) -> Floats:
+        """One banded system in time for each rough mode, factored as one long one."""
+        bands = self._bands(penalty)
+        data_time, data_space = self._even_data
+        time = [lower_bands(t, bands) for t in (data_time, *(t for t, _ in penalty.products))]
+        space = [data_space, *(self._modes.diagonal(space) for _, space in penalty.products)]
+        stacked = np.tensordot(np.transpose(space)[self.coarse :], time, axes=1).reshape(-1, bands)
+        stacked[:, 0] += _RIDGE * (self._density + stacked[:, 0])
+        if not len(stacked):
+            return stacked.T
+        return np.asarray(cholesky_banded(stacked.T, lower=True, check_finite=False), np.float32)
+
+    @cached_property
+    def _even_data(self) -> tuple[Sparse, Floats]:
+        time, space = self._design.marginals(self._weights)
+        return time, self._modes.diagonal_of(space)
+
+    def _bands(self, penalty: Penalty) -> int:
+        return max(self._design.bands, *(band_count(time) for time, _ in penalty.products))
+
+
+class Preconditioner:
+    """Near the system's inverse, in single precision. It expects residuals of moderate size."""
+
+    def __init__(self, modes: Floats, coarse: BlockFactor, fine: Floats) -> None:
+        self._modes, self._coarse, self._fine = modes, coarse, fine
+
+    def __call__(self, residual: Floats) -> Floats:
+        amplitudes = self._modes.T @ residual.astype(np.float32)
+        smooth, rough = np.split(amplitudes, [self._coarse.pivots.shape[1]])
+        smooth[:] = self._coarse.solve(smooth.T).T
+        if rough.size:
+            rough[:] = lapack.spbtrs(self._fine, rough.ravel(), lower=True)[0].reshape(rough.shape)
+        return np.asarray(self._modes @ amplitudes, dtype=float)

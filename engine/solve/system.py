@@ -1,0 +1,136 @@
+"""Penalised least squares, (BᵀWB + P) c = BᵀW y, by preconditioned conjugate gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..feedback import checkpoint, warn
+from .design import Design
+from .modes import Modes
+from .penalty import Penalty, Term
+from .preconditioner import Levels
+
+# Errors in the energy norm, relative to the solution.
+PRECISE = 1e-5
+ROUGH = 1e-3
+
+_MOST_ITERATIONS = 500
+_STALE = np.log(2.5)  # a preconditioner serves until some θ has moved by this factor
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    coefficients: Floats  # (N, M)
+    iterations: int
+    converged: bool
+
+
+class System:
+    """Weighted observations and penalty terms. `at` gives the solver for one choice of θ."""
+
+    def __init__(
+        self,
+        design: Design,
+        weights: Floats,
+        terms: Sequence[Term],
+        modes: Modes,
+        coarse: int | None = None,
+    ) -> None:
+        self.design, self.weights, self.terms, self.modes = design, weights, terms, modes
+        self.levels = Levels(design, weights, modes, coarse or _coarse_size(design))
+        self.data_term = design.normal(weights)
+        self._latest: tuple[Floats, Callable[[Floats], Floats]] | None = None
+
+    def at(self, theta: Floats) -> Solver:
+        penalty = Penalty(self.terms, theta)
+        log_theta = np.log(np.maximum(theta, 1e-300))
+        if self._latest is None or np.abs(log_theta - self._latest[0]).max() > _STALE:
+            self._latest = None  # frees its memory first
+            self._latest = log_theta, self.levels.preconditioner(penalty)
+        return Solver(self, penalty, self._latest[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    system: System
+    penalty: Penalty
+    preconditioner: Callable[[Floats], Floats]
+
+    def fit(
+        self, values: Floats, start: Floats | None = None, tolerance: float = PRECISE
+    ) -> Solution:
+        """The field that best explains one value for each observation."""
+        right = self.system.design.gathered(self.system.weights * values)
+        return self.solve(right, start, tolerance)
+
+    def solve(
+        self, right: Floats, start: Floats | None = None, tolerance: float = PRECISE
+    ) -> Solution:
+        solution = conjugate_gradients(self.apply, self.preconditioner, right, start, tolerance)
+        if not solution.converged:
+            warn(
+                f"The solver did not converge in {solution.iterations} iterations, so the maps may "
+                "be off in the gaps. More smoothing or fewer --nodes make its task easier."
+            )
+        return solution
+
+    def apply(self, c: Floats) -> Floats:
+        product = self.system.data_term(c)
+        product += self.penalty @ c
+        return product
+
+
+def conjugate_gradients(
+    apply: Callable[[Floats], Floats],
+    precondition: Callable[[Floats], Floats],
+    right: Floats,
+    start: Floats | None,
+    tolerance: float,
+    most: int = _MOST_ITERATIONS,
+) -> Solution:
+    """The flexible (Polak–Ribière) variant, which bears a preconditioner that rounds."""
+    size = float(np.abs(right).max())
+    if size == 0:
+        return Solution(np.zeros_like(right), 0, True)
+    right = right / size
+    x, residual = _scaled_start(apply, right, start)
+    direction, product = np.zeros_like(x), np.zeros_like(x)
+    curvature = 1.0
+    for iteration in range(most + 1):
+        checkpoint()
+        correction = precondition(residual)
+        error = np.vdot(residual, correction)
+        if error <= tolerance**2 * np.vdot(x, right) or iteration == most:
+            break
+        direction *= -np.vdot(correction, product) / curvature
+        direction += correction
+        product = apply(direction)
+        curvature = float(np.vdot(direction, product))
+        step = np.vdot(direction, residual) / curvature
+        x += step * direction
+        residual -= step * product
+    return Solution(x * size, iteration, iteration < most)
+
+
+def _scaled_start(
+    apply: Callable[[Floats], Floats], right: Floats, start: Floats | None
+) -> tuple[Floats, Floats]:
+    """The best multiple of `start`, which is never worse than zero, and its residual."""
+    if start is not None:
+        product = apply(start)
+        energy = np.vdot(start, product)
+        if energy > 0:
+            factor = np.vdot(start, right) / energy
+            return factor * start, right - factor * product
+    return np.zeros_like(right), right.copy()
+
+
+def _coarse_size(design: Design) -> int:
+    """As many modes as make one factorisation cost about as much as a few iterations."""
+    nodes, splines = design.shape
+    affordable = (2.0 * nodes**2 + 1e7 / splines) * 16 / design.bands**2 / 4
+    return int(np.clip(affordable ** (1 / 3), 16, 400))
