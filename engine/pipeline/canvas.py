@@ -1,0 +1,131 @@
+"""The pixels and dates of the maps that a run writes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..feedback import advance, note, warn
+from ..files.gis import Gis
+from ..geometry.grid import Grid
+from ..methods.fit import Fit
+from ..places import Places
+from .covariates import sampled
+from .limits import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
+from .study import Study
+
+_BLOCK = 500_000  # values evaluated at once
+_PIXELS_PER_ELEMENT = 4
+_SIDE = 100, 2000  # pixels along the longer side of a default grid
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """The pixels of a grid whose centres lie in the domain."""
+
+    grid: Grid
+    pixels: Ints  # their numbers, row after row
+    blocks: list[Places]  # the same pixels, located, in runs of a size that is evaluated at once
+
+    @classmethod
+    def of(cls, grid: Grid, study: Study, gis: Gis) -> Canvas:
+        project = study.region.projection.from_crs(grid.crs, gis)
+        x, y = project(*grid.centres())
+        pixels = np.flatnonzero(study.region.domain.contains(x, y))
+        if not len(pixels):
+            raise InputError("No pixel's centre lies in the domain. Set a smaller --resolution.")
+        runs = np.array_split(pixels, math.ceil(len(pixels) / _BLOCK))
+        located = [study.region.places(x[run], y[run]) for run in runs]
+        return cls(grid, pixels, [with_covariates(p, study, gis, "pixels") for p in located])
+
+    def picture(self, values: Floats) -> Floats:
+        """The (rows, columns) map of one value for each of `pixels`."""
+        picture = np.full(self.grid.rows * self.grid.columns, np.nan, dtype=values.dtype)
+        picture[self.pixels] = values
+        return picture.reshape(self.grid.shape)
+
+
+def with_covariates(places: Places, study: Study, gis: Gis, called: str | None = None) -> Places:
+    """The places with the covariates that rasters give. All others are at their mean."""
+    coding = study.covariates
+    if not coding.rasters:
+        return places
+    columns = sampled(coding.rasters, places.x, places.y, study.region.projection.crs, gis)
+    for name, values in columns.items():
+        if called and np.isnan(values).any():
+            warn(
+                f"The covariate raster '{name}' has no value at some {called}. "
+                "There the maps show the field without it, as if it were at its mean."
+            )
+    return replace(places, covariates=np.nan_to_num(coding.matrix(columns, len(places))))
+
+
+def evaluated(
+    fit: Fit, blocks: list[Places], times: Floats, columns: list[str]
+) -> Iterator[dict[str, Floats]]:
+    """The columns at all the places, time after time, computed a few times at once."""
+    stride = max(1, _BLOCK // sum(map(len, blocks)))
+    for start in range(0, len(times), stride):
+        some = times[start : start + stride, None]
+        parts: dict[str, list[Floats]] = {column: [] for column in columns}
+        for block in blocks:
+            advance(start / len(times))
+            values = fit.evaluate(block, some)
+            for column in columns:
+                parts[column].append(values[column])
+        joined = {column: np.hstack(parts[column]) for column in columns}
+        for row in range(len(some)):
+            yield {column: joined[column][row] for column in columns}
+
+
+def choose_grid(study: Study, resolution: float | None, maps: int) -> Grid:
+    """The grid of the maps. One that is too large is refused, with the setting that would fit."""
+    nodes = len(study.region.mesh.nodes)
+    if nodes * maps > MAX_NODE_VALUES:
+        raise InputError(
+            f"{maps:,} maps on a mesh of {nodes:,} nodes are too many. Use --step, --start or "
+            f"--end to ask for at most {MAX_NODE_VALUES // nodes:,}."
+        )
+    if resolution is None and study.frames is not None:
+        grid = study.frames.grid
+        if grid.rows * grid.columns * maps > MAX_CELLS:
+            raise InputError(
+                f"{maps:,} maps of {grid.columns:,} × {grid.rows:,} pixels are too many. Use "
+                f"--step to ask for at most {MAX_CELLS // (grid.rows * grid.columns):,}."
+            )
+        return grid
+
+    west, south, east, north = study.region.domain.outline.bounds
+    width, height = east - west, north - south
+    unit = "" if study.region.projection.crs is None else " m"
+    allowed = min(MAX_PIXELS, MAX_CELLS // maps)
+    finest = max(math.sqrt(width * height / allowed), max(width, height) / allowed)
+    if resolution is None:
+        longer = max(width, height)
+        wanted = study.region.mesh.spacing / _PIXELS_PER_ELEMENT
+        wanted = min(max(wanted, longer / _SIDE[1]), longer / _SIDE[0])
+        resolution = max(_round_size(wanted), _round_size(1.5 * finest))
+        note(f"The pixels are {resolution:g}{unit} wide. --resolution sets another size.")
+    elif resolution < finest:
+        raise InputError(
+            f"Pixels of {resolution:g}{unit} make {maps:,} map{'s' * (maps > 1)} of "
+            f"{width / resolution:,.0f} × {height / resolution:,.0f} pixels, which is too large. "
+            f"Set --resolution to {_round_size(1.5 * finest):g}{unit} or more."
+        )
+    # Edges at multiples of the pixel size let the maps of different runs line up.
+    left, top = math.floor(west / resolution), math.ceil(north / resolution)
+    columns, rows = math.ceil(east / resolution) - left, top - math.floor(south / resolution)
+    geotransform = left * resolution, resolution, 0.0, top * resolution, 0.0, -resolution
+    return Grid(rows, columns, geotransform, study.region.projection.crs)
+
+
+def _round_size(size: float) -> float:
+    """The largest round number up to `size`. It is at least two thirds of it."""
+    power = math.floor(math.log10(size))
+    rounds = (float(f"{lead}e{power}") for lead in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8))
+    return max((r for r in rounds if r <= size), default=size)

@@ -1,0 +1,7 @@
+"""The sizes above which a run is refused before it starts. docs/commands.md lists them."""
+
+MAX_PIXELS = 25_000_000  # in one map
+MAX_MAPS = 65_535  # the bands that a GeoTIFF can hold
+MAX_CELLS = 4_000_000_000  # pixels × maps
+MAX_NODE_VALUES = 250_000_000  # nodes × maps; mesh.nc is built in memory
+MAX_VALUES = 60_000_000  # observations in one fit

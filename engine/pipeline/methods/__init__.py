@@ -1,0 +1,14 @@
+"""The methods that the command line, Python and QGIS offer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..method import Method
+from .smooth import Smooth
+
+_ALL: list[Method[Any]] = [
+    Smooth(),
+]
+
+METHODS = {method.name: method for method in _ALL}

@@ -1,0 +1,116 @@
+"""The files of a run, while they are written and once they are in place."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..arrays import Floats
+from ..files.datasets import Clock
+from ..files.dates import label_times
+from ..files.gis import Gis
+from ..files.writing.staging import Destination
+from ..files.writing.tables import Column, write_table
+from .canvas import Canvas
+
+_RANGE_SAMPLE = 200_000
+
+
+@dataclass(frozen=True)
+class OutputFile:
+    """`role` tells a front end how to show the file.
+
+    Rasters are a "value" in the data's units, an "uncertainty", a "component" that diverges from
+    zero, or a "probability". The rest are "mesh", "table", "model", "summary" and "report".
+    """
+
+    name: str  # as in an output folder, such as estimate.tif
+    path: Path
+    title: str
+    role: str
+    times: tuple[float, ...] = ()  # of the bands; empty if they are no times
+    value_range: tuple[float, float] | None = None  # holds 96% of the values of all bands
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run has written. `result["model.npz"]` is the path of that file."""
+
+    files: Sequence[OutputFile]  # the main one first
+    clock: Clock
+    summary: dict[str, Any] = field(repr=False)
+
+    def __getitem__(self, name: str) -> Path:
+        return {file.name: file.path for file in self.files}[name]
+
+
+class Outputs:
+    """Writes files into the staging folder, and lists them under their final paths."""
+
+    def __init__(self, scratch: Path, destination: Destination, main: str | None = None) -> None:
+        self._scratch, self._destination, self._main = scratch, destination, main
+        self._files: dict[str, OutputFile] = {}
+
+    @property
+    def files(self) -> list[OutputFile]:
+        return list(self._files.values())
+
+    def add(self, name: str, title: str, role: str, times: Iterable[float] = ()) -> Path:
+        """List a file, and give the path at which to write it."""
+        path = self._destination.path(name)
+        if name == self._main and self._destination.main:
+            path = path.with_name(self._destination.main)
+        self._files[name] = OutputFile(name, path, title, role, tuple(map(float, times)))
+        return self._scratch / path.name
+
+    def table(self, name: str, title: str, columns: Iterable[Column]) -> None:
+        write_table(self.add(name, title, "table"), columns)
+
+    def note_range(self, name: str, sample: Floats) -> None:
+        sample = sample[np.isfinite(sample)]
+        if len(sample):
+            low, high = np.quantile(sample, [0.02, 0.98]).tolist()
+            self._files[name] = replace(self._files[name], value_range=(low, high))
+
+
+@dataclass(frozen=True)
+class Easel:
+    """Writes rasters, by default on the canvas and at the dates that the user asked for."""
+
+    outputs: Outputs
+    canvas: Canvas
+    times: Floats
+    clock: Clock
+    gis: Gis
+
+    @contextmanager
+    def raster(
+        self,
+        name: str,
+        title: str,
+        role: str,
+        *,
+        labels: Sequence[str] | None = None,
+        dtype: DTypeLike = np.float32,
+    ) -> Iterator[Callable[[Floats], None]]:
+        """Give a function that takes the next band's picture. `labels` name bands of no date."""
+        dated = labels is None and self.clock != "none"
+        path = self.outputs.add(name, title, role, self.times if dated else ())
+        labels = label_times(self.times, self.clock) if labels is None else labels
+        stride = 1 + len(labels) * len(self.canvas.pixels) // _RANGE_SAMPLE
+        samples: list[Floats] = []
+        with self.gis.create_raster(path, self.canvas.grid, labels, dtype) as write_band:
+
+            def write(picture: Floats) -> None:
+                band = len(samples)
+                write_band(band, picture)
+                samples.append(picture.ravel()[self.canvas.pixels[band % stride :: stride]])
+
+            yield write
+        self.outputs.note_range(name, np.concatenate(samples))

@@ -1,0 +1,121 @@
+"""Where a study lies: its domain, the plane it is drawn in, and its mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from shapely.geometry import LineString, Polygon
+
+from ..arrays import Floats, Geometry
+from ..errors import InputError
+from ..files.gis import Features, Gis
+from ..files.reading import ReadOptions, read_features
+from ..geometry.crs import Crs
+from ..geometry.domain import Domain, domain_from_polygons, domain_of_mesh
+from ..geometry.mesh import Location, Mesh
+from ..geometry.meshing import build_mesh, default_nodes, mesh_from_triangles, place
+from ..geometry.polygons import members
+from ..geometry.projection import Projection, choose_projection
+from ..places import Places
+from .options import MeshOptions, Source
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    domain: Domain
+    projection: Projection
+    mesh: Mesh
+
+    def locate(self, x: Floats, y: Floats) -> Location:
+        """Put projected points on the mesh."""
+        return place(self.domain, self.mesh, x, y)
+
+    def places(self, x: Floats, y: Floats) -> Places:
+        return Places(x, y, self.locate(x, y))
+
+    def triangles(self) -> Features:
+        """The mesh as a layer of polygons."""
+        shapes = [Polygon(corners) for corners in self.mesh.nodes[self.mesh.triangles]]
+        parts = self.mesh.parts[self.mesh.triangles[:, 0]] + 1
+        columns = {"part": parts.tolist(), "area": self.mesh.areas.tolist()}
+        return Features("mesh", shapes, columns, self.projection.crs)
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    """Reads the layers that shape a region, and brings them into one plane."""
+
+    reading: ReadOptions
+    meshing: MeshOptions
+    gis: Gis
+
+    def outline(
+        self,
+        domain: Source,
+        mesh: Source = None,
+        otherwise: Callable[[], tuple[Domain, Projection]] | None = None,
+    ) -> tuple[Domain, Projection]:
+        """The domain that was given, or that of the given mesh, or one made from the data."""
+        if domain is None and mesh is not None:
+            layer = self._layer(mesh)
+            x, y = mesh_from_triangles(layer.geometries).nodes.T
+            projection = choose_projection(x, y, layer.crs, self.gis)
+            return domain_of_mesh(self._given_mesh(layer, projection)), projection
+        if domain is None and otherwise is not None:
+            return otherwise()
+        layer = self._layer(domain)
+        return domain_from_polygons(layer.geometries, layer.name, layer.crs, self.gis)
+
+    def region(
+        self, domain: Domain, projection: Projection, sites: Floats | None, mesh: Source = None
+    ) -> Region:
+        """Mesh the domain for data at the (n, 2) `sites`, unless a `mesh` layer is given."""
+        options = self.meshing
+        if mesh is not None:
+            if any(o is not None for o in (options.nodes, options.barriers, options.bridges)):
+                raise InputError(
+                    "--nodes, --barriers and --bridges shape a new mesh, so they cannot go with "
+                    "--mesh. Give them to `shorefield mesh`, or leave --mesh out."
+                )
+            return Region(domain, projection, self._given_mesh(self._layer(mesh), projection))
+        built = build_mesh(
+            domain,
+            default_nodes(domain, sites) if options.nodes is None else options.nodes,
+            sites,
+            barriers=self._lines(options.barriers, projection),
+            bridges=self._lines(options.bridges, projection),
+        )
+        return Region(domain, projection, built)
+
+    def _layer(self, source: Source) -> Features:
+        layer = read_features(source, self.gis)
+        return replace(layer, crs=self._crs_of(layer))
+
+    def _crs_of(self, layer: Features) -> Crs | None:
+        if self.reading.cartesian:
+            return None
+        if layer.crs is not None:
+            return layer.crs
+        if self.reading.crs is None:
+            raise InputError(
+                f"{layer.name} states no CRS. Name it with --crs, as in --crs EPSG:4326, "
+                "or use --crs none for plain Cartesian coordinates."
+            )
+        return self.gis.crs(self.reading.crs)
+
+    def _given_mesh(self, layer: Features, projection: Projection) -> Mesh:
+        mesh = mesh_from_triangles(layer.geometries)
+        x, y = projection.from_crs(layer.crs, self.gis)(*mesh.nodes.T)
+        return Mesh(np.column_stack([x, y]), mesh.triangles)
+
+    def _lines(self, source: Source, projection: Projection) -> list[Geometry]:
+        if source is None:
+            return []
+        layer = self._layer(source)
+        project = projection.from_crs(layer.crs, self.gis)
+        lines = [np.array(p.coords) for g in layer.geometries for p in members(g, "LineString")]
+        if not lines:
+            raise InputError(f"{layer.name} holds no lines. Draw barriers and bridges as lines.")
+        return [LineString(np.column_stack(project(line[:, 0], line[:, 1]))) for line in lines]

@@ -1,0 +1,109 @@
+"""Data that are read, projected and placed on a mesh: all that a method needs for a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..files.datasets import Clock, ColumnNames, Frames, Points
+from ..files.dates import label_times
+from ..geometry.crs import Crs
+from ..geometry.mesh import Location
+from ..observations import Observations
+from ..places import Places
+from .covariates import Covariates
+from .region import Region
+from .timeline import YEAR
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    source: Points | Frames  # as it was read
+    region: Region
+    data: Observations  # those on the mesh, in its coordinates, by time and then by site
+    sites: Location  # of `data.layout.sites`
+    rows: Ints  # of each observation, its entry in `Points` or its pixel in `Frames`
+    covariates: Covariates
+    dropped: Mapping[str, int]  # values left out, by cause
+
+    @property
+    def frames(self) -> Frames | None:
+        return self.source if isinstance(self.source, Frames) else None
+
+    @property
+    def clock(self) -> Clock:
+        return self.source.clock
+
+    @property
+    def year(self) -> float | None:
+        """The length of a year in the units of time, where those are dates."""
+        return YEAR if self.clock == "date" else None
+
+    @property
+    def crs(self) -> Crs | None:
+        """Of the data as they were read."""
+        return self.source.grid.crs if isinstance(self.source, Frames) else self.source.crs
+
+    @property
+    def columns(self) -> ColumnNames:
+        return ColumnNames() if isinstance(self.source, Frames) else self.source.columns
+
+    def subset(self, rows: Mask | Ints) -> Study:
+        return replace(self, data=self.data.subset(rows), rows=self.rows[rows])
+
+    def places(self, rows: Mask | Ints | slice) -> Places:
+        """Where some observations lie, with their covariates and stations."""
+        data = self.data
+        return Places(
+            data.x[rows],
+            data.y[rows],
+            located_rows(self.sites, data.layout.site[rows]),
+            data.covariates[rows] if self.covariates.members else None,
+            None if data.station is None else data.station[rows],
+        )
+
+    def source_coordinates(self) -> tuple[Floats, Floats]:
+        """The observations' x and y in the data's own CRS."""
+        source = self.source
+        x, y = source.grid.centres() if isinstance(source, Frames) else (source.x, source.y)
+        return x[self.rows], y[self.rows]
+
+    def describe(self) -> dict[str, Any]:
+        """What was understood, in plain types, for a dialog before the run and the summary after."""
+        layout, region = self.data.layout, self.region
+        first, last = label_times(layout.times[[0, -1]], self.clock)
+        return {
+            "name": self.source.name,
+            "kind": "points" if self.frames is None else "rasters",
+            "variable": self.columns.value,
+            "units": self.source.units,
+            "values": len(self.data),
+            "sites": len(layout.sites),
+            "dates": len(layout.times),
+            "first_date": first,
+            "last_date": last,
+            "share_missing": 1 - self._filled_cells() / (len(layout.sites) * len(layout.times)),
+            "minimum": float(self.data.value.min()),
+            "maximum": float(self.data.value.max()),
+            "dropped": dict(self.dropped),
+            "covariates": [covariate.name for covariate in self.covariates.members],
+            "crs": None if self.crs is None else self.crs.name,
+            "projection": region.projection.description,
+            "distortion": region.projection.distortion,
+            "nodes": len(region.mesh.nodes),
+            "triangles": len(region.mesh.triangles),
+        }
+
+    def _filled_cells(self) -> int:
+        layout = self.data.layout
+        return 1 + int(np.count_nonzero((np.diff(layout.site) != 0) | (np.diff(layout.date) != 0)))
+
+
+def located_rows(location: Location, rows: Mask | Ints) -> Location:
+    return Location(
+        location.mesh, location.triangle[rows], location.weights[rows], location.snapped[rows]
+    )

@@ -1,0 +1,170 @@
+"""The dates of the maps."""
+
+from __future__ import annotations
+
+import calendar
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..feedback import note
+from ..files.datasets import Clock
+from ..files.dates import from_datetime, label_times, parse_time, to_datetime
+from ..observations import Layout
+from .limits import MAX_MAPS
+from .options import OutputOptions
+
+YEAR = 365.2425  # days
+
+_DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0}
+_MONTHS = {"month": 1, "year": 12}
+_ROUND_STEPS = {
+    "second": (1, 10),
+    "minute": (1, 10, 30),
+    "hour": (1, 3, 6, 12),
+    "day": (1, 2),
+    "week": (1, 2),
+    "month": (1, 3),
+    "year": (1, 5, 10, 50),
+}
+_FEW_DATES = 50  # so few are mapped as they are, however irregular
+_MANY_MAPS = 500  # about the most that are made unasked from irregular dates
+_SHARED_DATES = 0.25  # the least share of sites at a date that makes it a survey of the network
+
+
+@dataclass(frozen=True)
+class Step:
+    count: float
+    unit: str = ""  # none where times are plain numbers
+
+    @classmethod
+    def parse(cls, text: str, clock: Clock) -> Step:
+        if clock != "date":
+            step = cls(parse_time(text, clock))
+        else:
+            parts = re.fullmatch(r"(\d+\.?\d*|\.\d+)?\s*([a-z]*?)s?", text.strip().lower())
+            units = [u for u in _ROUND_STEPS if parts and parts[2] and u.startswith(parts[2])]
+            if parts is None or len(units) != 1:
+                raise InputError(
+                    f"--step '{text}' is no span of time. Write it as '6 hours', '10 days' or "
+                    "'1 month'."
+                )
+            step = cls(float(parts[1] or 1), units[0])
+        if step.count <= 0 or (step.unit in _MONTHS and not step.count.is_integer()):
+            raise InputError(f"--step must be more than 0, and whole months or years, not '{text}'.")
+        return step
+
+    def __str__(self) -> str:
+        plural = "s" if self.unit and self.count != 1 else ""
+        return f"{self.count:g} {self.unit}{plural}".strip()
+
+    @property
+    def length(self) -> float:
+        """On average, in the units of time."""
+        if self.unit in _MONTHS:
+            return self.count * _MONTHS[self.unit] * YEAR / 12
+        return self.count * _DAYS.get(self.unit, 1.0)
+
+    def series(self, start: float, end: float) -> Floats:
+        count = math.floor((end - start) / self.length + 1e-6) + 1
+        if count > MAX_MAPS:
+            raise InputError(
+                f"A step of {self} makes {count:,} maps, and a file holds at most {MAX_MAPS:,}. "
+                f"Set --step to {math.ceil(self.count * count / MAX_MAPS):g} {self.unit}".rstrip()
+                + f"{'s' * bool(self.unit)} or more, or shorten the period with --start and --end."
+            )
+        if self.unit not in _MONTHS:
+            return start + self.length * np.arange(count, dtype=float)
+        months = int(self.count) * _MONTHS[self.unit]
+        times = np.array([_months_later(start, months * k) for k in range(count + 1)])
+        return times[times <= end]
+
+    def first_after(self, time: float) -> float:
+        """The first round time from `time` on: a midnight, say, or the first of a month."""
+        if self.unit not in _MONTHS:
+            unit = min(self.length, 1.0) if self.unit else self.length
+            return math.ceil(time / unit - 1e-6) * unit
+        day = to_datetime(time).date().replace(day=1)
+        first = from_datetime(day.replace(month=1) if self.unit == "year" else day)
+        return first if first >= time else _months_later(first, _MONTHS[self.unit])
+
+
+def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames: bool) -> Floats:
+    """The data's own dates where they are few or shared, and otherwise a regular series."""
+    own = layout.times
+    start = own[0] if options.start is None else parse_time(options.start, clock)
+    end = own[-1] if options.end is None else parse_time(options.end, clock)
+    if start > end:
+        raise InputError(f"--start is later than --end. {_span(own, clock)}")
+    if options.step is not None:
+        return Step.parse(options.step, clock).series(start, end)
+
+    shared = frames or layout.fill >= _SHARED_DATES or len(own) <= _FEW_DATES
+    if shared and len(own) <= MAX_MAPS:
+        times = own if frames else _with_absent_dates(own)
+        times = times[(times >= start) & (times <= end)]
+        if len(times):
+            return times
+        if start == end:
+            return np.array([start])
+        raise InputError(
+            f"The data have no date from --start to --end. {_span(own, clock)} "
+            "Give --step as well, to make maps between the data's dates."
+        )
+    step = _fitting_step(layout, clock)
+    first = step.first_after(start) if options.start is None else start
+    times = step.series(first if first <= end else start, end)
+    note(
+        f"The data have {len(own):,} irregular dates, so there is a map every {step} "
+        f"({len(times):,} in all). --start, --end and --step choose others."
+    )
+    return times
+
+
+def _with_absent_dates(times: Floats) -> Floats:
+    """A regular series with the dates on which a table has no row at all."""
+    if len(times) < 3:
+        return times
+    span = times[-1] - times[0]
+    steps = round(span / np.diff(times).min())
+    position = (times - times[0]) * steps / span
+    if not len(times) <= steps < min(1.5 * len(times), MAX_MAPS):
+        return times
+    if np.abs(position - position.round()).max() > 1e-3:
+        return times
+    complete = np.linspace(times[0], times[-1], steps + 1)
+    complete[position.round().astype(int)] = times
+    note(f"Dates without any value are mapped too: {len(complete) - len(times):,}.")
+    return complete
+
+
+def _fitting_step(layout: Layout, clock: Clock) -> Step:
+    """A round step near the usual time between two visits to a site."""
+    order = np.lexsort((layout.date, layout.site))
+    waits = np.diff(layout.times[layout.date[order]])[np.diff(layout.site[order]) == 0]
+    waits, span = waits[waits > 0], float(np.ptp(layout.times))
+    revisited = len(waits) > len(order) / 2
+    wanted = max(float(np.median(waits)), span / _MANY_MAPS) if revisited else span / _FEW_DATES
+    if clock == "date":
+        steps = [Step(count, unit) for unit, counts in _ROUND_STEPS.items() for count in counts]
+    else:
+        steps = [Step(lead * 10.0 ** math.floor(math.log10(wanted))) for lead in (1, 2, 5, 10)]
+    return min(steps, key=lambda step: abs(math.log(step.length / wanted)))
+
+
+def _months_later(time: float, months: int) -> float:
+    moment = to_datetime(time)
+    year, month = divmod(12 * moment.year + moment.month - 1 + months, 12)
+    if year > 9999:
+        return math.inf
+    day = min(moment.day, calendar.monthrange(year, month + 1)[1])
+    return from_datetime(moment.replace(year=year, month=month + 1, day=day))
+
+
+def _span(times: Floats, clock: Clock) -> str:
+    first, last = label_times(times[[0, -1]], clock)
+    return f"The data run from {first} to {last}."
