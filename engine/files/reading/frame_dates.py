@@ -49,7 +49,9 @@ _DAYS |= {"day": 1, "d": 1, "week": 7}
 _MONTHS = {"month": 1, "year": 12}
 
 
-def dates_in(labels: Sequence[str], source: str, options: ReadOptions) -> tuple[Floats, Clock] | None:
+def dates_in(
+    labels: Sequence[str], source: str, options: ReadOptions
+) -> tuple[Floats, Clock] | None:
     """The time in each label, if all have one."""
     if options.date_format and "%" in options.date_format:
         candidates = [[_by_pattern(label, options.date_format) for label in labels]]

@@ -54,7 +54,9 @@ def read_labelled(source: Any, options: ReadOptions, gis: Gis) -> Frames:
     if not (np.diff(times[order]) > 0).all() or np.isnan(times).any():
         raise InputError(f"Some times of {name} are repeated or missing. Keep one frame for each.")
 
-    tags = {key: str(array.attrs[key]) for key in ("_FillValue", "missing_value") if key in array.attrs}
+    tags = {
+        key: str(array.attrs[key]) for key in ("_FillValue", "missing_value") if key in array.attrs
+    }
     scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
     band = Band("", tags, str(array.dtype), None, float(scale), float(offset))
 
@@ -129,5 +131,7 @@ def _times(array: Any, time: str | None, name: str, options: ReadOptions) -> tup
         return real_dates(moments, values[0].calendar), "date"
     dates = dates_in([str(value) for value in values], name, options)
     if dates is None:
-        raise InputError(f"The times of {name} are no dates or numbers. Convert them to datetime64.")
+        raise InputError(
+            f"The times of {name} are no dates or numbers. Convert them to datetime64."
+        )
     return dates

@@ -12,12 +12,12 @@ from ...arrays import Floats, Mask
 from ...errors import InputError
 from ...feedback import note, warn
 from ..datasets import Clock, Frames
+from ..dates import from_datetime
 from .bands import Raster
 from .cf_time import decode_times
 from .options import ReadOptions
 from .table import listed
 from .written_dates import compact_date
-from ..dates import from_datetime
 
 _MASK = re.compile(r"(land|sea|water|lake|ocean|ls|land_?sea)?_?mask|lsm|mask_rho", re.IGNORECASE)
 _AUXILIARY = re.compile(

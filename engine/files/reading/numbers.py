@@ -153,7 +153,10 @@ def _both_readings(cells: Sequence[Cell]) -> tuple[Floats, Floats]:
 
 def _marks(point: Floats, comma: Floats) -> set[str]:
     """The decimal marks of the cells that can be read in one way only."""
-    proofs = {"point": np.isnan(comma) > np.isnan(point), "comma": np.isnan(point) > np.isnan(comma)}
+    proofs = {
+        "point": np.isnan(comma) > np.isnan(point),
+        "comma": np.isnan(point) > np.isnan(comma),
+    }
     return {mark for mark, cells in proofs.items() if cells.any()}
 
 

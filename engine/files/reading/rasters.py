@@ -192,7 +192,10 @@ def _mask(member: _Member, frames: Frames, gis: Gis) -> Mask | None:
     if member.mask is None:
         return None
     with gis.open_raster(member.mask) as file:
-        if (file.grid.shape, file.grid.geotransform) != (frames.grid.shape, frames.grid.geotransform):
+        if (file.grid.shape, file.grid.geotransform) != (
+            frames.grid.shape,
+            frames.grid.geotransform,
+        ):
             return None
         flags = decoded(file.read(0), file.bands[0], Nodata(["none"]), "the mask")
     return netcdf.domain_mask(flags, frames, netcdf.variable_name(member.mask))

@@ -124,7 +124,9 @@ def _note_guesses(table: Table, columns: ColumnNames, options: ReadOptions) -> N
         note(f"No times were found in {table.name}, so it gives one map. --time names them.")
 
 
-def _measured(column: Column, table: Table, options: ReadOptions, sieve: Sieve, cause: str) -> Floats:
+def _measured(
+    column: Column, table: Table, options: ReadOptions, sieve: Sieve, cause: str
+) -> Floats:
     numbers = read_measurements(column, table, options)
     sieve.drop(numbers.named, f"'{column.name}' named by --nodata")
     sieve.drop(np.isnan(numbers.values), cause)
@@ -162,7 +164,9 @@ def _times(
         note(f"The column '{column.name}' is empty, so {table.name} gives one map.")
         return np.zeros(len(table)), "none"
     if (times.unreadable & sieve.kept).any():
-        raise unreadable_time(column, Times(times.values, times.clock, times.unreadable & sieve.kept))
+        raise unreadable_time(
+            column, Times(times.values, times.clock, times.unreadable & sieve.kept)
+        )
     t = times.values
     if times.repeated is not None:
         t = np.where(_seen_before(site, t), times.repeated, t)

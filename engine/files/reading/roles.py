@@ -78,7 +78,9 @@ def joined_time(columns: Sequence[Column]) -> Column:
         np.column_stack([column.index for column in columns]), axis=0, return_inverse=True
     )
     apart = all(len(_part(cell)) <= 4 for cell in columns[0].sample())
-    by_day = apart and (names.DAY_OF_YEAR.match(columns[1].name) or names.DAY.match(columns[1].name))
+    by_day = apart and (
+        names.DAY_OF_YEAR.match(columns[1].name) or names.DAY.match(columns[1].name)
+    )
     size = 1 if not apart else 2 if by_day else 3
 
     def joined(cells: list[Cell]) -> str | None:

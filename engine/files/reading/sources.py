@@ -45,7 +45,9 @@ def read_table(source: Source, options: ReadOptions, gis: Gis) -> Table:
                 f"{path} cannot be opened ({error.strerror}). Close any program that holds it."
             ) from error
         if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
-            raise InputError(f"{path.name} is in a format that is not read. Save it as xlsx or CSV.")
+            raise InputError(
+                f"{path.name} is in a format that is not read. Save it as xlsx or CSV."
+            )
     return Table.of_features(read_features(source, gis))
 
 

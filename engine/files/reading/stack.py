@@ -49,7 +49,9 @@ def common_grid(rasters: Sequence[Raster], projector: Projector) -> Grid:
     x0, y0 = usual.coordinates(low[0], low[1])
     _, a, b, _, c, d = usual.geotransform
     rows, columns = (int(size) for size in high - low)
-    return replace(usual, rows=rows, columns=columns, geotransform=(float(x0), a, b, float(y0), c, d))
+    return replace(
+        usual, rows=rows, columns=columns, geotransform=(float(x0), a, b, float(y0), c, d)
+    )
 
 
 def regridded(values: Floats, own: Grid, grid: Grid, projector: Projector) -> Floats:
@@ -74,7 +76,10 @@ def check_scales(sizes: Mapping[Raster, tuple[float, float]]) -> None:
     median, magnitude = np.array(list(sizes.values())).T
     small = _below_widest_gap(np.log(magnitude))
     ratio = magnitude[~small].min() / magnitude[small].max() if not small.all() else 1
-    packing = [{(r.bands[0].dtype, r.bands[0].scale) for r in np.array(rasters)[g]} for g in (small, ~small)]
+    packing = [
+        {(r.bands[0].dtype, r.bands[0].scale) for r in np.array(rasters)[g]}
+        for g in (small, ~small)
+    ]
     spread = max(magnitude[g].max() / magnitude[g].min() for g in (small, ~small) if g.any())
     # Rain differs a hundredfold from day to day, but then does not fall into two tight groups.
     if ratio < max(spread, 50 if packing[0] & packing[1] else 8):

@@ -17,7 +17,6 @@ from .table import Column, Table, listed
 from .written_dates import read_date
 
 
-
 def lengthened(table: Table, options: ReadOptions) -> Table | None:
     """The table with a row for each place and date, or None if its header holds no dates."""
     if options.value is not None and table.find(options.value):

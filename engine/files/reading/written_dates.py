@@ -102,7 +102,7 @@ def _read_day(text: str, *, whole: bool) -> WrittenDate:
     moment = None
     if len(parts) == 1 and parts[0].isdecimal() and (not whole or shape in "78"):
         moment = compact_date(parts[0])
-    elif shape == "43" and 1 <= numbers[0] and 1 <= numbers[1] <= 365 + calendar.isleap(numbers[0]):
+    elif shape == "43" and numbers[0] >= 1 and 1 <= numbers[1] <= 365 + calendar.isleap(numbers[0]):
         moment = day_of_year(*numbers)
     if moment is not None:
         return WrittenDate(dict.fromkeys(ORDERS, moment))
