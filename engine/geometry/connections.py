@@ -26,7 +26,8 @@ def connected(
     `side` is about that of an element. Where a bridge meets a barrier, the barrier holds.
     """
     width = _HALF_WIDTH * side
-    corridors, walls, pins = [], [], [np.empty((0, 2))]
+    corridors, walls = [], []
+    pins: list[Floats] = [np.empty((0, 2))]
     for name, line in _lines(bridges, "Bridge", outline):
         line = _extended(line, name, outline, side, from_inside=False)
         corridors.append(line.buffer(width, 2))

@@ -19,7 +19,7 @@ from ..feedback import checkpoint, note
 from .crs import Crs, Projector
 from .grid import Grid
 from .mesh import Mesh, as_points
-from .polygons import as_multipolygon, dissolved, interior_holds, members, repaired, rings, segments
+from .polygons import as_multipolygon, interior_holds, members, rings, segments, united
 from .projection import Projection, choose_projection
 from .reprojection import project_outline
 from .search import SegmentIndex
@@ -126,4 +126,4 @@ def domain_of_pixels(grid: Grid, mask: Mask, projector: Projector) -> tuple[Doma
 
 def domain_of_mesh(mesh: Mesh) -> Domain:
     """The region that the triangles cover."""
-    return Domain(dissolved([p for polygon in enclosed_polygons(mesh) for p in repaired(polygon)]))
+    return Domain(united(enclosed_polygons(mesh)))

@@ -92,8 +92,8 @@ def _relaxed(points: Floats, triangles: Ints, fixed: int) -> Floats:
     areas = signed_areas(points, triangles)
     corners = triangles.ravel()
     moments = np.repeat(points[triangles].mean(axis=1) * areas[:, None], 3, axis=0)
-    moved = np.column_stack([np.bincount(corners, moment) for moment in moments.T])
-    moved /= np.bincount(corners, np.repeat(areas, 3))[:, None]
+    totals = np.column_stack([np.bincount(corners, moment) for moment in moments.T])
+    moved: Floats = totals / np.bincount(corners, np.repeat(areas, 3))[:, None]
     moved[:fixed] = points[:fixed]
     while len(crushed := triangles[signed_areas(moved, triangles) < areas / 2]):
         moved[crushed] = points[crushed]

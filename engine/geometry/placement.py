@@ -39,7 +39,7 @@ def place(domain: Domain, mesh: Mesh, x: ArrayLike, y: ArrayLike) -> Location:
 
 
 class _Fringe:
-    """The pieces of the domain that the mesh does not cover, and their mouths: edges on the mesh."""
+    """The pieces of the domain that the mesh leaves out, and their mouths: edges on the mesh."""
 
     def __init__(self, domain: Domain, mesh: Mesh) -> None:
         self._domain = domain

@@ -49,7 +49,15 @@ def as_multipolygon(geometry: Geometry) -> Geometry:
     return MultiPolygon(list(members(geometry, "Polygon")))
 
 
-def repaired(boundaries: list[Floats]) -> list[Geometry]:
+def united(polygons: list[list[Floats]]) -> Geometry:
+    """The valid MultiPolygon that polygons cover, each given as rings with the shell first."""
+    checkpoint()
+    valid = [piece for polygon in polygons for piece in _repaired(polygon)]
+    together = MultiPolygon(valid)
+    return together if together.is_valid else as_multipolygon(unary_union(valid))
+
+
+def _repaired(boundaries: list[Floats]) -> list[Geometry]:
     """Valid polygons for what lies inside the first ring and inside none of the others."""
     shell, *holes = boundaries
     if len(shell) < 4:
@@ -61,13 +69,6 @@ def repaired(boundaries: list[Floats]) -> list[Geometry]:
     # Ring by ring: taken together, a hole that sticks out of its shell would count as inside.
     inside, *outside = (as_multipolygon(make_valid(Polygon(ring))) for ring in (shell, *holes))
     return list(members(inside.difference(unary_union(outside)) if holes else inside, "Polygon"))
-
-
-def dissolved(polygons: list[Geometry]) -> Geometry:
-    """The union of valid polygons, as a MultiPolygon."""
-    checkpoint()
-    together = MultiPolygon(polygons)
-    return together if together.is_valid else as_multipolygon(unary_union(polygons))
 
 
 def interior_holds(geometry: Geometry, points: Floats) -> Mask:

@@ -16,6 +16,7 @@ _UTM_LATITUDES = -80.0, 84.0
 _UTM_DISTORTION = 0.005  # admits a domain that reaches well into the neighbouring zones
 _WIDEST_ANGLE = np.radians(100.0)  # from the centre; a hemisphere and a little more
 _SAMPLE = 20_000
+_ON_WGS84 = "+datum=WGS84 +units=m +no_defs +type=crs"
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ CARTESIAN = Projection(None, "plain Cartesian coordinates", 0.0)
 
 
 def choose_projection(x: Floats, y: Floats, crs: Crs | None, projector: Projector) -> Projection:
-    """The UTM zone of the points, or an azimuthal projection around them where no zone fits."""
+    """The UTM zone of the points or, with a warning, a projection that fits them better."""
     if crs is None:
         return CARTESIAN
     lon, lat = _degrees(x, y, crs, projector)
@@ -45,31 +46,22 @@ def choose_projection(x: Floats, y: Floats, crs: Crs | None, projector: Projecto
     centre_lat = round(float(np.degrees(np.arctan2(centre[2], np.hypot(*centre[:2])))), 2)
     angle = float(np.arccos(np.clip((directions @ centre).min(), -1.0, 1.0)))
     if angle > _WIDEST_ANGLE:
-        raise too_wide()
+        if not crs.geographic:
+            raise InputError(
+                f"The domain covers more than half of the globe in {crs.name}. Give a smaller "
+                "--domain, or give it in longitude and latitude."
+            )
+        return _world_map(float(x.min() + x.max()) / 2, lat, projector)
 
     zone = int((centre_lon + 180) // 6) % 60 + 1
-    from_meridian = np.radians(lon - (6 * zone - 183))
-    # Transverse Mercator stretches by 1 / cos of the angle from its meridian.
-    sine = np.cos(np.radians(lat)) * np.sin(from_meridian)
-    scale = _UTM_SCALE / np.sqrt(np.maximum(1 - sine**2, 1e-12))
-    distortion = float(np.abs(scale - 1).max())
+    distortion = _utm_distortion(lon - (6 * zone - 183), lat)
     polar = lat.min() < _UTM_LATITUDES[0] or lat.max() > _UTM_LATITUDES[1]
     if distortion <= _UTM_DISTORTION and not polar:
         half, code = ("N", 32600) if centre_lat >= 0 else ("S", 32700)
         return Projection(
             projector.crs(f"EPSG:{code + zone}"), f"UTM zone {zone}{half}", distortion
         )
-
-    # The stereographic projection keeps angles, so smoothing stays the same in every direction.
-    # It stretches by 1 / cos²(angle / 2); the factor shares that between the centre and the rim.
-    stretch = 1 / np.cos(angle / 2) ** 2
-    factor = round(float(2 / (1 + stretch)), 6)
-    definition = f"+proj=stere +lat_0={centre_lat} +lon_0={centre_lon} +k_0={factor}"
-    projection = Projection(
-        projector.crs(f"{definition} +datum=WGS84 +units=m +no_defs +type=crs"),
-        f"a stereographic projection around longitude {centre_lon:g}, latitude {centre_lat:g}",
-        1 - factor,
-    )
+    projection = _stereographic(centre_lon, centre_lat, angle, projector)
     warn(
         f"The domain is too {'near a pole' if polar else 'wide'} for a UTM zone, so distances are "
         f"measured in {projection.description}. They are off by up to {projection.distortion:.2%}."
@@ -77,11 +69,37 @@ def choose_projection(x: Floats, y: Floats, crs: Crs | None, projector: Projecto
     return projection
 
 
-def too_wide() -> InputError:
-    return InputError(
-        "The domain covers more than half of the globe, which no flat map shows with usable "
-        "distances. Give a smaller region with --domain, and run each region on its own."
+def _utm_distortion(from_meridian: Floats, lat: Floats) -> float:
+    """Transverse Mercator stretches by 1 / cos of the angle from its meridian."""
+    sine = np.cos(np.radians(lat)) * np.sin(np.radians(from_meridian))
+    scale = _UTM_SCALE / np.sqrt(np.maximum(1 - sine**2, 1e-12))
+    return float(np.abs(scale - 1).max())
+
+
+def _stereographic(lon: float, lat: float, angle: float, projector: Projector) -> Projection:
+    """It keeps angles, so smoothing stays the same in every direction."""
+    # It stretches by 1 / cos²(angle / 2); the factor shares that between the centre and the rim.
+    factor = round(float(2 / (1 + 1 / np.cos(angle / 2) ** 2)), 6)
+    return Projection(
+        projector.crs(f"+proj=stere +lat_0={lat} +lon_0={lon} +k_0={factor} {_ON_WGS84}"),
+        f"a stereographic projection around longitude {lon:g}, latitude {lat:g}",
+        1 - factor,
     )
+
+
+def _world_map(middle: float, lat: Floats, projector: Projector) -> Projection:
+    """Even meridians and parallels, true to scale halfway between the extreme latitudes."""
+    extremes = np.minimum([np.abs(lat).min(), np.abs(lat).max()], 89.0)  # a pole has no scale
+    true = round(float(extremes.mean()))
+    distortion = float(np.abs(np.cos(np.radians(true)) / np.cos(np.radians(extremes)) - 1).max())
+    warn(
+        "The domain covers more than half of the globe, so distances are measured on a flat world "
+        f"map, whose edge at longitude {middle % 360 - 180:g} acts as a shore. East-west distances "
+        f"are true at latitude ±{true}, and off by up to {distortion:.0%} elsewhere. Regions that "
+        "are run on their own with --domain have truer distances."
+    )
+    crs = projector.crs(f"+proj=eqc +lat_ts={true} +lon_0={middle} {_ON_WGS84}")
+    return Projection(crs, "an equirectangular world map", distortion)
 
 
 def _degrees(x: Floats, y: Floats, crs: Crs, projector: Projector) -> tuple[Floats, Floats]:

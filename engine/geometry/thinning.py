@@ -2,6 +2,9 @@
 
 A vertex and its two neighbours form an ear. Cutting the ear off cannot change the topology if no
 other vertex lies in it, and that holds for any number of ears at once that share no edge.
+
+Limits such as 0.651 are not round, here and in the other steps of meshing, so that no tidy outline
+lies exactly on one, where rounding would decide and a change of units could change the mesh.
 """
 
 from __future__ import annotations
@@ -20,28 +23,28 @@ _SHORT_EDGE = 0.651
 _SHORT_CHORD = 0.451
 _DEEPEST_FLOOD = 0.451  # so a spit is shortened by less than half an element, however thin it is
 _LARGEST_LOSS = 0.501  # so a creek with more water than about one element stays
+_GROWTH = 1.5
 ON_LINE = 1e-9
 
 
 def thinned(shore: Shore, sites: cKDTree, smallest: float, largest: float) -> Shore:
-    """Cut off crowded ears with areas up to `largest`, in classes that start at `smallest`."""
-    area = smallest
+    """Cut off crowded ears, under a limit on their area that grows from `smallest` to `largest`."""
+    limit = smallest
+    blocked = np.zeros(len(shore), dtype=bool)
     while True:
-        area = min(area, largest)
-        blocked = np.zeros(len(shore), dtype=bool)
-        while True:
-            checkpoint()
-            ears = _apart(shore, ~blocked & dispensable(shore, area))
-            if not len(ears):
-                break
+        checkpoint()
+        ears = _apart(shore, ~blocked & dispensable(shore, limit))
+        if len(ears):
             free = ~_holds_vertex(shore, ears) & (site_depths(shore, ears, sites) == 0)
             blocked[ears[~free]] = True
             ears = ears[free]
             blocked[shore.before[ears]] = blocked[shore.after[ears]] = False
             shore, blocked = _cut(shore, ears), np.delete(blocked, ears)
-        if area == largest:
+        elif limit == largest:
             return shore
-        area *= 4 if area < 1e-3 else 2
+        if limit < largest:
+            limit = min(limit * _GROWTH, largest)
+            blocked[:] = False  # the vertex that was in the way may have gone
 
 
 def dispensable(shore: Shore, largest: float = np.inf) -> Mask:
@@ -76,12 +79,18 @@ def site_depths(shore: Shore, ears: Ints, sites: cKDTree) -> Floats:
 
 
 def _apart(shore: Shore, wanted: Mask) -> Ints:
-    """Wanted vertices that are no neighbours, and leave three to every ring."""
+    """Many of the wanted vertices, which are no neighbours and leave three to every ring."""
     # Any order that looks random would do: in a sorted one, only one vertex per run would win.
-    rank = np.where(wanted, np.random.default_rng(0).permutation(len(shore)), len(shore))
-    chosen = (rank < rank[shore.before]) & (rank < rank[shore.after])
-    last_to_go = np.repeat(shore.sizes == 4, shore.sizes)
-    chosen &= ~last_to_go | (rank < rank[shore.after[shore.after]])
+    order = np.random.default_rng(0).random(len(shore))
+    # In a ring of four, the opposite vertex is a rival too.
+    opposite = np.where(
+        np.repeat(shore.sizes == 4, shore.sizes), shore.after[shore.after], shore.after
+    )
+    rivals = np.stack([shore.before, shore.after, opposite])
+    chosen = np.zeros(len(shore), dtype=bool)
+    for _ in range(2):
+        rank = np.where(wanted & ~chosen[rivals].any(axis=0), order, np.inf)
+        chosen = rank < rank[rivals].min(axis=0)
     return np.flatnonzero(chosen)
 
 
@@ -135,5 +144,4 @@ def _left_of(start: Floats, end: Floats, points: Floats) -> Floats:
 
 def _in_triangle(a: Floats, b: Floats, c: Floats, points: Floats) -> Mask:
     sides = np.stack([cross(q - p, points - p) for p, q in ((a, b), (b, c), (c, a))])
-    inside: Mask = (sides >= 0).all(axis=0) | (sides <= 0).all(axis=0)
-    return inside
+    return np.asarray((sides >= 0).all(axis=0) | (sides <= 0).all(axis=0))

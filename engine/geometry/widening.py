@@ -1,4 +1,4 @@
-"""Small moves of a shore's vertices that make room for even triangles. Lengths are in element sides.
+"""Small moves of a shore's vertices that make room for triangles. Lengths are in element sides.
 
 Between any vertex and any edge runs a line that neither of them crosses in a step. So no step
 changes the topology: a channel grows into the land only for as long as there is land.
@@ -69,12 +69,12 @@ def _parting(
 def _stretching(shore: Shore) -> Floats:
     """Moves that lengthen short edges."""
     lengths = length(shore.edges)
-    push = shore.edges * (np.maximum(_SHORTEST_EDGE - lengths, 0) / lengths / 2)[:, None]
+    push: Floats = shore.edges * (np.maximum(_SHORTEST_EDGE - lengths, 0) / lengths / 2)[:, None]
     return push[shore.before] - push
 
 
 def _enclosing(shore: Shore, sites: cKDTree) -> Floats:
-    """Moves that carry the chord of a crowded ear out past the sites that keep it from being cut."""
+    """Moves that carry the chord of a crowded ear out past the sites that prevent its cut."""
     ears = np.flatnonzero(dispensable(shore))
     depths = site_depths(shore, ears, sites)
     shallow = (depths > 0) & (depths < _FARTHEST_DRIFT)
