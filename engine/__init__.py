@@ -1,1 +1,33 @@
-"""Everything that computes. Nothing here imports QGIS or Qt."""
+"""Everything that computes. Nothing here imports QGIS or Qt.
+
+The public names are imported on first use, so that the plugin and the command line start quickly.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "Cancelled": "errors",
+    "InputError": "errors",
+    "ShorefieldWarning": "errors",
+    "Mesh": "geometry.mesh",
+    "Observations": "observations",
+    "Operator": "basis.operator",
+    "Smoother": "methods.smoothing",
+    "predict": "pipeline.calls",
+    "smooth": "pipeline.calls",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -56,7 +56,7 @@ class Method(ABC, Generic[FitT]):
         """The columns between which a series is shaded."""
         return "lower", "upper"
 
-    def write_extras(self, fit: FitT, study: Study, easel: Easel) -> None:  # noqa: B027
+    def write_extras(self, fit: FitT, study: Study, easel: Easel) -> None:
         """Write the files that only this method has."""
 
     def sections(self, fit: FitT, study: Study) -> Sequence[Section]:

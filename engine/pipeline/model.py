@@ -57,9 +57,12 @@ class Model:
     crs: Crs | None  # of the data
     columns: ColumnNames
     units: str
+    timezone: str | None  # in which the data's times were read, and so are those of `predict`
 
     @classmethod
-    def of(cls, method: Method[Any], fit: Fit, study: Study, times: Floats) -> Model:
+    def of(
+        cls, method: Method[Any], fit: Fit, study: Study, times: Floats, timezone: str | None
+    ) -> Model:
         return cls(
             method,
             fit,
@@ -71,6 +74,7 @@ class Model:
             study.crs,
             study.columns,
             study.source.units,
+            timezone,
         )
 
     @property
@@ -102,6 +106,7 @@ class Model:
             "method": self.method.name,
             "clock": self.clock,
             "units": self.units,
+            "timezone": self.timezone,
             "crs": None if self.crs is None else asdict(self.crs),
             "projection": asdict(self.region.projection),
             "columns": asdict(self.columns),
@@ -142,6 +147,7 @@ class Model:
                 _crs(header["crs"]),
                 ColumnNames(**{**header["columns"], "time": tuple(header["columns"]["time"])}),
                 header["units"],
+                header["timezone"],
             )
         except InputError:
             raise

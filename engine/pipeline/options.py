@@ -25,7 +25,10 @@ class MeshOptions:
         None, "lines", "Barriers", "Lines that nothing passes, such as dams and causeways."
     )
     bridges: Source = option(
-        None, "lines", "Bridges", "Lines that join parts of the domain, such as bridges and ferries."
+        None,
+        "lines",
+        "Bridges",
+        "Lines that join parts of the domain, such as bridges and ferries.",
     )
 
 

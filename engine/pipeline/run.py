@@ -11,6 +11,7 @@ from ... import __version__
 from ..feedback import listening, note, portion
 from ..files.dates import label_times
 from ..files.gis import Features, Gis
+from ..files.reading import ReadOptions
 from ..files.writing.staging import SUMMARY, Destination, staged_results
 from ..files.writing.summary import plain, to_json
 from .canvas import Canvas, choose_grid
@@ -68,7 +69,7 @@ def run(
                 with portion(0.9, 1.0):
                     table = fitted_table(fit, layers[0].column, study)
                     outputs.table("fitted.csv", "Fitted values", table)
-            model = Model.of(method, fit, study, times)
+            model = Model.of(method, fit, study, times, settings[ReadOptions].timezone)
             model.save(outputs.add(MODEL, "The fitted model", "model"))
 
         summary = {**opening(method.name, study, settings), "maps": _maps(easel), **findings}
@@ -78,7 +79,12 @@ def run(
 def opening(command: str, study: Study, settings: Settings) -> dict[str, Any]:
     """The start of every summary: what went in."""
     given = {name: _label(value) for name, value in settings.given.items()}
-    return {"shorefield": __version__, "method": command, "data": study.describe(), "options": given}
+    return {
+        "shorefield": __version__,
+        "method": command,
+        "data": study.describe(),
+        "options": given,
+    }
 
 
 def close(summary: Mapping[str, Any], journal: Journal, outputs: Outputs, study: Study) -> Result:

@@ -55,7 +55,9 @@ class Step:
                 )
             step = cls(float(parts[1] or 1), units[0])
         if step.count <= 0 or (step.unit in _MONTHS and not step.count.is_integer()):
-            raise InputError(f"--step must be more than 0, and whole months or years, not '{text}'.")
+            raise InputError(
+                f"--step must be more than 0, and whole months or years, not '{text}'."
+            )
         return step
 
     def __str__(self) -> str:

@@ -1,0 +1,97 @@
+"""The subcommands. Each hands its arguments to the pipeline."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ... import __version__
+from ..feedback import note
+from ..files.headless_gis import HeadlessGis
+from ..files.writing.staging import Destination
+from ..pipeline.demo import run_demo
+from ..pipeline.meshing import MESH_OPTIONS, write_mesh
+from ..pipeline.method import Method
+from ..pipeline.methods import METHODS
+from ..pipeline.outputs import Result
+from ..pipeline.prediction import PREDICT_OPTIONS, run_prediction
+from ..pipeline.run import run
+from .flags import Parser, add_flags
+from .terminal import in_terminal
+
+_ARGUMENTS = {
+    "DATA": "A table, a point layer, a multi-band raster, a NetCDF file, or a folder of rasters.",
+    "DOMAIN": "A layer of polygons.",
+    "DIR": "The folder of an earlier run, or its model.npz.",
+    "POINTS": "A table or point layer of places and times.",
+}
+
+
+def execute(arguments: Sequence[str] | None) -> None:
+    given = vars(build_parser().parse_args(arguments))
+    with in_terminal():
+        given.pop("action")(**given)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = Parser(
+        prog="shorefield", description="Complete maps through time from measurements with gaps."
+    )
+    parser.add_argument("--version", action="version", version=f"shorefield {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(
+        name: str,
+        title: str,
+        action: Callable[..., None],
+        arguments: Sequence[str],
+        out: str,
+        groups: Iterable[type[Any]] = (),
+        description: str | None = None,
+    ) -> None:
+        usage = " ".join(["%(prog)s", *arguments, "--out", out, "[options]"])
+        command = commands.add_parser(
+            name, help=title, description=description or f"{title}.", usage=usage
+        )
+        command.set_defaults(action=action)
+        for argument in arguments:
+            command.add_argument(argument.lower(), metavar=argument, help=_ARGUMENTS[argument])
+        command.add_argument("--out", required=True, type=Path, metavar=out, help="Where to write.")
+        if "DATA" in arguments:
+            text = "The polygons to map, such as a lake. By default, the area around the data."
+            command.add_argument("--domain", metavar="FILE", help=text)
+        add_flags(command, groups)
+
+    for method in METHODS.values():
+        action = partial(_fit, method)
+        add(method.name, method.title, action, ["DATA"], "DIR", method.options, method.help)
+    title = "Append a model's values to a table of places and times"
+    add("predict", title, _predict, ["DIR", "POINTS"], "FILE.csv", PREDICT_OPTIONS)
+    add("mesh", "Make the mesh of a domain", _mesh, ["DOMAIN"], "FILE.gpkg", MESH_OPTIONS)
+    add("demo", "Fill the clouds over a made-up lake", _demo, [], "DIR")
+    return parser
+
+
+def _fit(method: Method[Any], data: str, domain: str | None, out: Path, **options: Any) -> None:
+    _list(run(method, data, domain, Destination(out), options, HeadlessGis()), out)
+
+
+def _predict(dir: str, points: str, out: Path, **options: Any) -> None:
+    run_prediction(Path(dir), points, out, options, HeadlessGis())
+    note(f"Wrote {out}.")
+
+
+def _mesh(domain: str, out: Path, **options: Any) -> None:
+    write_mesh(domain, out, options, HeadlessGis())
+    note(f"Wrote {out}.")
+
+
+def _demo(out: Path) -> None:
+    _list(run_demo(out, HeadlessGis()), out)
+
+
+def _list(result: Result, out: Path) -> None:
+    note(f"Wrote into {out}: {', '.join(file.path.name for file in result.files)}.")

@@ -1,0 +1,34 @@
+"""The entry point: threads, exit status and last words. `commands` does the work."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import Cancelled, InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The engine runs its own threads, which those of BLAS would slow. NumPy reads this on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from .commands import execute
+
+        execute(arguments)
+    except InputError as error:
+        return _failure(str(error), 2)
+    except (KeyboardInterrupt, Cancelled):
+        return _failure("Stopped. Earlier results are as they were.", 1)
+    except MemoryError:
+        return _failure("The memory ran out. Use fewer --nodes, or a shorter period.", 1)
+    except OSError as error:
+        return _failure(f"{error}. Check the disk and the folder's permissions.", 1)
+    return 0
+
+
+def _failure(message: str, status: int) -> int:
+    from .terminal import printable
+
+    print(f"shorefield: {printable(message, sys.stderr.encoding)}", file=sys.stderr)
+    return status

@@ -1,0 +1,42 @@
+"""One Python call for each command.
+
+`data` and `domain` are paths, GeoDataFrames or xarray objects. The keywords are the command's
+options, with underscores: `date_format="dmy"` for `--date-format dmy`.
+"""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any, Union
+
+from ..arrays import Floats
+from ..files.headless_gis import HeadlessGis
+from ..files.writing.staging import Destination
+from .methods import METHODS
+from .options import Source
+from .outputs import Result
+from .prediction import run_prediction
+from .run import run
+
+Folder = Union[str, "os.PathLike[str]"]
+
+
+def smooth(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
+    """Fill the gaps, and write the maps, the model and the report into the folder `out`."""
+    return _run("smooth", data, out, domain, options)
+
+
+def predict(
+    model: Folder, points: Source, out: Folder | None = None, **options: Any
+) -> dict[str, Floats]:
+    """The columns of an earlier run's model at every row of `points`; NaN where it has none.
+
+    `out` names a CSV file for the rows with those columns appended.
+    """
+    table = None if out is None else Path(out)
+    return run_prediction(Path(model), points, table, options, HeadlessGis())
+
+
+def _run(name: str, data: Source, out: Folder, domain: Source, options: dict[str, Any]) -> Result:
+    return run(METHODS[name], data, domain, Destination(Path(out)), options, HeadlessGis())
