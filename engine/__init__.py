@@ -18,6 +18,7 @@ _HOMES = {
     "Smoother": "methods.smoothing",
     "predict": "pipeline.calls",
     "smooth": "pipeline.calls",
+    "validate": "pipeline.calls",
 }
 
 __all__ = list(_HOMES)

@@ -19,6 +19,7 @@ from ..pipeline.methods import METHODS
 from ..pipeline.outputs import Result
 from ..pipeline.prediction import PREDICT_OPTIONS, run_prediction
 from ..pipeline.run import run
+from ..pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
 from .flags import Parser, add_flags
 from .terminal import in_terminal
 
@@ -68,6 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
     for method in METHODS.values():
         action = partial(_fit, method)
         add(method.name, method.title, action, ["DATA"], "DIR", method.options, method.help)
+    add("validate", VALIDATE_TITLE, _validate, ["DATA"], "DIR", VALIDATE_OPTIONS)
     title = "Append a model's values to a table of places and times"
     add("predict", title, _predict, ["DIR", "POINTS"], "FILE.csv", PREDICT_OPTIONS)
     add("mesh", "Make the mesh of a domain", _mesh, ["DOMAIN"], "FILE.gpkg", MESH_OPTIONS)
@@ -77,6 +79,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _fit(method: Method[Any], data: str, domain: str | None, out: Path, **options: Any) -> None:
     _list(run(method, data, domain, Destination(out), options, HeadlessGis()), out)
+
+
+def _validate(data: str, domain: str | None, out: Path, **options: Any) -> None:
+    _list(run_validation(data, domain, Destination(out), options, HeadlessGis()), out)
 
 
 def _predict(dir: str, points: str, out: Path, **options: Any) -> None:

@@ -18,6 +18,7 @@ from .options import Source
 from .outputs import Result
 from .prediction import run_prediction
 from .run import run
+from .validation import run_validation
 
 Folder = Union[str, "os.PathLike[str]"]
 
@@ -25,6 +26,11 @@ Folder = Union[str, "os.PathLike[str]"]
 def smooth(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
     """Fill the gaps, and write the maps, the model and the report into the folder `out`."""
     return _run("smooth", data, out, domain, options)
+
+
+def validate(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
+    """Rank the methods and simple baselines on withheld values: see `summary["ranking"]`."""
+    return run_validation(data, domain, Destination(Path(out)), options, HeadlessGis())
 
 
 def predict(

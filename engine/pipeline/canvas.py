@@ -13,10 +13,10 @@ from ..errors import InputError
 from ..feedback import advance, note, warn
 from ..files.gis import Gis
 from ..geometry.grid import Grid
-from ..methods.fit import Fit
 from ..places import Places
 from .covariates import sampled
 from .limits import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
+from .method import Predictor
 from .study import Study
 
 _BLOCK = 500_000  # values evaluated at once
@@ -66,7 +66,7 @@ def with_covariates(places: Places, study: Study, gis: Gis, called: str | None =
 
 
 def evaluated(
-    fit: Fit, blocks: list[Places], times: Floats, columns: list[str]
+    fit: Predictor, blocks: list[Places], times: Floats, columns: list[str]
 ) -> Iterator[dict[str, Floats]]:
     """The columns at all the places, time after time, computed a few times at once."""
     stride = max(1, _BLOCK // sum(map(len, blocks)))

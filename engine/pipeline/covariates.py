@@ -75,7 +75,7 @@ class Covariates:
 
     @classmethod
     def of(cls, columns: Columns, rasters: Mapping[str, str]) -> Covariates:
-        """The coding of the observations' covariates, of which `rasters` were sampled from files."""
+        """The coding of the observations' covariates. Those in `rasters` come from files."""
         coding = cls([Covariate.of(name, v, rasters.get(name)) for name, v in columns.items()])
         if columns:
             _refuse_collinear(np.hstack([c.coded(columns[c.name]) for c in coding.members]), coding)
@@ -119,7 +119,7 @@ def sampled(
 
 
 def _refuse_collinear(matrix: Floats, coding: Covariates) -> None:
-    triangle = np.linalg.qr(matrix / np.linalg.norm(matrix, axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix / np.linalg.norm(matrix, axis=0), mode="r"))
     # Centred columns are collinear at the latest when they are as many as the rows.
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
     if not len(dependent):

@@ -10,9 +10,9 @@ from ..arrays import Floats, Ints, Mask
 from ..feedback import advance, note
 from ..files.dates import label_times
 from ..files.writing.tables import Column
-from ..methods.fit import Fit
 from ..places import Places
 from ..validation.scores import Z95
+from .method import Predictor
 from .study import Study
 
 _CHUNK = 200_000
@@ -20,7 +20,7 @@ _SD_PER_MAD = 1.4826
 
 
 def evaluate_rows(
-    fit: Fit, places: Callable[[Ints], Places], t: Floats, rows: Ints
+    fit: Predictor, places: Callable[[Ints], Places], t: Floats, rows: Ints
 ) -> dict[str, Floats]:
     """The fit's columns at some rows of a table, each row at its own time."""
     parts = []
@@ -31,7 +31,7 @@ def evaluate_rows(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def fitted_table(fit: Fit, main: str, study: Study) -> list[Column]:
+def fitted_table(fit: Predictor, main: str, study: Study) -> list[Column]:
     """The observations that were used, with their residuals. Points keep the order of the file."""
     data, layout = study.data, study.data.layout
     rows = np.argsort(study.rows) if study.frames is None else np.arange(len(data))

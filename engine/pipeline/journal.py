@@ -1,4 +1,4 @@
-"""The record of a run, for its summary and its report."""
+"""Listeners that stand between a computation and its front end."""
 
 from __future__ import annotations
 
@@ -9,11 +9,22 @@ from contextlib import contextmanager
 from ..feedback import Feedback, listener, portion
 
 
-class Journal(Feedback):
-    """Passes everything on to the front end, and keeps the messages and the time of each stage."""
+class _Relay(Feedback):
+    def __init__(self) -> None:
+        self.front_end = listener()
+
+    def progress(self, share: float, stage: str) -> None:
+        self.front_end.progress(share, stage)
+
+    def cancelled(self) -> bool:
+        return self.front_end.cancelled()
+
+
+class Journal(_Relay):
+    """Keeps the messages and the time of each stage, for the summary and the report."""
 
     def __init__(self) -> None:
-        self._front_end = listener()
+        super().__init__()
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
@@ -21,18 +32,12 @@ class Journal(Feedback):
     def note(self, message: str) -> None:
         if message not in self.notes:
             self.notes.append(message)
-            self._front_end.note(message)
+            self.front_end.note(message)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
-            self._front_end.warn(message)
-
-    def progress(self, share: float, stage: str) -> None:
-        self._front_end.progress(share, stage)
-
-    def cancelled(self) -> bool:
-        return self._front_end.cancelled()
+            self.front_end.warn(message)
 
     @contextmanager
     def stage(self, name: str, start: float, end: float, title: str) -> Iterator[None]:
@@ -40,3 +45,17 @@ class Journal(Feedback):
         with portion(start, end, title):
             yield
         self.seconds[name] = round(time.perf_counter() - began, 3)
+
+
+class Trial(_Relay):
+    """Keeps a trial fit's notes to itself, and signs its warnings."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+
+    def note(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        self.front_end.warn(f"{self._name}: {message}")

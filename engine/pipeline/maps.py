@@ -13,15 +13,14 @@ from ..feedback import portion, warn
 from ..files.datasets import Frames
 from ..files.writing.ugrid import write_ugrid
 from ..geometry.mesh import Location, Mesh
-from ..methods.fit import Fit
 from ..places import Places
 from .canvas import Canvas, evaluated, with_covariates
-from .method import Layer
+from .method import Layer, Predictor
 from .outputs import Easel
 from .study import Study
 
 
-def write_maps(fit: Fit, layers: Sequence[Layer], study: Study, easel: Easel) -> None:
+def write_maps(fit: Predictor, layers: Sequence[Layer], study: Study, easel: Easel) -> None:
     """One raster for each layer and, for raster input, the input with its gaps filled."""
     frames, main = study.frames, layers[0].column
     if frames is None:
@@ -37,7 +36,7 @@ def write_maps(fit: Fit, layers: Sequence[Layer], study: Study, easel: Easel) ->
 
 
 def _paint(
-    fit: Fit, layers: Sequence[Layer], main: str, easel: Easel, frames: Frames | None = None
+    fit: Predictor, layers: Sequence[Layer], main: str, easel: Easel, frames: Frames | None = None
 ) -> None:
     canvas = easel.canvas
     columns = list({main, *(layer.column for layer in layers)})
@@ -72,7 +71,7 @@ def _paint(
         )
 
 
-def write_mesh_values(fit: Fit, layers: Sequence[Layer], study: Study, easel: Easel) -> None:
+def write_mesh_values(fit: Predictor, layers: Sequence[Layer], study: Study, easel: Easel) -> None:
     mesh, times = study.region.mesh, easel.times
     nodes = with_covariates(_node_places(mesh), study, easel.gis)
     fields: dict[str, Floats] = {

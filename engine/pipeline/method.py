@@ -5,19 +5,27 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
+from ..arrays import Floats
+from ..files.report.page import Section
 from ..geometry.mesh import Mesh
 from ..methods.fit import Arrays, Fit
+from ..places import Places
 from .options import STUDY_OPTIONS, OutputOptions
 from .settings import Settings
 from .study import Study
 
 if TYPE_CHECKING:
-    from ..files.report.page import Section
     from .outputs import Easel
 
 FitT = TypeVar("FitT", bound=Fit)
+
+
+class Predictor(Protocol):
+    """The part of `Fit` that maps and scores need."""
+
+    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,14 @@ class Method(ABC, Generic[FitT]):
     def layers(self, fit: FitT) -> Sequence[Layer]:
         """The first is the main one: it fills the gaps, and residuals are taken from it."""
 
+    def for_maps(self, fit: FitT) -> Predictor:
+        """What evaluates the layers, if that is quicker without the other columns."""
+        return fit
+
+    def withheld(self, fit: FitT) -> tuple[Floats, Floats] | None:
+        """Values that were hidden from trial fits, and their estimates, for the report."""
+        return None
+
     def band(self, fit: FitT) -> tuple[str, str] | None:
         """The columns between which a series is shaded."""
         return "lower", "upper"
@@ -63,7 +79,9 @@ class Method(ABC, Generic[FitT]):
         """The parts of the report that only this method has."""
         return ()
 
-    def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
+    def contenders(
+        self, study: Study, settings: Settings
+    ) -> Mapping[str, Callable[[Study], Predictor]]:
         """The rows that the method adds to `validate`: how to fit the values that are left.
 
         Their fits evaluate to `estimate` and, if they can, `obs_lower` and `obs_upper`.

@@ -81,8 +81,11 @@ class Model:
     def main(self) -> str:
         return self.method.layers(self.fit)[0].column
 
-    def series(self, x: float, y: float, crs: Crs | None, gis: Gis) -> Series | None:
+    def series(
+        self, x: float, y: float, crs: Crs | None, gis: Gis, times: Floats | None = None
+    ) -> Series | None:
         """What the maps show at a point that is given in `crs`; None outside the domain."""
+        times = self.times if times is None else times
         projection = self.region.projection
         east, north = projection.from_crs(crs, gis)(np.array([x]), np.array([y]))
         location = self.region.locate(east, north)
@@ -90,9 +93,9 @@ class Model:
             return None
         known = sampled(self.covariates.rasters, east, north, projection.crs, gis)
         covariates = np.nan_to_num(self.covariates.matrix(known, 1)) if known else None
-        values = self.fit.evaluate(Places(east, north, location, covariates), self.times[:, None])
+        values = self.fit.evaluate(Places(east, north, location, covariates), times[:, None])
         return Series(
-            self.times,
+            times,
             {name: column[:, 0] for name, column in values.items()},
             self.main,
             self.method.band(self.fit),

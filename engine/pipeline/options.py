@@ -1,5 +1,8 @@
 """The settings that all methods share, beside those for reading."""
 
+# `option` makes a field, not a shared default.
+# ruff: noqa: RUF009
+
 from __future__ import annotations
 
 from dataclasses import dataclass

@@ -35,7 +35,7 @@ class OutputFile:
     title: str
     role: str
     times: tuple[float, ...] = ()  # of the bands; empty if they are no times
-    value_range: tuple[float, float] | None = None  # holds 96% of the values of all bands
+    value_range: tuple[float, float] | None = None  # holds at least 96% of all bands' values
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,11 @@ class Outputs:
 
     @property
     def files(self) -> list[OutputFile]:
-        return list(self._files.values())
+        """Rasters of values share one range, so that their colours can be compared."""
+        files = list(self._files.values())
+        ends = [end for file in files if file.role == "value" for end in file.value_range or ()]
+        shared = (min(ends), max(ends)) if ends else None
+        return [replace(f, value_range=shared) if f.role == "value" else f for f in files]
 
     def add(self, name: str, title: str, role: str, times: Iterable[float] = ()) -> Path:
         """List a file, and give the path at which to write it."""

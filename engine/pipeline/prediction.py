@@ -86,9 +86,8 @@ def predict_rows(
     exclude(~location.found, "a place outside the domain")
     columns = {**queries.covariates, **sampled(coding.rasters, x, y, projection.crs, gis)}
     for covariate in coding.members:
-        lacking = np.isnan(covariate.coded(columns[covariate.name])).any(axis=1)
-        name = covariate.name
-        exclude(lacking, f"no value of '{name}' that the model knows")
+        lacking = np.isnan(covariate.coded(columns[covariate.name]).sum(axis=1))
+        exclude(lacking, f"no value of '{covariate.name}' that the model knows")
     matrix = coding.matrix(columns, len(x))
 
     def places(rows: Ints) -> Places:

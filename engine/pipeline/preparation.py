@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..feedback import advance, note, portion, warn
 from ..files.datasets import Frames, Points
 from ..files.gis import Gis
-from ..files.reading import ReadOptions, read_data
+from ..files.reading import ReadOptions, read_data, swap_hint
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
 from ..observations import Layout, Observations
@@ -63,7 +63,7 @@ def _study_of_points(
         region = surveyor.region(domain, projection, _near(domain, x, y), options.mesh)
     located = region.locate(x, y)
     if located.found.mean() < 0.5:
-        _refuse_if_swapped(points, domain, projection, gis, located.found[place].mean())
+        _refuse_if_swapped(points, domain, projection, gis)
     if not located.found.any():
         raise _nothing_inside(points.name, x, y, domain, projection)
 
@@ -192,17 +192,10 @@ def _note_snapped(domain: Domain, sites: Floats) -> None:
         note(f"Places just outside the outline count as on it: {outside:,}.")
 
 
-def _refuse_if_swapped(
-    points: Points, domain: Domain, projection: Projection, gis: Gis, share_inside: float
-) -> None:
-    swapped = domain.contains(*projection.from_crs(points.crs, gis)(points.y, points.x))
-    if swapped.mean() > 0.5 + share_inside:
-        x, y = points.columns.x, points.columns.y
-        remedy = f"Give --x {y} --y {x}" if x and y else "Swap the layer's coordinates"
-        raise InputError(
-            f"The points of {points.name} lie outside the domain, but inside it with x and y "
-            f"(longitude and latitude) swapped. {remedy}."
-        )
+def _refuse_if_swapped(points: Points, domain: Domain, projection: Projection, gis: Gis) -> None:
+    project = projection.from_crs(points.crs, gis)
+    if hint := swap_hint(points.x, points.y, lambda x, y: domain.contains(*project(x, y))):
+        raise InputError(f"Most points of {points.name} lie outside the domain. {hint}")
 
 
 def _nothing_inside(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from .model import MODEL, Model
 from .options import OutputOptions, Source
 from .outputs import Easel, Outputs, Result
 from .preparation import prepare
+from .report import fit_sections, write_report
 from .settings import Settings
 from .study import Study
 from .timeline import choose_times
@@ -60,9 +62,9 @@ def run(
         with journal.stage("write", 0.75, 0.95, "Writing maps"):
             _note_unmapped_covariates(study)
             with portion(0.0, 0.7):
-                write_maps(fit, layers, study, easel)
+                write_maps(method.for_maps(fit), layers, study, easel)
             with portion(0.7, 0.8):
-                write_mesh_values(fit, layers, study, easel)
+                write_mesh_values(method.for_maps(fit), layers, study, easel)
             with portion(0.8, 0.9):
                 method.write_extras(fit, study, easel)
             if wanted.fitted:
@@ -73,6 +75,9 @@ def run(
             model.save(outputs.add(MODEL, "The fitted model", "model"))
 
         summary = {**opening(method.name, study, settings), "maps": _maps(easel), **findings}
+        with journal.stage("report", 0.95, 1.0, "Writing report"):
+            sections = partial(fit_sections, model, study, summary, gis)
+            write_report(method.title, sections, summary, journal, outputs)
         return close(summary, journal, outputs, study)
 
 

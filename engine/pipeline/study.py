@@ -73,7 +73,7 @@ class Study:
         return x[self.rows], y[self.rows]
 
     def describe(self) -> dict[str, Any]:
-        """What was understood, in plain types, for a dialog before the run and the summary after."""
+        """What was understood, in plain types, for a dialog and for the summary."""
         layout, region = self.data.layout, self.region
         first, last = label_times(layout.times[[0, -1]], self.clock)
         return {

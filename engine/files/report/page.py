@@ -55,7 +55,7 @@ th { font-weight: 600 }
 
 def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
     body = "\n".join(
-        f"<section><h2>{escape(section.title)}</h2>\n{''.join(map(_html, section.blocks))}</section>"
+        f"<h2>{escape(section.title)}</h2>\n{''.join(map(_html, section.blocks))}"
         for section in sections
         if section.blocks
     )

@@ -6,12 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 
+from ...arrays import Floats
 from ...errors import InputError
 from ...geometry.mesh import Mesh
 from ...methods.fit import Arrays, Fit
 from ...methods.smoothing import Smoother, SmoothFit
 from ...options import option
-from ..method import Layer, Method
+from ...places import Places
+from ..method import Layer, Method, Predictor
 from ..settings import Settings
 from ..study import Study
 
@@ -100,12 +102,26 @@ class Smooth(Method[SmoothFit]):
     def layers(self, fit: SmoothFit) -> Sequence[Layer]:
         return Layer("estimate", "Estimate"), Layer("std_error", "Standard error", "uncertainty")
 
+    def for_maps(self, fit: SmoothFit) -> Predictor:
+        return _WithoutIntervals(fit)
+
+    def withheld(self, fit: SmoothFit) -> tuple[Floats, Floats] | None:
+        return fit.withheld
+
     def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
         fit = partial(_fit, values=settings[ValueOptions])
         return {
             "smooth": partial(fit, options=SmoothOptions()),
             "smooth (classic)": partial(fit, options=SmoothOptions(model="classic")),
         }
+
+
+@dataclass(frozen=True)
+class _WithoutIntervals:
+    fit: SmoothFit
+
+    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
+        return self.fit.evaluate(places, t, ("estimate", "std_error"))
 
 
 def _fit(study: Study, options: SmoothOptions, values: ValueOptions) -> SmoothFit:

@@ -1,0 +1,204 @@
+"""The report's pictures, drawn from plain arrays.
+
+Axes are placed by hand, as automatic layout would take longer than all the rest. Users' text
+belongs in the captions: matplotlib would read it as mathematics, or lack its letters.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...arrays import Floats
+from ..datasets import Clock
+
+_WIDTH, _DPI = 9.6, 110  # inches
+_INK, _BLUE, _ORANGE = "#1c2733", "#1f6fb2", "#d9660a"
+_MOST_DOTS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """What all maps share: the shore, and the pixels of their pictures."""
+
+    rings: Sequence[Floats]
+    extent: tuple[float, float, float, float]  # west, east, south, north
+    inside: Floats  # a picture that is NaN outside the domain
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    colours: str
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, colours: str, values: Sequence[Floats]) -> Scale:
+        """A range that extreme values do not stretch."""
+        pooled = np.concatenate([np.ravel(v) for v in values])
+        pooled = pooled[np.isfinite(pooled)]
+        low, high = np.quantile(pooled, [0.01, 0.99]) if len(pooled) else (0.0, 1.0)
+        margin = max(0.0, 1e-6 * (abs(high) or 1.0) - (high - low))
+        return cls(colours, low - margin, high + margin)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One map: a picture, or dots if `places` are given, or lines and letters."""
+
+    title: str
+    values: Floats | None = None
+    scale: Scale | None = None
+    places: Floats | None = None  # (n, 2)
+    lines: Floats | None = None  # (n, 2, 2)
+    letters: Mapping[str, Floats] | None = None
+    legend: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """One series in time."""
+
+    title: str
+    times: Floats
+    line: Floats
+    band: tuple[Floats, Floats] | None
+    observed: tuple[Floats, Floats]  # times and values
+
+
+def draw_maps(chart: Chart, rows: Sequence[Sequence[Panel]]) -> bytes:
+    west, east, south, north = chart.extent
+    cell = _WIDTH / max(2, *map(len, rows))
+    width = cell - 0.75
+    height = float(np.clip(width * (north - south) / (east - west), 1.0, 1.4 * width))
+    figure = _figure(len(rows) * (height + 0.45))
+    for row, panels in enumerate(reversed(rows)):
+        for column, panel in enumerate(panels):
+            left, bottom = column * cell + 0.02, row * (height + 0.45) + 0.12
+            axes = _axes(figure, left, bottom, width, height, panel.title)
+            coloured = _draw_panel(axes, chart, panel)
+            if coloured is not None and panel.legend:
+                bar = _axes(figure, left + width + 0.06, bottom + height / 10, 0.09, 0.8 * height)
+                figure.colorbar(coloured, cax=bar, ticks=MaxNLocator(4), format="%.6g")
+    return _png(figure)
+
+
+def draw_counts(times: Floats, counts: Floats, clock: Clock) -> bytes:
+    """The number of values on each date or, of very many dates, in each of 300 periods."""
+    figure = _figure(1.9)
+    middles = (times[1:] + times[:-1]) / 2
+    edges = np.concatenate([[2 * times[0] - middles[0]], middles, [2 * times[-1] - middles[-1]]])
+    title = "Values on each date"
+    if len(times) > 500:
+        counts, edges = np.histogram(times, 300, weights=counts)
+        title = "Values in each of 300 equal periods"
+    axes = _axes(figure, 0.7, 0.35, _WIDTH - 0.9, 1.25, title)
+    axes.fill_between(_on_axis(edges, clock), [*counts, 0], step="post", color=_BLUE, linewidth=0)
+    axes.set_ylim(bottom=0)
+    _time_axis(axes, clock)
+    return _png(figure)
+
+
+def draw_courses(courses: Sequence[Course], clock: Clock) -> bytes:
+    figure = _figure(1.9 * len(courses))
+    for row, course in enumerate(reversed(courses)):
+        axes = _axes(figure, 0.7, 1.9 * row + 0.35, _WIDTH - 0.9, 1.25, course.title)
+        times = _on_axis(course.times, clock)
+        if course.band is not None:
+            axes.fill_between(times, *course.band, color=_BLUE, alpha=0.22, linewidth=0)
+        axes.plot(times, course.line, color=_BLUE, linewidth=1)
+        when, values = course.observed
+        shown = (when >= course.times[0]) & (when <= course.times[-1])
+        axes.plot(_on_axis(when[shown], clock), values[shown], ".", color=_ORANGE, markersize=3)
+        _time_axis(axes, clock)
+    return _png(figure)
+
+
+def draw_agreement(value: Floats, estimates: Mapping[str, Floats]) -> bytes:
+    """Withheld against predicted values, for each of a few methods."""
+    columns, cell = 3, _WIDTH / 3
+    rows = -(-len(estimates) // columns)
+    figure = _figure(rows * (cell + 0.1))
+    shown = np.random.default_rng(0).permutation(len(value))[:_MOST_DOTS]
+    ends = [np.nanmin(value[shown]), np.nanmax(value[shown])]
+    opacity = float(np.clip(20 / np.sqrt(len(shown)), 0.2, 0.9))
+    for k, (name, estimate) in enumerate(estimates.items()):
+        bottom = (rows - 1 - k // columns) * (cell + 0.1) + 0.55
+        axes = _axes(figure, k % columns * cell + 0.7, bottom, cell - 0.8, cell - 0.8, name)
+        axes.plot(value[shown], estimate[shown], ".", color=_BLUE, markersize=3, alpha=opacity)
+        axes.plot(ends, ends, color=_INK, linewidth=0.8)
+        axes.locator_params(nbins=4)
+        axes.set_xlabel("Withheld value", fontsize=9)
+        axes.set_ylabel("Predicted", fontsize=9)
+    return _png(figure)
+
+
+def _draw_panel(axes: Any, chart: Chart, panel: Panel) -> Any:
+    picture = {"extent": chart.extent, "interpolation": "nearest"}
+    coloured = None
+    if panel.scale is not None and panel.values is not None:
+        style = {"cmap": panel.scale.colours, "vmin": panel.scale.low, "vmax": panel.scale.high}
+        if panel.places is not None or np.isnan(panel.values[~np.isnan(chart.inside)]).any():
+            axes.imshow(chart.inside, cmap="gray", vmin=-0.88, vmax=0.12, **picture)
+        if panel.places is None:
+            coloured = axes.imshow(panel.values, **picture, **style)
+        else:
+            some = slice(None, None, 1 + len(panel.places) // _MOST_DOTS)
+            size = float(np.clip(3000 / max(len(panel.places), 1), 3, 36))
+            style |= {"s": size, "edgecolors": _INK, "linewidths": 0.4 * (size > 15), "zorder": 3}
+            coloured = axes.scatter(*panel.places[some].T, c=panel.values[some], **style)
+    if panel.lines is not None:
+        path = np.concatenate([panel.lines, np.full((len(panel.lines), 1, 2), np.nan)], axis=1)
+        axes.plot(*path.reshape(-1, 2).T, color=_BLUE, linewidth=0.35)
+    axes.add_collection(LineCollection(chart.rings, colors=_INK, linewidths=0.5))
+    disc = {"boxstyle": "circle,pad=0.2", "facecolor": _ORANGE, "linewidth": 0}
+    for letter, place in (panel.letters or {}).items():
+        axes.text(*place, letter, color="white", ha="center", va="center", bbox=disc, fontsize=9)
+    axes.set(xlim=chart.extent[:2], ylim=chart.extent[2:], aspect="equal", anchor="W")
+    axes.set_axis_off()
+    return coloured
+
+
+def _figure(height: float) -> Figure:
+    return Figure(figsize=(_WIDTH, height), dpi=_DPI)
+
+
+def _axes(
+    figure: Figure, left: float, bottom: float, width: float, height: float, title: str = ""
+) -> Any:
+    """Axes at a place given in inches."""
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.tick_params(labelsize=8, length=2)
+    for side in "top", "right":
+        axes.spines[side].set_visible(False)
+    if title:
+        figure.text(left / across, (bottom + height + 0.08) / up, title, fontsize=10, color=_INK)
+    return axes
+
+
+def _on_axis(times: Floats, clock: Clock) -> Any:
+    return np.round(times * 86_400_000).astype("datetime64[ms]") if clock == "date" else times
+
+
+def _time_axis(axes: Any, clock: Clock) -> None:
+    axes.margins(x=0.005)
+    axes.yaxis.set_major_locator(MaxNLocator(4))
+    if clock == "date":
+        locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def _png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})
+    return file.getvalue()

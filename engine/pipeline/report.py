@@ -1,0 +1,135 @@
+"""The words of report.html, for readers who are no statisticians."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ..arrays import Floats
+from ..errors import Cancelled
+from ..feedback import checkpoint, warn
+from ..files.gis import Gis
+from ..files.report.page import Block, Bullets, Picture, Section, Table, render, written
+from ..validation.scores import rmse
+from .journal import Journal
+from .model import Model
+from .outputs import Outputs
+from .settings import flag
+from .study import Study
+
+
+def write_report(
+    title: str,
+    findings: Callable[[], Sequence[Section]],
+    summary: Mapping[str, Any],
+    journal: Journal,
+    outputs: Outputs,
+) -> None:
+    """Put the `findings` between the parts that all reports have."""
+    try:
+        sections = findings()
+    except Cancelled:
+        raise
+    except Exception as error:  # a long run is not lost for a picture
+        warn(f"The report has no pictures, as they could not be drawn ({error!r}).")
+        sections = ()
+    path = outputs.add("report.html", "Report", "report")
+    data = summary["data"]
+    page = render(
+        f"{data['variable']} in {data['name']}" if data["variable"] else data["name"],
+        f"{title} · shorefield {summary['shorefield']}",
+        [
+            Section("Warnings", [Bullets(journal.warnings, alert=True)] * bool(journal.warnings)),
+            Section("The data", [_data_table(data)]),
+            *sections,
+            Section("What was decided", [Bullets(journal.notes)]),
+            Section("Settings", _settings(summary)),
+            Section("Files", [Table([(f.path.name, f.title) for f in outputs.files])]),
+        ],
+    )
+    path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def fit_sections(
+    model: Model, study: Study, summary: Mapping[str, Any], gis: Gis
+) -> Sequence[Section]:
+    from .pictures import Pictures  # matplotlib is slow to import, and may be absent
+
+    pictures, in_time = Pictures(study, gis), len(model.times) > 1
+    sections = [Section("Where and when values are missing", pictures.coverage(lettered=in_time))]
+    checkpoint()
+    sections.append(Section("The maps", [pictures.maps(model)]))
+    checkpoint()
+    if in_time:
+        sections.append(Section("Through time", [pictures.courses(model)]))
+    return [
+        *sections,
+        Section("How far to trust it", _trust(model, summary)),
+        Section("Covariates", _coefficients(summary["coefficients"])),
+        *model.method.sections(model.fit, study),
+    ]
+
+
+def agreement(value: Floats, estimates: Mapping[str, Floats]) -> Picture:
+    from ..files.report.figures import draw_agreement
+
+    caption = "Each dot is a withheld value. A perfect prediction would lie on the line."
+    return Picture(draw_agreement(value, estimates), caption)
+
+
+def _data_table(data: Mapping[str, Any]) -> Table:
+    span = f"{written(data['minimum'])} to {written(data['maximum'])} {data['units']}".strip()
+    rows = [("Values", f"{data['values']:,} at {data['sites']:,} places, from {span}")]
+    if data["dates"] > 1:
+        rows += [
+            ("Dates", f"{data['dates']:,}, from {data['first_date']} to {data['last_date']}"),
+            ("Missing", f"{data['share_missing']:.0%} of all pairs of a place and a date"),
+        ]
+    rows += [("Left out", f"{count:,}: {cause}") for cause, count in data["dropped"].items()]
+    return Table([*rows, ("Mesh", f"{data['nodes']:,} nodes, in {data['projection']}")])
+
+
+def _trust(model: Model, summary: Mapping[str, Any]) -> list[Block]:
+    blocks: list[Block] = []
+    withheld = model.method.withheld(model.fit)
+    if withheld is not None and len(withheld[0]):
+        value, estimate = withheld
+        error = f"{written(rmse(value, estimate))} {model.units}".strip()
+        blocks += [
+            f"Some values were hidden from trial fits and then predicted. The predictions were "
+            f"typically off by {error} (root mean square error), where the values themselves "
+            f"differ from their mean by {written(float(value.std()))}. As these values also "
+            "guided the settings, `validate` gives a stricter test.",
+            agreement(value, {"Trial fits": estimate}),
+        ]
+    return blocks + _listing(summary.get("validation", {}))
+
+
+def _coefficients(coefficients: Sequence[Mapping[str, Any]]) -> list[Block]:
+    if not coefficients:
+        return []
+    headings = {"name": "Covariate", "estimate": "Effect", "lower": "From", "upper": "To"}
+    header = [headings.get(key, _in_words(key)) for key in coefficients[0]]
+    return [
+        "The effect is how much the value (or its transform, if one was chosen) rises when the "
+        "covariate rises by one. If its 95% interval includes zero, the data show no clear effect.",
+        Table([list(row.values()) for row in coefficients], header),
+    ]
+
+
+def _settings(summary: Mapping[str, Any]) -> list[Block]:
+    given = [(flag(name), str(value)) for name, value in summary["options"].items()]
+    return [
+        "These options were given." if given else "No option was given.",
+        *([Table(given)] if given else []),
+        *_listing(summary.get("settings", {})),
+    ]
+
+
+def _listing(items: Mapping[str, Any]) -> list[Block]:
+    return [Table([(_in_words(key), value) for key, value in items.items()])] if items else []
+
+
+def _in_words(key: str) -> str:
+    short = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "p_value": "p-value"}
+    return short.get(key, key.replace("std_", "standard_").replace("_", " ").capitalize())

@@ -1,0 +1,185 @@
+"""The validate command: every method and the baselines, on values that none of them has seen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..feedback import listening, portion, warn
+from ..files.gis import Gis
+from ..files.report.page import Bullets, Section, Table, written
+from ..files.writing.staging import Destination, staged_results
+from ..options import option
+from ..validation.baselines import RULES, Baseline, Rule
+from ..validation.comparison import Forecast, Standing, predicted_by_all, rank
+from ..validation.holdout import HoldOut, gap_shaped
+from .fitted import evaluate_rows
+from .journal import Journal, Trial
+from .method import Predictor
+from .methods import METHODS
+from .model import MODEL
+from .options import STUDY_OPTIONS, Source
+from .outputs import Outputs, Result
+from .preparation import prepare
+from .report import agreement, write_report
+from .run import close, input_paths, opening
+from .settings import Settings
+from .study import Study
+
+VALIDATE_TITLE = "Compare the methods on withheld values"
+_TABLE = "validation.csv"
+_SEED = 1  # another than that of the methods' own tuning
+_ENOUGH = 60_000  # values × folds that give steady scores
+_DEFAULT_FOLDS, _MOST_FOLDS = 3, 20
+_HEADER = "Method", "RMSE", "MAE", "CRPS", "Interval score", "Coverage"
+_GLOSSARY = (
+    "RMSE and MAE are typical errors in the data's units. RMSE weighs large errors more.",
+    "CRPS and the interval score also judge the stated uncertainty: they punish intervals that "
+    "are too narrow, and those that are needlessly wide. For all four, lower is better.",
+    "Coverage is the share of the withheld values inside the 95% interval. Near 95% is best.",
+)
+
+
+@dataclass(frozen=True)
+class ValidateOptions:
+    folds: int | None = option(
+        None,
+        "integer",
+        "Rounds",
+        "How often values are withheld and all methods fitted. By default 1 to 3, by the data.",
+    )
+
+    def __post_init__(self) -> None:
+        if self.folds is not None and not 1 <= self.folds <= _MOST_FOLDS:
+            raise InputError(f"--folds must be from 1 to {_MOST_FOLDS}, not {self.folds}.")
+
+
+VALIDATE_OPTIONS = (
+    *STUDY_OPTIONS,
+    *dict.fromkeys(group for method in METHODS.values() for group in method.validation_options),
+    ValidateOptions,
+)
+
+
+def run_validation(
+    data: Source, domain: Source, destination: Destination, options: Mapping[str, Any], gis: Gis
+) -> Result:
+    """Write validation.csv, which is the main file, with a report and a summary."""
+    settings, journal = Settings(VALIDATE_OPTIONS, options), Journal()
+    if destination.main is None and destination.path(MODEL).exists():
+        destination = replace(destination, main=_TABLE)  # so that a fit's results stay
+    inputs = input_paths(data, domain, *settings.sources())
+    with listening(journal), staged_results(destination, inputs) as scratch:
+        with journal.stage("prepare", 0.0, 0.05, "Reading"):
+            study = prepare(data, domain, settings, gis)
+            hold_out = _hold_out(study, settings[ValidateOptions].folds)
+        with journal.stage("fit", 0.05, 0.97, "Comparing"):
+            forecasts = _forecasts(study, hold_out, settings)
+        value = np.concatenate([study.data.value[hidden] for hidden in hold_out.folds])
+        scored = _count_scored(forecasts)
+        standings = rank(value, forecasts)
+        opener = (
+            f"{scored:,} values were withheld in {len(hold_out.folds)} round"
+            f"{'s' * (len(hold_out.folds) > 1)}, as {hold_out.shape}. No method saw them, not even "
+            f"to choose its settings. The most accurate is '{standings[0].method}'."
+        )
+        for line in opener, *_as_text(standings):
+            journal.front_end.note(line)
+
+        outputs = Outputs(scratch, destination, main=_TABLE)
+        ranking = [asdict(standing) for standing in standings]
+        columns = [(name, [row[name] for row in ranking]) for name in ranking[0]]
+        outputs.table(_TABLE, "The methods, ranked", columns)
+        facts = {"shape": hold_out.shape, "folds": len(hold_out.folds), "withheld": scored}
+        summary = {**opening("validate", study, settings), "validation": facts, "ranking": ranking}
+
+        def findings() -> list[Section]:
+            table = Table([_cells(standing) for standing in standings], _HEADER)
+            picture = agreement(
+                value, {s.method: forecasts[s.method]["estimate"] for s in standings}
+            )
+            return [Section("The ranking", [opener, table, Bullets(_GLOSSARY), picture])]
+
+        with journal.stage("report", 0.97, 1.0, "Writing report"):
+            write_report(VALIDATE_TITLE, findings, summary, journal, outputs)
+        return close(summary, journal, outputs, study)
+
+
+def _hold_out(study: Study, folds: int | None) -> HoldOut:
+    folds = folds or min(_DEFAULT_FOLDS, math.ceil(_ENOUGH / len(study.data)))
+    hold_out = gap_shaped(study.data.layout, folds, _SEED)
+    if not hold_out.folds:
+        raise InputError(
+            f"{study.source.name} has too few values ({len(study.data):,}) to withhold any. "
+            "Validation needs more places or dates."
+        )
+    return hold_out
+
+
+def _forecasts(study: Study, hold_out: HoldOut, settings: Settings) -> dict[str, Forecast]:
+    """Each contender's columns at the withheld values, fold after fold."""
+    contenders: dict[str, Callable[[Study], Predictor]] = {}
+    for method in METHODS.values():
+        contenders |= method.contenders(study, settings)
+    shares = np.cumsum([0, *[1.0] * len(contenders), *[0.05] * len(RULES)])
+    contenders |= {name: partial(_baseline, rule) for name, rule in RULES.items()}
+    forecasts, refusals = {}, {}
+    for k, (name, fit) in enumerate(contenders.items()):
+        try:
+            with (
+                portion(shares[k] / shares[-1], shares[k + 1] / shares[-1]),
+                listening(Trial(name)),
+            ):
+                forecasts[name] = _forecast(fit, study, hold_out)
+        except InputError as error:
+            refusals[name] = error
+    if forecasts.keys() <= RULES.keys():
+        raise next(iter(refusals.values()))
+    for name, refusal in refusals.items():
+        warn(f"'{name}' is left out of the comparison: {refusal}")
+    return forecasts
+
+
+def _forecast(fit: Callable[[Study], Predictor], study: Study, hold_out: HoldOut) -> Forecast:
+    parts: list[dict[str, Floats]] = []
+    count = len(hold_out.folds)
+    for fold, hidden in enumerate(hold_out.folds):
+        with portion(fold / count, (fold + 0.9) / count):
+            fitted = fit(study.subset(~hidden))
+        with portion((fold + 0.9) / count, (fold + 1) / count):
+            parts.append(evaluate_rows(fitted, study.places, study.data.t, np.flatnonzero(hidden)))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _baseline(rule: Rule, study: Study) -> Baseline:
+    return Baseline.fit(rule, study.data)
+
+
+def _count_scored(forecasts: Mapping[str, Forecast]) -> int:
+    rows = predicted_by_all(forecasts)
+    if not rows.any():
+        raise InputError(
+            "No withheld value could be predicted, for each lies alone on its part of the domain. "
+            "Join the parts with --bridges, or leave --domain out."
+        )
+    if not rows.all():
+        warn(f"Withheld values that some method cannot predict are not scored: {np.sum(~rows):,}.")
+    return int(rows.sum())
+
+
+def _cells(standing: Standing) -> list[str]:
+    *cells, coverage = asdict(standing).values()
+    return [*map(written, cells), written(None) if np.isnan(coverage) else f"{coverage:.1%}"]
+
+
+def _as_text(standings: Sequence[Standing]) -> list[str]:
+    rows = [_HEADER, *map(_cells, standings)]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
