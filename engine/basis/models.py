@@ -37,6 +37,7 @@ class Model:
     usual: Floats  # θ that suits most data, at a weight of one per coefficient
     units: Floats  # θ over the same weight in the user's units
     modes: Modes
+    ignores_level: bool  # a constant may be taken from the values before the fit
 
     def design(self, layout: Layout, sites: Location) -> Design:
         return design_of(sites.matrix, self.time.values(layout.times), layout.site, layout.date)
@@ -64,7 +65,7 @@ def classic(mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = Fa
             (_term(SPACE, time.root(0), curvature), 0.1, step / h**2),
             (_term(TIME, time.root(2), mass), 0.1, h**2 / step**3),
         ]
-    return _model(mesh, time, rows, Modes(curvature[0], mass[0]))
+    return _model(mesh, time, rows, Modes(curvature[0], mass[0]), operator)
 
 
 def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> Model:
@@ -86,15 +87,19 @@ def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> Model:
         (_term("change of pattern", rate, slope), 0.03, 1 / step),
         (_term(TIME, bend, size), 0.003, h**2 / step**3),
     ]
-    return _model(mesh, time, rows, Modes(curvature[0], size[0]))
+    return _model(mesh, time, rows, Modes(curvature[0], size[0]), operator)
 
 
 def _model(
-    mesh: Mesh, time: TimeBasis, rows: Sequence[tuple[Term, float, float]], modes: Modes
+    mesh: Mesh,
+    time: TimeBasis,
+    rows: Sequence[tuple[Term, float, float]],
+    modes: Modes,
+    operator: Operator,
 ) -> Model:
     """Without the terms that vanish, as those in time do for a single date."""
     terms, usual, units = zip(*(row for row in rows if row[0].root[0][0].nnz))
-    return Model(mesh, time, terms, np.array(usual), np.array(units), modes)
+    return Model(mesh, time, terms, np.array(usual), np.array(units), modes, operator.ignores_level)
 
 
 def _term(name: str, time_root: Sparse, space: _Square) -> Term:

@@ -31,17 +31,26 @@ class Levels:
         self._density = weights.sum() / np.prod(design.shape)
         self._data_blocks: Floats | None = None
 
+    @property
+    def are_whole(self) -> bool:
+        """Whether the coarse level is the system itself."""
+        return self.coarse == self._design.shape[0]
+
+    def data_blocks(self, penalty: Penalty) -> Floats:
+        """BᵀWB on the smoothest modes, with as many bands as the system has."""
+        if self._data_blocks is None:
+            smoothest, bands = self._modes.smoothest(self.coarse), self._bands(penalty)
+            self._data_blocks = self._design.projected(self._weights, smoothest, bands)
+        return self._data_blocks
+
     def coarse_factor(self, penalty: Penalty, ridge: float = _RIDGE) -> BlockFactor:
         """The factor of the whole system on the smoothest modes."""
         bands = self._bands(penalty)
-        if self._data_blocks is None:
-            smoothest = self._modes.smoothest(self.coarse)
-            self._data_blocks = self._design.projected(self._weights, smoothest, bands)
         time = np.stack([lower_bands(time, bands) for time, _ in penalty.products], axis=2)
         space = np.stack([self._modes.projection(s, self.coarse) for _, s in penalty.products])
         while True:
             blocks = np.tensordot(time, space, axes=1)
-            blocks += self._data_blocks
+            blocks += self.data_blocks(penalty)
             diagonal = np.einsum("mkk->mk", blocks[:, 0])
             diagonal += ridge * self._density
             try:

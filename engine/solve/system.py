@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats
 from ..feedback import checkpoint, warn
+from .banded import BlockFactor
 from .design import Design
 from .modes import Modes
 from .penalty import Penalty, Term
@@ -19,6 +21,7 @@ PRECISE = 1e-5
 ROUGH = 1e-3
 
 _MOST_ITERATIONS = 500
+_SMALL = 1e9  # a system that takes about this many operations is factored whole
 _STALE = np.log(2.5)  # a preconditioner serves until some θ has moved by this factor
 
 
@@ -43,6 +46,7 @@ class System:
         self.design, self.weights, self.terms, self.modes = design, weights, terms, modes
         self.levels = Levels(design, weights, modes, coarse or _coarse_size(design))
         self.data_term = design.normal(weights)
+        self.most_iterations = 0  # of any solve so far
         self._latest: tuple[Floats, Callable[[Floats], Floats]] | None = None
 
     def at(self, theta: Floats) -> Solver:
@@ -71,12 +75,22 @@ class Solver:
         self, right: Floats, start: Floats | None = None, tolerance: float = PRECISE
     ) -> Solution:
         solution = conjugate_gradients(self.apply, self.preconditioner, right, start, tolerance)
+        self.system.most_iterations = max(self.system.most_iterations, solution.iterations)
         if not solution.converged:
             warn(
                 f"The solver did not converge in {solution.iterations} iterations, so the maps may "
                 "be off in the gaps. More smoothing or fewer --nodes make its task easier."
             )
         return solution
+
+    @cached_property
+    def coarse_factor(self) -> BlockFactor:
+        """Of the system on the smooth modes, at this very θ and in full precision."""
+        return self.system.levels.coarse_factor(self.penalty, ridge=1e-10)
+
+    @cached_property
+    def coarse_inverse(self) -> Floats:
+        return self.coarse_factor.inverse_band()
 
     def apply(self, c: Floats) -> Floats:
         product = self.system.data_term(c)
@@ -132,5 +146,7 @@ def _scaled_start(
 def _coarse_size(design: Design) -> int:
     """As many modes as make one factorisation cost about as much as a few iterations."""
     nodes, splines = design.shape
+    if splines * design.bands**2 * nodes**3 <= _SMALL:
+        return nodes
     affordable = (2.0 * nodes**2 + 1e7 / splines) * 16 / design.bands**2 / 4
     return int(np.clip(affordable ** (1 / 3), 16, 400))

@@ -1,0 +1,69 @@
+"""Observations on a mesh with a model of their field: where every mesh-based method starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..basis.models import Model
+from ..errors import InputError
+from ..feedback import warn
+from ..geometry.mesh import Location, Mesh
+from ..observations import Observations
+from ..solve.design import Design
+from ..solve.system import System
+from ..validation.holdout import HoldOut, gap_shaped
+
+_SINGLES = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    data: Observations  # all present, and all on the mesh
+    sites: Location  # of `data.layout.sites`
+
+    @cached_property
+    def design(self) -> Design:
+        return self.model.design(self.data.layout, self.sites)
+
+    def system(self, weights: Floats) -> System:
+        return self.model.system(self.design, weights)
+
+    def located(self, rows: Mask | Ints) -> Location:
+        """Where some observations lie."""
+        sites, site = self.sites, self.data.layout.site[rows]
+        return Location(sites.mesh, sites.triangle[site], sites.weights[site], sites.snapped[site])
+
+    def informed(self, rows: Mask | slice = slice(None)) -> Mask:
+        """The nodes on the parts of the mesh that hold some of these observations."""
+        mesh = self.model.mesh
+        used = np.bincount(self.data.layout.site[rows], minlength=len(self.sites.triangle)) > 0
+        return np.isin(mesh.parts, mesh.parts[mesh.triangles[self.sites.triangle[used], 0]])
+
+    def holdout(self) -> HoldOut:
+        """As many folds as are cheap. A fold never takes all the data of a part of the mesh."""
+        size = len(self.data) + np.prod(self.design.shape)
+        folds = 6 if size < 5e4 else 4 if size < 1e5 else 2
+        drawn = gap_shaped(self.data.layout, folds, singles=_SINGLES)
+        node = self.model.mesh.triangles[self.sites.triangle, 0][self.data.layout.site]
+        masks = (mask & self.informed(~mask)[node] for mask in drawn.folds)
+        return HoldOut(drawn.shape, tuple(mask for mask in masks if mask.any()))
+
+
+def on_mesh(
+    data: Observations, mesh: Mesh, sites: Location | None
+) -> tuple[Observations, Location]:
+    """The observations that have a value and lie on the mesh, and the places of their sites."""
+    data = data.observed()
+    sites = sites or mesh.locate(*data.layout.sites.T)
+    inside = sites.found[data.layout.site]
+    if not inside.any():
+        raise InputError("No value lies on the mesh. Check that both have the same coordinates.")
+    if not inside.all():
+        warn(f"Values outside the mesh are left out: {np.sum(~inside):,} of {len(data):,}.")
+        data = data.subset(inside)
+    return data, sites

@@ -1,0 +1,80 @@
+"""Smooth maps through numbers that are known, with noise, at each site."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...arrays import Floats, Sparse
+from ...basis import elements
+from ...feedback import checkpoint
+from ...geometry.mesh import Mesh
+from ...solve.penalty import signs
+
+_SMOOTHINGS = 10 ** np.arange(-2, 2.1, 0.5)
+
+
+class SiteMaps:
+    """Penalised by curvature and slope, with the smoothing of greatest restricted likelihood."""
+
+    def __init__(self, mesh: Mesh, space: Sparse, diffusion: Floats) -> None:
+        self.space = space  # (S, N) values of the basis at the sites
+        area = elements.lumped_mass(mesh) / mesh.spacing**2
+        curvature = sparse.diags(area**-0.5) @ elements.stiffness(mesh, diffusion)
+        level = sparse.diags(np.sqrt(1e-3 * area / len(area)))  # holds parts without data at zero
+        slope = elements.stiffness_root(mesh, diffusion)
+        self._root = sparse.vstack([curvature, slope, level], format="csr")
+        self._penalty = self._root.T @ self._root
+
+    def solver(self, weights: Floats, smoothing: float) -> Callable[[Floats], Floats]:
+        """The function from (S, k) numbers at the sites to (N, k) maps."""
+        factor, gather = self._factor(weights, smoothing), self.space.T @ sparse.diags(weights)
+        return lambda numbers: np.asarray(factor.solve(gather @ numbers))
+
+    def choose(
+        self, weights: Floats, groups: list[Floats], covariates: Floats | None = None
+    ) -> list[tuple[float, float]]:
+        """For each (S, k) group of numbers, its smoothing and the variance about its map.
+
+        (S, q) covariates may explain some of the numbers.
+        """
+        known = np.empty((len(weights), 0)) if covariates is None else covariates
+        numbers = np.column_stack([known, *groups])
+        q, sites = known.shape[1], np.count_nonzero(weights)
+        ends = np.cumsum([group.shape[1] for group in groups])
+        gathered = self.space.T @ (weights[:, None] * numbers)
+        variances, deviances = [], []
+        for smoothing in _SMOOTHINGS:
+            checkpoint()
+            factor = self._factor(weights, smoothing)
+            left = (weights[:, None] * numbers).T @ numbers - gathered.T @ factor.solve(gathered)
+            explained = np.linalg.pinv(left[:q, :q]) @ left[:q, q:] if q else left[:0, q:]
+            squares = np.diag(left)[q:] - np.sum(left[:q, q:] * explained, axis=0)
+            freedom = max(sites - 1 - q, 1)
+            variance = [max(s.mean(), 1e-300) / freedom for s in np.split(squares, ends[:-1])]
+            volume = np.log(np.abs(factor.U.diagonal()) / smoothing).sum()
+            variances.append(variance)
+            deviances.append(freedom * np.log(variance) + volume)
+        best = np.argmin(deviances, axis=0)
+        return [(float(_SMOOTHINGS[b]), variances[b][group]) for group, b in enumerate(best)]
+
+    def variance(self, weights: Floats, smoothing: float) -> Floats:
+        """(N,) of a map, over the variance about it, from random maps."""
+        root = sparse.vstack(
+            [sparse.diags(np.sqrt(weights)) @ self.space, smoothing**0.5 * self._root]
+        )
+        factor, rng = self._factor(weights, smoothing), np.random.default_rng(0)
+        batches = int(np.clip(2e4 / root.shape[1], 2, 16))
+        squares = np.zeros(root.shape[1])
+        for _ in range(batches):
+            checkpoint()
+            squares += np.mean(factor.solve(root.T @ signs(rng, (root.shape[0], 32))) ** 2, axis=1)
+        return squares / batches
+
+    def _factor(self, weights: Floats, smoothing: float) -> Sparse:
+        matrix = self.space.T @ sparse.diags(weights) @ self.space + smoothing * self._penalty
+        options = {"SymmetricMode": True}
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)

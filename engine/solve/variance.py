@@ -1,0 +1,125 @@
+"""The variance of a fitted field at any place and time, with no dense inverse.
+
+For noise of variance one, the coefficients have the covariance A⁻¹ = (BᵀWB + P)⁻¹. Its part on the
+smooth modes, which holds the large variances in gaps, is exact. The rest comes from a few random
+fields of that covariance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Sparse
+from ..feedback import advance, checkpoint
+from ..parallel import in_threads
+from .banded import Strips
+from .penalty import signs
+from .system import Solver
+
+_TOLERANCE = 0.05  # of a sample's solve; its variance is off by far less
+
+
+@dataclass(frozen=True, eq=False)
+class Variances:
+    """Variances of the field at nodes, and of its differences along edges, at some times.
+
+    Between nodes they give the variance exactly: Σ w_i var(f_i) − Σ w_i w_j var(f_i − f_j).
+    """
+
+    nodes: Floats  # (N, times)
+    edges: Floats  # (E, times)
+
+    def at(self, corners: Ints, sides: Ints, weights: Floats, time: Ints) -> Floats:
+        """At n points, given by (n, 3) nodes, edges from each to the next, and weights.
+
+        `time` indexes the times, and broadcasts against (n,).
+        """
+        mean = sum(weights[:, k] * self.nodes[corners[:, k], time] for k in range(3))
+        pairs = weights * np.roll(weights, -1, axis=1)
+        cancelled = sum(pairs[:, k] * self.edges[sides[:, k], time] for k in range(3))
+        return np.asarray(np.maximum(mean - cancelled, 1e-3 * mean))
+
+
+def posterior_variances(solver: Solver, edges: Ints, times: Sparse, samples: int) -> Variances:
+    """`edges` has two nodes in each row, and `times` the time basis at one time in each row."""
+    system, difference = solver.system, _differences(edges, solver.system.design.shape[0])
+    smooth = system.modes.smoothest(system.levels.coarse)
+    exact = _on_smooth_modes(solver.coarse_inverse, smooth, difference, times)
+    if system.levels.are_whole:
+        return exact
+
+    def remainder(rng: np.random.Generator) -> Floats:
+        right = _data_noise(solver, rng) + solver.penalty.noise(rng)
+        coarse = smooth @ solver.coarse_factor.solve(right.T @ smooth).T
+        return solver.solve(right - solver.apply(coarse), None, _TOLERANCE).coefficients
+
+    rest = _denoised(_sampled(remainder, samples, difference, times), edges)
+    return Variances(exact.nodes + rest.nodes, exact.edges + rest.edges)
+
+
+def sampling_variances(solver: Solver, edges: Ints, times: Sparse, samples: int) -> Variances:
+    """Those of A⁻¹BᵀWBA⁻¹: how the fit varies with the noise, whatever its bias."""
+
+    def field(rng: np.random.Generator) -> Floats:
+        return solver.solve(_data_noise(solver, rng), None, _TOLERANCE / 10).coefficients
+
+    return _sampled(field, samples, _differences(edges, solver.system.design.shape[0]), times)
+
+
+def _data_noise(solver: Solver, rng: np.random.Generator) -> Floats:
+    weights = solver.system.weights
+    return solver.system.design.gathered(np.sqrt(weights) * signs(rng, weights.shape))
+
+
+def _differences(edges: Ints, nodes: int) -> Sparse:
+    entries = np.tile(np.float32([1, -1]), len(edges)), edges.ravel()
+    return sparse.csr_matrix((*entries, np.arange(0, edges.size + 1, 2)), (len(edges), nodes))
+
+
+def _on_smooth_modes(band: Floats, modes: Floats, difference: Sparse, times: Sparse) -> Variances:
+    modes = modes.astype(np.float32)
+    steps = difference @ modes
+    nodes = np.empty((times.shape[0], len(modes)), np.float32)
+    edges = np.empty((times.shape[0], len(steps)), np.float32)
+    for row, (start, end) in enumerate(zip(times.indptr, times.indptr[1:])):
+        checkpoint()
+        splines, values = times.indices[start:end], times.data[start:end]
+        later, earlier = np.nonzero(splines[:, None] >= splines)
+        # A block below the diagonal stands for its transpose too: both give the same quadratic form.
+        factors = values[later] * values[earlier] * (1 + (later != earlier))
+        blocks = band[splines[earlier], splines[later] - splines[earlier]]
+        left = modes @ np.tensordot(factors, blocks, axes=1).astype(np.float32)
+        nodes[row] = np.einsum("ik,ik->i", left, modes)
+        edges[row] = np.einsum("ik,ik->i", difference @ left, steps)
+    return Variances(nodes.T, edges.T)
+
+
+def _sampled(
+    draw: Callable[[np.random.Generator], Floats], samples: int, difference: Sparse, times: Sparse
+) -> Variances:
+    to_times = Strips(times.T)
+    nodes = np.zeros((difference.shape[1], times.shape[0]), np.float32)
+    edges = np.zeros((difference.shape[0], times.shape[0]), np.float32)
+    for first in range(0, samples, 4):
+        advance(first / samples)
+        generators = [np.random.default_rng(s) for s in range(first, min(first + 4, samples))]
+        for coefficients in in_threads(draw, generators):
+            field = to_times.after(coefficients).astype(np.float32)
+            nodes += field**2
+            edges += (difference @ field) ** 2
+    return Variances(nodes / samples, edges / samples)
+
+
+def _denoised(raw: Variances, edges: Ints) -> Variances:
+    """Keep each node's mean over time, which is well known, and pool its course with neighbours."""
+    usual = raw.nodes.mean(axis=1, keepdims=True) + np.float32(1e-30)
+    links = abs(_differences(edges, len(usual)))
+    neighbours = links.T @ links
+    course, total = raw.nodes / usual, neighbours @ np.ones_like(usual)
+    for _ in range(3):
+        course = neighbours @ course / total
+    return Variances(usual * course, raw.edges.mean(axis=1, keepdims=True) * (links @ course) / 2)
