@@ -1,0 +1,188 @@
+"""From observations to a calibrated SLI model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...errors import InputError
+from ...feedback import advance, portion, warn
+from ...geometry.mesh import Location, Mesh
+from ...observations import Layout, Observations
+from ...validation import scores
+from ...validation.holdout import gap_shaped
+from .fit import SLIFit
+from .kernels import KERNELS
+from .local import Local
+from .model import FIELDS, Model
+from .neighbours import Spots
+from .spread import Calibration, Spread
+from .trend import shows_seasons
+from .water import Water
+
+METRICS = ("auto", *FIELDS)
+_DISTANCES = "water", "straight"
+_TABLE_FILL = 0.1  # the share of a table's cells with values, from which on it is treated as one
+_LEAST_FILL = 0.02  # below this a table would take far more memory than the data
+_MOST_SCORED = 50_000  # withheld values in a fold
+_FAR_OUT = 50  # times the range of the bulk of the values
+
+_METRIC_SENTENCES = {
+    "product": "The values form a table of sites by dates, whose gaps were filled jointly.",
+    "separable": "Neighbours are near in space and, separately, near in time.",
+    "composite": "Neighbours are near in a distance that combines space and time.",
+}
+
+
+class SLI:
+    """Interpolation by local interactions between neighbours in space and time.
+
+    With a `mesh`, distances run through the water, unless `distance` is "straight". `year` is the
+    length of a year in the units of t, and lets the trend follow the seasons.
+
+    >>> data = Observations([0, 1, 0, 1], [0, 0, 1, 1], 0, [1, 2, 3, 4])
+    >>> float(SLI().fit(data).predict(0.5, 0.5, 0).round(2))
+    2.5
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh | None = None,
+        *,
+        metric: str = "auto",
+        kernel: str = "quadratic",
+        distance: str = "water",
+        year: float | None = None,
+    ) -> None:
+        for name, choice, choices in (
+            ("metric", metric, METRICS),
+            ("kernel", kernel, tuple(KERNELS)),
+            ("distance", distance, _DISTANCES),
+        ):
+            if choice not in choices:
+                raise InputError(
+                    f"There is no {name} {choice!r}. Use one of: {', '.join(choices)}."
+                )
+        if year is not None and not 0 < year < np.inf:
+            raise InputError("year must be the length of a year in the units of t, or None.")
+        self.mesh, self.metric, self.kernel = mesh, metric, kernel
+        self.distance, self.year = distance, year
+
+    def fit(self, data: Observations, sites: Location | None = None) -> SLIFit:
+        """`sites` locates `data.layout.sites` in the mesh, where that is already done."""
+        data = data.observed()
+        if sites is None and self.mesh is not None:
+            sites = self.mesh.locate(*data.layout.sites.T)
+        data = _without_wild_values(data if sites is None else _on_mesh(data, sites))
+        water = Water.of(self.mesh) if self.mesh and self.distance == "water" else None
+        spots = Spots.anchored(data.layout.sites, sites, water)
+        year = self.year if self.year and shows_seasons(np.unique(data.t), self.year) else None
+        with portion(0.0, 0.5, "Tuning the interactions"):
+            model = Model.tuned(data, spots, water, self._metric(data.layout), self.kernel, year)
+        coefficients = model.trend.coefficients(data)
+        with portion(0.5, 1.0, "Calibrating the intervals"):
+            calibration, validation, withheld = _calibrated(model, data, spots)
+        findings = {
+            "settings": self._settings(model),
+            "decisions": self._decisions(model),
+            "validation": validation,
+            "coefficients": coefficients,
+        }
+        return SLIFit(self.mesh, model, calibration, findings, withheld)
+
+    def _metric(self, layout: Layout) -> str:
+        sites, dates = (np.count_nonzero(np.bincount(i)) for i in (layout.site, layout.date))
+        fill = len(layout.site) / (sites * dates)
+        if self.metric == "auto":
+            return "product" if fill >= _TABLE_FILL else "composite"
+        if self.metric != "composite" and fill < _LEAST_FILL:
+            raise InputError(
+                f"The {self.metric} metric needs sites that are measured on the same dates, but "
+                f"only {fill:.2%} of all sites and dates have a value. Use the composite metric."
+            )
+        return self.metric
+
+    def _settings(self, model: Model) -> dict[str, Any]:
+        distance = self.distance if self.mesh else "straight"
+        settings: dict[str, Any] = {
+            "metric": model.metric,
+            "kernel": self.kernel,
+            "distance": distance,
+        }
+        for name, value in model.field.settings().items():
+            if isinstance(value, float):
+                settings[name] = value
+            elif isinstance(value, dict) and "bandwidth" in value:
+                settings.update({f"{name}_{k}": value[k] for k in ("bandwidth", "peak", "pull")})
+        if isinstance(model.field, Local):
+            settings["rigidity"], settings["scale"] = model.field.rigidity_and_scale()
+        return settings
+
+    def _decisions(self, model: Model) -> list[str]:
+        decisions = [
+            _METRIC_SENTENCES[model.metric],
+            "Distances go round the shores." if model.water else "Distances are straight lines.",
+        ]
+        if model.trend.year:
+            decisions.append("The trend has an annual cycle.")
+        if model.offsets:
+            decisions.append("Each site has an offset of its own, which lasts through its gaps.")
+        return decisions
+
+
+def _on_mesh(data: Observations, sites: Location) -> Observations:
+    inside = sites.found[data.layout.site]
+    if not inside.any():
+        raise InputError("No value lies on the mesh. Check that both have the same coordinates.")
+    if inside.all():
+        return data
+    warn(f"Values that lie outside the mesh were left out: {np.sum(~inside):,}.")
+    return data.subset(inside)
+
+
+def _without_wild_values(data: Observations) -> Observations:
+    """One code such as -9999 would shift the trend, and so every map."""
+    distinct = np.unique(data.value)
+    if len(distinct) < 8:
+        return data
+    trimmed = 1 + len(distinct) // 100
+    low, high = distinct[trimmed], distinct[-1 - trimmed]
+    excess = np.maximum(low - data.value, data.value - high)
+    wild: Mask = excess > _FAR_OUT * (high - low)
+    if not wild.any():
+        return data
+    warn(
+        f"Values that lie over {_FAR_OUT} times further out than the range of the rest ({low:g} to "
+        f"{high:g}) were left out: {wild.sum():,}, such as {data.value[excess.argmax()]:g}. "
+        "If they are real, fit the logarithm of the values."
+    )
+    return data.subset(~wild)
+
+
+def _calibrated(
+    model: Model, data: Observations, sites: Spots
+) -> tuple[Calibration, dict[str, Any], tuple[Floats, Floats] | None]:
+    """Learn the size of the errors from trial fits to data with further gaps."""
+    holdout = gap_shaped(data.layout, folds=int(np.clip(100_000 // len(data), 1, 6)))
+    if not holdout.folds:
+        warn("There are too few values to withhold any, so the intervals are only a rough guide.")
+        return Calibration(Spread(), model.variance, model.variance / 2), {}, None
+    trials = []
+    for done, hidden in enumerate(holdout.folds):
+        advance(done / len(holdout.folds))
+        test = data.subset(np.flatnonzero(hidden)[:: 1 + hidden.sum() // _MOST_SCORED])
+        course = model.on(data.subset(~hidden), sites).at(sites[test.layout.site], test.covariates)
+        trials.append((test.value, *course(test.t)))
+    value, estimate, share = np.concatenate(trials, axis=1)
+    calibration = Calibration.fitted(share, value - estimate, model.variance)
+    half = scores.Z95 * np.sqrt(calibration.of_measurement(share))
+    validation = {
+        "shape": holdout.shape,
+        "withheld": len(value),
+        "rmse": scores.rmse(value, estimate),
+        "mae": scores.mae(value, estimate),
+        "coverage": scores.coverage(value, estimate - half, estimate + half),
+    }
+    return calibration, validation, (value, estimate)

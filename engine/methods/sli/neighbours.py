@@ -1,0 +1,152 @@
+"""The nearest neighbours of points in space, in time, or in both."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...arrays import Floats, Ints, Mask
+from ...feedback import checkpoint
+from ...geometry.mesh import Location
+from .water import Water
+
+ORDER = 3  # K of the paper: bandwidths are multiples of the distance to the K-th neighbour
+_PAIRS = 500_000  # searched at once
+_TINY = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """n points. Where they are anchored in water, their first two coordinates are x and y."""
+
+    coordinates: Floats  # (n, d)
+    corners: Ints | None = None  # (n, 3) nodes of the water's mesh
+    shares: Floats | None = None  # (n, 3)
+
+    @classmethod
+    def anchored(cls, points: Floats, location: Location | None, water: Water | None) -> Spots:
+        if water is None or location is None:
+            return cls(points)
+        return cls(points, *water.anchors(location))
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def __getitem__(self, rows: Ints | Mask | slice) -> Spots:
+        if self.corners is None or self.shares is None:
+            return Spots(self.coordinates[rows])
+        return Spots(self.coordinates[rows], self.corners[rows], self.shares[rows])
+
+    def extended(self, coordinate: Floats) -> Spots:
+        return Spots(np.column_stack([self.coordinates, coordinate]), self.corners, self.shares)
+
+    def joined(self, other: Spots) -> Spots:
+        parts = zip(vars(self).values(), vars(other).values())
+        return Spots(*(np.concatenate(pair) for pair in parts if pair[0] is not None))
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """The m nearest members of a cloud to each of n points, nearest first."""
+
+    index: Ints  # (n, m)
+    distance: Floats  # (n, m); inf where no water joins the two
+    spacing: Floats  # (n,) the point's distance to its K-th neighbour
+    their_spacing: Floats  # (n, m) the same of each neighbour
+    horizon: Floats  # (n,) the distance of the first member that is not listed
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """Distinct points, of which at most `count` interact with any other point."""
+
+    spots: Spots
+    count: int
+    water: Water | None = None
+
+    def __len__(self) -> int:
+        return len(self.spots)
+
+    def spacing(self, members: Ints) -> Floats:
+        """Members' distances to their K-th neighbours. Tuning needs those of a sample only."""
+        known = self._spacings
+        new = np.unique(members[np.isnan(known[members])])
+        if len(new):
+            known[new] = _spacing(self.nearest(self.spots[new], ORDER + 1)[0])
+        return known[members]
+
+    @cached_property
+    def typical_spacing(self) -> float:
+        return float(np.median(self.spacing(np.arange(0, len(self), 1 + len(self) // 2000))))
+
+    def blocks(self) -> list[Ints]:
+        """The members' numbers, in batches whose neighbours take little memory."""
+        return np.array_split(np.arange(len(self)), 1 + len(self) * self.count // _PAIRS)
+
+    def around(self, spots: Spots) -> Neighbours:
+        return self._neighbours(*self.nearest(spots, self.count + 1), first=0)
+
+    def around_members(self, rows: Ints) -> Neighbours:
+        """The neighbours of members, which do not list themselves."""
+        return self._neighbours(*self.nearest(self.spots[rows], self.count + 2), first=1)
+
+    def nearest(self, spots: Spots, count: int) -> tuple[Floats, Ints]:
+        """The (n, count) distances and numbers of the nearest members; inf where they run out."""
+        distance = np.full((len(spots), count), np.inf)
+        index = np.zeros((len(spots), count), dtype=np.intp)
+        pending = np.arange(len(spots))
+        # No way is shorter than the straight line, so the search widens only where land intrudes.
+        for tried in np.unique(np.minimum(count * np.array([1, 2, 8]), len(self))):
+            unsure = []
+            for rows in np.array_split(pending, 1 + len(pending) * tried // _PAIRS):
+                checkpoint()
+                straight, found = self._tree.query(
+                    spots.coordinates[rows], np.arange(1, tried + 1), workers=-1
+                )
+                ways, found = self._through_water(spots[rows], straight, found)
+                distance[rows, :tried], index[rows, :tried] = ways[:, :count], found[:, :count]
+                unsure.append(rows[distance[rows, -1] > straight[:, -1]])
+            pending = np.concatenate(unsure)
+            if not len(pending):
+                break
+        return distance, index
+
+    @cached_property
+    def _spacings(self) -> Floats:
+        return np.full(len(self), np.nan)
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.spots.coordinates, balanced_tree=False)
+
+    def _through_water(self, spots: Spots, straight: Floats, found: Ints) -> tuple[Floats, Ints]:
+        if self.water is None:
+            return straight, found
+        clearance = self.water.clearance[spots.corners].min(axis=1)
+        row, column = np.nonzero(straight > clearance[:, None])
+        start, end = spots[row], self.spots[found[row, column]]
+        detour = self.water.detour((start.corners, start.shares), (end.corners, end.shares))
+        step = end.coordinates - start.coordinates
+        way = np.hypot(np.hypot(step[:, 0], step[:, 1]) + detour, step[:, 2:].sum(axis=1))
+        ways = straight.copy()
+        ways[row, column] = np.where(detour > 0, way, straight[row, column])
+        order = np.argsort(ways, axis=1, kind="stable")
+        return np.take_along_axis(ways, order, 1), np.take_along_axis(found, order, 1)
+
+    def _neighbours(self, distance: Floats, index: Ints, first: int) -> Neighbours:
+        listed = slice(first, min(distance.shape[1] - 1, max(len(self), first + 1)))
+        index = index[:, listed]
+        horizon = np.maximum(distance[:, -1], _TINY)
+        return Neighbours(
+            index, distance[:, listed], _spacing(distance), self.spacing(index), horizon
+        )
+
+
+def _spacing(distance: Floats) -> Floats:
+    """The nearest member is not counted. For a member that is itself, so nothing jumps there."""
+    first = distance[:, : ORDER + 1]
+    spacing: Floats = first.max(axis=1, where=np.isfinite(first), initial=_TINY)
+    return spacing

@@ -1,0 +1,104 @@
+"""How errors grow as the support of the data falls away, learned from errors that were made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from ...arrays import Floats
+from ...validation.scores import Z95
+
+_EPSILON = 1e-12
+_SAMPLE = 20_000
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The share of the variance that remains: 1 / (1 + (support / half)^power).
+
+    With power 1 this is the conditional variance (21) of the paper, 1 / J_pp.
+    """
+
+    log_half: float = 0.0
+    power: float = 1.0
+
+    def __call__(self, support: Floats) -> Floats:
+        share: Floats = expit(self.power * (self.log_half - np.log(np.maximum(support, 1e-300))))
+        return share
+
+    @classmethod
+    def fitted(cls, support: Floats, squares: Floats) -> Spread:
+        """By maximum likelihood, from squared errors that are given as shares of the variance."""
+        support, squares = _thinned(support[support > 0]), _thinned(squares[support > 0])
+        if not len(support):
+            return cls()
+        centre = float(np.median(np.log(support)))
+
+        def spread(guess: Floats) -> Spread:
+            return cls(centre + float(guess[0] / guess[1]), float(guess[1]))
+
+        def cost(guess: Floats) -> float:
+            return _deviance(squares, spread(guess)(support)) + (guess[1] - 1) ** 2 / len(squares)
+
+        return spread(minimize(cost, [0.0, 1.0], bounds=[(-15, 5), (0.4, 2)]).x)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """From the share of the variance that a model leaves, to the variance of its real errors."""
+
+    spread: Spread
+    variance: float  # of an error far from all data, less the floor
+    floor: float  # of the difference between two measurements at one place and time
+
+    def of_measurement(self, share: Floats) -> Floats:
+        return self.floor + self.variance * self.spread(_odds(share))
+
+    @property
+    def noise(self) -> float:
+        """Half the floor is a new measurement's own variance. The other half is in the estimate."""
+        return self.floor / 2
+
+    @classmethod
+    def fitted(cls, share: Floats, errors: Floats, variance: float) -> Calibration:
+        """The shape by maximum likelihood, and the size so that 95% of the errors are covered."""
+        typical = float(np.mean(errors**2))
+        if typical == 0:
+            return cls(Spread(), variance, 0.0)
+        variance = max(variance, typical)
+        shares, squares = _thinned(share), _thinned(errors**2) / typical
+        centre = float(np.median(np.log(_odds(shares))))
+
+        def scaled(guess: Floats, factor: float = 1.0) -> Calibration:
+            shift, power, floor = map(float, guess)
+            spread = Spread(centre + (shift - centre) / power, power)
+            return cls(spread, factor * (variance - floor * typical), factor * floor * typical)
+
+        def cost(guess: Floats) -> float:
+            # The errors are far from independent, so the model's own shape keeps some weight.
+            prior = 0.02 * np.sum((guess - start) ** 2)
+            return _deviance(squares, scaled(guess).of_measurement(shares) / typical) + float(prior)
+
+        start = np.array([0.0, 1.0, 0.1])
+        best = minimize(cost, start, bounds=[(-10, 10), (0.3, 2), (0.05, 0.9)]).x
+        ratios = np.abs(errors) / np.sqrt(scaled(best).of_measurement(share))
+        level = min(1.0, 0.95 * (1 + 1 / len(errors)))  # as in conformal prediction
+        # Where nearly all errors are zero, as with rain, the quantile says nothing of the rest.
+        width = max(np.quantile(ratios, level) / Z95, np.sqrt(np.mean(ratios**2)) / 2)
+        return scaled(best, float(width**2))
+
+
+def _odds(share: Floats) -> Floats:
+    return (1 - np.minimum(share, 1 - _EPSILON)) / np.maximum(share, _EPSILON)
+
+
+def _deviance(squares: Floats, variance: Floats) -> float:
+    variance = variance + _EPSILON
+    return float(np.mean(np.log(variance) + squares / variance))
+
+
+def _thinned(values: Floats) -> Floats:
+    return values[:: 1 + len(values) // _SAMPLE]
