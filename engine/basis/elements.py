@@ -19,12 +19,14 @@ ISOTROPIC = np.eye(2)
 
 def mass(mesh: Mesh, reaction: ArrayLike = 1.0) -> Sparse:
     """∫ c ψ_i ψ_j"""
-    return _assembled(mesh, np.multiply.outer(mesh.areas * reaction, (1 + np.eye(3)) / 12))
+    return _assembled(
+        mesh, np.multiply.outer(mesh.areas * np.asarray(reaction), (1 + np.eye(3)) / 12)
+    )
 
 
 def lumped_mass(mesh: Mesh) -> Floats:
     """∫ ψ_i: the area that each node stands for."""
-    return np.bincount(mesh.triangles.ravel(), np.repeat(mesh.areas / 3, 3))
+    return np.bincount(mesh.triangles.ravel(), np.repeat(mesh.areas / 3, 3)).astype(float)
 
 
 def stiffness(mesh: Mesh, diffusion: ArrayLike = ISOTROPIC) -> Sparse:

@@ -44,7 +44,7 @@ class TimeBasis(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Splines:
-    """Cubic B-splines with repeated end knots. For one step past either end, the end value holds."""
+    """Cubic B-splines with repeated end knots. The end values hold for one more step."""
 
     knots: Floats
 

@@ -49,7 +49,7 @@ class Design(ABC):
     def marginals(self, weights: Floats) -> tuple[Sparse, Sparse]:
         """The matrices in time and in space whose product BᵀWB would be if gaps were even."""
         by_date = np.bincount(self.date, weights, self.time.shape[0]) / weights.sum()
-        by_site = np.bincount(self.site, weights, self.space.shape[0])
+        by_site = np.bincount(self.site, weights, self.space.shape[0]).astype(float)
         return _gram(self.time, by_date), _gram(self.space, by_site)
 
     def projected(self, weights: Floats, modes: Floats, bands: int) -> Floats:
@@ -94,7 +94,7 @@ class _Frames(Design):
         self._from_sites = self.space.T.tocsr()
 
     def values(self, c: Floats) -> Floats:
-        return self._frames(c).ravel()[self._cell]
+        return np.take(self._frames(c), self._cell)
 
     def gathered(self, values: Floats) -> Floats:
         return self._from_frames(self._table(values))
@@ -121,7 +121,9 @@ class _Frames(Design):
 
     def _table(self, values: Floats) -> Floats:
         shape = self.space.shape[0], self.time.shape[0]
-        return np.bincount(self._cell, values, shape[0] * shape[1]).reshape(shape)
+        return np.asarray(np.bincount(self._cell, values, shape[0] * shape[1]), float).reshape(
+            shape
+        )
 
 
 class _Rows(Design):

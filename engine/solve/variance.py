@@ -76,7 +76,7 @@ def _data_noise(solver: Solver, rng: np.random.Generator) -> Floats:
 
 
 def _differences(edges: Ints, nodes: int) -> Sparse:
-    entries = np.tile(np.float32([1, -1]), len(edges)), edges.ravel()
+    entries = np.tile(np.array([1, -1], np.float32), len(edges)), edges.ravel()
     return sparse.csr_matrix((*entries, np.arange(0, edges.size + 1, 2)), (len(edges), nodes))
 
 
@@ -89,7 +89,7 @@ def _on_smooth_modes(band: Floats, modes: Floats, difference: Sparse, times: Spa
         checkpoint()
         splines, values = times.indices[start:end], times.data[start:end]
         later, earlier = np.nonzero(splines[:, None] >= splines)
-        # A block below the diagonal stands for its transpose too: both give the same quadratic form.
+        # A block below the diagonal stands for its transpose too, whose quadratic form is equal.
         factors = values[later] * values[earlier] * (1 + (later != earlier))
         blocks = band[splines[earlier], splines[later] - splines[earlier]]
         left = modes @ np.tensordot(factors, blocks, axes=1).astype(np.float32)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,10 +116,8 @@ def search(loss: Loss, start: Floats, free: Mask, evidence: float, parts: int = 
         slope = evidence / 2 * np.r_[by_theta[free], by_share] * unit / total + z / doubt**2
         return value, slope
 
-    try:
+    with suppress(_Settled):
         _descend(objective, low, high)
-    except _Settled:
-        pass
     return choice(min(tried, key=lambda entry: entry[0])[1])
 
 

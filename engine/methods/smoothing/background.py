@@ -55,7 +55,7 @@ class BackgroundModel:
     @staticmethod
     def suits(layout: Layout) -> bool:
         """Whether sites are visited often enough to have a character."""
-        sites = np.count_nonzero(np.bincount(layout.site))
+        sites = int(np.count_nonzero(np.bincount(layout.site)))
         return sites > 1 and len(layout.site) >= 3 * sites and len(np.unique(layout.date)) >= 3
 
     @property

@@ -117,7 +117,8 @@ class Estimation:
             self._background.choose(values, self._weights)
 
         def trial(withheld: Mask) -> Trial:
-            weights, parts = self._weights * ~withheld, np.empty((len(values), 0))
+            weights = self._weights * ~withheld
+            parts: Floats = np.empty((len(values), 0))
             if self._background:
                 background = self._background.fit(values, weights)
                 parts = background.parts(self._problem.design.space, layout)
@@ -186,7 +187,8 @@ class Estimation:
     ) -> tuple[Uncertainty, float | None]:
         """And the share of withheld values that its intervals cover."""
         problem, model = self._problem, self._problem.model
-        of_maps, of_site = np.zeros(len(model.mesh.nodes)), 0.0
+        of_maps: Floats = np.zeros(len(model.mesh.nodes))
+        of_site = 0.0
         if self._background and surface.background:
             rhythms = surface.background.rhythms
             of_maps, of_site = self._background.doubts(rhythms, choice.shares, self._weights)

@@ -114,6 +114,7 @@ class SmoothFit:
         centre = self.surface.at(self.time, where, site, t) + covariates @ self.beta
 
         plain = self.scale.transform.name == "none"
+        values: dict[str, Floats]
         if plain and (self.uncertainty is None or set(columns or _INTERVALS) == {"estimate"}):
             values = {"estimate": np.clip(centre, *self.scale.bounds)}
         elif self.uncertainty is None:

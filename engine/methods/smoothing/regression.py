@@ -57,7 +57,7 @@ def regress(
     """
     system, weights = solver.system, solver.system.weights
     columns = np.column_stack([covariates, values])
-    between = np.zeros((columns.shape[1],) * 2)
+    between: Floats = np.zeros((columns.shape[1],) * 2)
     if background is not None:
         found = [background.offsets(column, weights) for column in columns.T]
         offsets = np.column_stack([offset for offset, _ in found])

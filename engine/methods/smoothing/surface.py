@@ -44,7 +44,7 @@ def field_at(coefficients: Floats, time: TimeBasis, where: Location, t: Floats) 
     row = np.repeat(np.arange(len(t)), np.diff(courses.indptr))
     corners = where.mesh.triangles[where.triangle[row]]
     at_places = np.sum(coefficients[corners, courses.indices[:, None]] * where.weights[row], axis=1)
-    return np.bincount(row, courses.data * at_places, len(t))
+    return np.asarray(np.bincount(row, courses.data * at_places, len(t)), float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""How wrong an estimate may be: the model's variances, scaled to match errors on withheld values."""
+"""How wrong an estimate may be: the model's variances, scaled to errors on withheld values."""
 
 from __future__ import annotations
 

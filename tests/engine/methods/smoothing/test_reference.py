@@ -10,7 +10,7 @@ from shorefield.engine.geometry.mesh import Mesh
 from shorefield.engine.methods.smoothing import Smoother
 from shorefield.engine.observations import Observations
 
-CASES = "complete gaps covariates covariates_gaps identity anisotropy advection".split()
+CASES = ["complete", "gaps", "covariates", "covariates_gaps", "identity", "anisotropy", "advection"]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -42,6 +42,6 @@ def test_horseshoe(shared, name):
     }
     for key, expected in case["exact"].items():
         np.testing.assert_allclose(found[key], expected or [], rtol=0, atol=1e-5, err_msg=key)
-    for key, expected in case["fdapde"].items():
+    for key, expected in case.get("fdapde", {}).items():
         tolerance = 0.005 * expected if key == "edf" else 3e-3
         np.testing.assert_allclose(found[key], expected or [], rtol=0, atol=tolerance, err_msg=key)
