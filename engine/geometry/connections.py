@@ -28,15 +28,13 @@ def connected(
     width = _HALF_WIDTH * side
     corridors, walls = [], []
     pins: list[Floats] = [np.empty((0, 2))]
-    for name, line in _lines(bridges, "Bridge", outline):
-        line = _extended(line, name, outline, side, from_inside=False)
+    for name, line in _lines(bridges, "Bridge", outline, side):
         corridors.append(line.buffer(width, 2))
         landings = list(members(corridors[-1].intersection(outline), "Polygon"))
         if len(landings) < 2:
             warn(f"{name} joins nothing. Draw it from one part of the domain into another.")
         pins += [vertices(landing.representative_point()) for landing in landings]
-    for name, line in _lines(barriers, "Barrier", outline):
-        line = _extended(line, name, outline, side, from_inside=True)
+    for _, line in _lines(barriers, "Barrier", outline, side):
         walls.append(line.buffer(width, 2))
         # Both banks stay in the mesh, or the water beside a dam could snap to its far side.
         for banks in members(line.intersection(outline), "LineString"):
@@ -55,7 +53,7 @@ def connected(
 
 
 def _lines(
-    features: Sequence[Geometry], kind: str, outline: Geometry
+    features: Sequence[Geometry], kind: str, outline: Geometry, side: float
 ) -> list[tuple[str, Geometry]]:
     named = []
     for number, feature in enumerate(features, start=1):
@@ -64,9 +62,12 @@ def _lines(
         paths = [vertices(line) for line in members(feature, "LineString", "LinearRing")]
         if not paths:
             raise InputError(f"{name} is not a line. Give a layer that holds only lines.")
-        lines = [LineString(path) for path in paths if np.isfinite(path).all()]
-        touching = [line for line in lines if line.intersects(outline)]
-        if not touching or len(lines) < len(paths):
+        lines = [
+            _extended(LineString(path), name, outline, side, from_inside=kind == "Barrier")
+            for path in paths
+            if np.isfinite(path).all()
+        ]
+        if len(lines) < len(paths) or min(map(outline.distance, lines)) > _HALF_WIDTH * side:
             raise InputError(
                 f"{name} touches no part of the domain. Extend or remove it, and check that its "
                 "layer has the right CRS."
@@ -80,6 +81,9 @@ def _extended(
 ) -> Geometry:
     """The line, carried on to the shore from an end that stops just short of it."""
     path = vertices(line)
+    path = path[np.append(True, np.diff(path, axis=0).any(axis=1))]  # a double click repeats an end
+    if len(path) < 2:
+        raise InputError(f"{name} has no length. Remove it.")
     for _ in range(2):
         path = path[::-1]
         end = Point(path[-1])

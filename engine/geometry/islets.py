@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Ints, Mask
+from ..feedback import checkpoint
 from .mesh import EQUILATERAL_AREA
 from .search import pairs_within
 from .shore import Shore
@@ -28,6 +29,7 @@ def resolved_parts(shore: Shore, observed: Ints, required: Ints) -> Mask:
     tree = cKDTree(shore.points)
     first = np.searchsorted(shore.part, np.arange(len(areas) + 1))
     for part in np.flatnonzero(wanted)[np.argsort(-np.round(areas[wanted], 9), kind="stable")]:
+        checkpoint()
         _, near = pairs_within(tree, shore.points[first[part] : first[part + 1]], 1.001)
         meshed[part] = not meshed[shore.part[near]].any()
     return meshed

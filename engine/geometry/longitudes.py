@@ -72,4 +72,5 @@ def _continued(ring: Floats) -> Floats:
 
 def _beside(hole: Floats, shell: Floats) -> Floats:
     offset = (shell[:, 0].min() + shell[:, 0].max()) / 2 - hole[:, 0].mean()
-    return hole + np.array([360 * np.round(offset / 360), 0])
+    moved: Floats = hole + np.array([360 * np.round(offset / 360), 0])
+    return moved

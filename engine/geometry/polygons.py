@@ -51,7 +51,6 @@ def as_multipolygon(geometry: Geometry) -> Geometry:
 
 def united(polygons: list[list[Floats]]) -> Geometry:
     """The valid MultiPolygon that polygons cover, each given as rings with the shell first."""
-    checkpoint()
     valid = [piece for polygon in polygons for piece in _repaired(polygon)]
     together = MultiPolygon(valid)
     return together if together.is_valid else as_multipolygon(unary_union(valid))
@@ -59,6 +58,7 @@ def united(polygons: list[list[Floats]]) -> Geometry:
 
 def _repaired(boundaries: list[Floats]) -> list[Geometry]:
     """Valid polygons for what lies inside the first ring and inside none of the others."""
+    checkpoint()
     shell, *holes = boundaries
     if len(shell) < 4:
         return []

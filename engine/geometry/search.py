@@ -22,6 +22,11 @@ def length(vectors: Floats) -> Floats:
     return lengths
 
 
+def ring_area(ring: Floats) -> float:
+    """Of a closed ring; positive if it runs counter-clockwise."""
+    return float(cross(ring[:-1] - ring[0], ring[1:] - ring[0]).sum()) / 2
+
+
 def runs(counts: Ints) -> tuple[Ints, Ints]:
     """Pairs (i, k) for every k below counts[i]: a nested loop, flattened."""
     owner = np.repeat(np.arange(len(counts)), counts)

@@ -9,7 +9,9 @@ import numpy as np
 
 from ..arrays import Floats, Geometry, Ints, Mask
 from .polygons import rings
-from .search import cross, length, runs
+from .search import cross, length, ring_area, runs
+
+_SLANT = np.array([np.cos(1), np.sin(1)])  # a direction along which no tidy outline has ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +30,18 @@ class Shore:
 
     @classmethod
     def of(cls, outline: Geometry) -> Shore:
-        lines, parts = [], []
-        for part, polygon in enumerate(outline.geoms):
-            for k, ring in enumerate(rings(polygon)):
-                counter_clockwise = cross(ring[:-1] - ring[0], ring[1:] - ring[0]).sum() > 0
-                line = ring if counter_clockwise == (k == 0) else ring[::-1]
-                lines.append(line[:-1][np.diff(line, axis=0).any(axis=1)])
-                parts.append(part)
+        """Parts, holes and vertices come in one order, whatever their order in the outline."""
+        polygons = []
+        for shell, *holes in map(rings, outline.geoms):
+            islands = sorted((_line(hole, turn=-1) for hole in holes), key=_rank)
+            polygons.append([_line(shell, turn=1), *islands])
+        polygons.sort(key=lambda polygon: _rank(polygon[0]))
+        lines = [line for polygon in polygons for line in polygon]
         points = np.concatenate(lines)
         number, _ = runs(np.array([len(line) for line in lines]))
+        parts, _ = runs(np.array([len(polygon) for polygon in polygons]))
         nowhere = np.full_like(points, np.nan)
-        return cls(points, number, np.array(parts)[number], points, np.zeros(len(points)), nowhere)
+        return cls(points, number, parts[number], points, np.zeros(len(points)), nowhere)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -106,3 +109,15 @@ class Shore:
             home=copies.home + share * (self.home[self.after[edge]] - copies.home),
             lost=np.where(k == 0, copies.lost, 0.0),
         )
+
+
+def _line(ring: Floats, turn: int) -> Floats:
+    """The distinct vertices of a closed ring, counter-clockwise for a positive `turn`."""
+    if turn * ring_area(ring) < 0:
+        ring = ring[::-1]
+    line = ring[:-1][np.diff(ring, axis=0).any(axis=1)]
+    return np.roll(line, -(line @ _SLANT).argmin(), axis=0)
+
+
+def _rank(line: Floats) -> float:
+    return float(line[0] @ _SLANT)

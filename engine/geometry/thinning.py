@@ -23,6 +23,7 @@ _SHORT_EDGE = 0.651
 _SHORT_CHORD = 0.451
 _DEEPEST_FLOOD = 0.451  # so a spit is shortened by less than half an element, however thin it is
 _LARGEST_LOSS = 0.501  # so a creek with more water than about one element stays
+_LARGEST_SHARE = 0.0201  # of all water: a domain that is nothing but a creek stays too
 _GROWTH = 1.5
 ON_LINE = 1e-9
 
@@ -55,9 +56,10 @@ def dispensable(shore: Shore, largest: float = np.inf) -> Mask:
     crowded = np.minimum(back, ahead) < _SHORT_EDGE
     crowded |= length(incoming + outgoing) < _SHORT_CHORD
     # The vertex that stands for a creek yields only to a close one that does so too.
-    anchored = shore.lost + np.maximum(area, 0) > _LARGEST_LOSS
+    loss = min(_LARGEST_LOSS, _LARGEST_SHARE * shore.ring_areas.sum())
+    anchored = shore.lost + np.maximum(area, 0) > loss
     heir = np.where(back < ahead, shore.before, shore.after)
-    relieved = (shore.lost[heir] > _LARGEST_LOSS / 2) & (np.minimum(back, ahead) < _SHORT_CHORD)
+    relieved = (shore.lost[heir] > loss / 2) & (np.minimum(back, ahead) < _SHORT_CHORD)
     spare: Mask = crowded & (np.abs(area) <= largest) & (~anchored | relieved)
     spare &= np.repeat(shore.sizes > 3, shore.sizes)
     land = np.flatnonzero(spare & (area < -(ON_LINE**2)))

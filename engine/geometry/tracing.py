@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Floats, Ints, Mask
+from ..feedback import checkpoint
 from .mesh import Mesh, connected_labels, directed_edges, edge_keys
-from .search import cross
+from .search import ring_area
 
 
 def pixel_polygons(mask: Mask) -> list[list[Floats]]:
@@ -59,12 +60,12 @@ def _polygons(points: Floats, edges: Ints, patch: Ints) -> list[list[Floats]]:
         while ends or at != first:
             at = leaving[owner, at].pop()
             if at in path:
+                checkpoint()
                 loop = [at]
                 while loop[-1] != at or len(loop) == 1:
                     loop.append(path.popitem()[0])
                 ring = points[loop[::-1]]
-                is_shell = cross(ring[:-1] - ring[0], ring[1:] - ring[0]).sum() > 0
                 found = polygons.setdefault(owner, [])
-                found.insert(0 if is_shell else len(found), ring)
+                found.insert(0 if ring_area(ring) > 0 else len(found), ring)
             path[at] = None
     return list(polygons.values())
