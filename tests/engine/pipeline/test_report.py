@@ -1,0 +1,55 @@
+import base64
+import io
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from made_up import gauges
+from matplotlib.image import imread
+
+from shorefield.engine import ShorefieldWarning
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_carries_its_own_pictures(gauge_run):
+    page = Page(gauge_run["report.html"])
+    assert len(page.sources) == 5
+    for source in page.sources:
+        kind, content = source.split(",")
+        assert kind == "data:image/png;base64"
+        assert imread(io.BytesIO(base64.b64decode(content))).std() > 0.02
+    assert "at 16 places" in page.text
+    assert gauge_run.summary["warnings"] == []
+
+
+def test_users_text_stays_text(fit_table):
+    table, name = gauges(), "<script>$\\oops$ 湖</script>"
+    table[name] = table.pop("value")
+    table["<b>kind"] = np.resize(["<i>a", "<u>b"], len(table[name]))
+    page = Page(fit_table(table, value=name, covariates=["<b>kind"])["report.html"])
+    assert not page.tags & {"script", "b", "i", "u"}
+    assert name in page.text
+    assert "<b>kind: <u>b against <i>a" in page.text
+    assert len(page.sources) == 5
+
+
+def test_a_run_survives_without_matplotlib(fit_table, monkeypatch):
+    monkeypatch.setitem(sys.modules, "shorefield.engine.pipeline.pictures", None)
+    with pytest.warns(ShorefieldWarning, match="no pictures"):
+        result = fit_table(gauges())
+    assert result["estimate.tif"].exists()
+    assert "no pictures" in Page(result["report.html"]).text

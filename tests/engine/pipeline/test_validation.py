@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from made_up import UTM, gauges, read_csv, write_csv
+
+from shorefield.engine import InputError, validate
+
+
+def test_smoothing_beats_the_baselines_and_the_fit_in_the_folder_stays(
+    fit_table, no_pictures, tmp_path
+):
+    earlier = {f.path: f.path.read_bytes() for f in fit_table(gauges(stations=30)).files}
+    result = validate(tmp_path / "run.csv", tmp_path / "run", crs=UTM, nodes=60, folds=2)
+    table = read_csv(result["validation.csv"])
+    assert list(table) == ["method", "rmse", "mae", "crps", "interval_score", "coverage"]
+    order = table["method"].index
+    assert order("smooth") < order("inverse distance") < order("mean of the date")
+    assert result.summary["warnings"] == []
+    assert {path: path.read_bytes() for path in earlier} == earlier
+
+
+def test_no_method_sees_the_withheld_values(tmp_path):
+    table = gauges(stations=30, days=20)
+    table["value"] = np.random.default_rng(0).normal(size=len(table["value"]))
+    data = write_csv(tmp_path / "noise.csv", table)
+    result = validate(data, tmp_path / "out", crs=UTM, nodes=60, folds=2)
+    assert min(row["rmse"] for row in result.summary["ranking"]) > 0.85
+
+
+def test_too_few_values_are_refused(tmp_path):
+    data = write_csv(tmp_path / "one.csv", {"x": [5e5], "y": [5e6], "value": [1.0]})
+    with pytest.raises(InputError, match="too few values"):
+        validate(data, tmp_path / "out", crs=UTM)
