@@ -56,9 +56,10 @@ class RasterFile(Protocol):
     @property
     def subdatasets(self) -> Sequence[str]: ...
 
-    def read(self, band: int) -> NDArray[Any]:
+    def read(self, band: int | Sequence[int]) -> NDArray[Any]:
         """The stored values of a band, counted from 0: unscaled, with nodata as it is.
 
+        Several bands of one data type give a stack, which is far quicker than one by one.
         Where the file has a mask or an alpha band, this is a masked array.
         """
 

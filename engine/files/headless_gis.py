@@ -42,8 +42,8 @@ class HeadlessGis:
 
         def convert(x: Floats, y: Floats) -> tuple[Floats, Floats]:
             # pyproj takes an array of one element for a scalar, which NumPy objects to.
-            pair = [np.ravel(c).tolist() if np.size(c) == 1 else np.ravel(c) for c in (x, y)]
-            east, north = (np.reshape(c, np.shape(x)) for c in transformer.transform(*pair))
+            xs, ys = (np.ravel(c).tolist() if np.size(c) == 1 else np.ravel(c) for c in (x, y))
+            east, north = (np.reshape(c, np.shape(x)) for c in transformer.transform(xs, ys))
             found = np.isfinite(east) & np.isfinite(north)
             return np.where(found, east, np.nan), np.where(found, north, np.nan)
 
@@ -145,13 +145,14 @@ class HeadlessGis:
             with _writing(path):
                 dataset.close()
         # GDAL writes its last blocks on closing, when rasterio only logs a full disk.
-        with _writing(path):
-            for first in range(1, len(descriptions) + 1, 64):  # closing empties GDAL's cache
-                with _open_quietly(path) as written:
-                    for band in range(first, min(first + 64, len(descriptions) + 1)):
-                        checkpoint()
-                        written.block_size(band, 0, 0)
-                        written.read(band)
+        bands = range(1, len(descriptions) + 1)
+        size = max(1, 8_000_000 // (grid.rows * grid.columns))
+        for first in range(0, len(bands), size):  # closing empties GDAL's cache
+            checkpoint()
+            with _writing(path), _open_quietly(path) as written:
+                for band in bands[first : first + size]:
+                    written.block_size(band, 0, 0)
+                written.read(list(bands[first : first + size]))
 
 
 class _Raster:
@@ -184,19 +185,19 @@ class _Raster:
         return [source for key, source in listed.items() if key.endswith("_NAME")]
 
     @cached_property
-    def _masked(self) -> list[bool]:
+    def _masked(self) -> bool:
         from rasterio.enums import MaskFlags
 
-        return [MaskFlags.per_dataset in flags for flags in self._dataset.mask_flag_enums]
+        return any(MaskFlags.per_dataset in flags for flags in self._dataset.mask_flag_enums)
 
-    def read(self, band: int) -> NDArray[Any]:
+    def read(self, band: int | Sequence[int]) -> NDArray[Any]:
         import rasterio
 
         try:
-            values: NDArray[Any] = self._dataset.read(band + 1, masked=self._masked[band])
+            values: NDArray[Any] = self._dataset.read(np.add(band, 1).tolist(), masked=self._masked)
         except (rasterio.errors.RasterioError, OSError) as error:
             raise InputError(
-                f"Band {band + 1} of {self._dataset.name} is damaged. Fetch or export it again."
+                f"{self._dataset.name} is damaged. Fetch or export it again."
             ) from error
         return values
 

@@ -45,17 +45,22 @@ class BandReader:
         raster, band = self._bands[number]
         block = self._block
         if number not in block:
-            size = max(1, _BLOCK_CELLS // (raster.grid.rows * raster.grid.columns))
-            first = number - number % size
-            block = {}
-            with self._gis.open_raster(raster.source) as file:
-                for i, (other, index) in enumerate(self._bands[first : first + size], first):
-                    if other is raster:
-                        checkpoint()
-                        block[i] = file.read(index)
-            self._block = block
+            block = self._block = self._block_around(number)
         where = f"band {band + 1} of {raster.name}"
         return decoded(block[number], raster.bands[band], self._nodata, where)
+
+    def _block_around(self, number: int) -> dict[int, NDArray[Any]]:
+        checkpoint()
+        raster, band = self._bands[number]
+        size = max(1, _BLOCK_CELLS // (raster.grid.rows * raster.grid.columns))
+        first = number - number % size
+        wanted = {
+            i: index
+            for i, (other, index) in enumerate(self._bands[first : first + size], first)
+            if other is raster and raster.bands[index].dtype == raster.bands[band].dtype
+        }
+        with self._gis.open_raster(raster.source) as file:
+            return dict(zip(wanted, file.read(list(wanted.values()))))
 
 
 def decoded(stored: NDArray[Any], band: Band, nodata: Nodata, where: str) -> Floats:

@@ -92,7 +92,7 @@ def _decoded(counts: Floats, units: re.Match[str], kind: str) -> Floats:
     if kind in _MODEL_CALENDARS:
         starts = np.cumsum([0, *_MODEL_CALENDARS[kind]])
         years, into_year = np.divmod(starts[month - 1] + day - 1 + days, starts[-1])
-        months = np.searchsorted(starts, into_year, "right")
+        months = np.digitize(into_year, starts)
         moments = zip(years, months, into_year - starts[months - 1])
         return _checked(real_dates([(year + int(y), int(m), d) for y, m, d in moments], kind))
     origin = from_datetime(date(year, month, day))

@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...feedback import checkpoint, note, warn
 from ...geometry.crs import Crs, Projector
 from . import names
-from .numbers import read_numbers
+from .numbers import for_places_and_times, read_numbers
 from .options import ReadOptions
 from .table import Cell, Column, Table, as_text, is_missing
 
@@ -48,9 +48,9 @@ def of_geometries(table: Table) -> tuple[Coordinates, Ints]:
         checkpoint()
         parts = [] if geometry is None else getattr(geometry, "geoms", [geometry])
         parts = [part for part in parts if not part.is_empty]
-        if any(part.geom_type != "Point" for part in parts):
+        if others := [part.geom_type for part in parts if part.geom_type != "Point"]:
             raise InputError(
-                f"Row {table.lines[row]} of {table.name} is a {geometry.geom_type}, not a point. "
+                f"Row {table.lines[row]} of {table.name} is a {others[0]}, not a point. "
                 "Give a layer of points, or name columns of coordinates with --x and --y."
             )
         points += [(row, part.x, part.y) for part in parts] or [(row, math.nan, math.nan)]
@@ -88,8 +88,8 @@ def chosen_crs(
     return given
 
 
-def in_degrees(x: Column, y: Column) -> bool:
-    return all(names.LONGITUDE.match(c.name) or names.LATITUDE.match(c.name) for c in (x, y))
+def in_degrees(*columns: Column) -> bool:
+    return all(names.LONGITUDE.match(c.name) or names.LATITUDE.match(c.name) for c in columns)
 
 
 def assume_wgs84(name: str, projector: Projector) -> Crs:
@@ -99,6 +99,13 @@ def assume_wgs84(name: str, projector: Projector) -> Crs:
 
 def off_the_globe(x: Floats, y: Floats) -> Mask:
     return (np.abs(x) > 360) | (np.abs(y) > 90)
+
+
+def at_null_island(x: Floats, y: Floats) -> Mask:
+    """Receivers and databases write 0, 0 for no place. It is one only if others are near."""
+    null: Mask = (x == 0) & (y == 0)
+    distances = np.hypot(x, y)[~null & np.isfinite(x + y)]
+    return null & (distances.size > 0 and bool(distances.min() > 10))
 
 
 def check_degrees(x: Floats, y: Floats, name: str) -> None:
@@ -126,7 +133,7 @@ def swap_hint(x: Floats, y: Floats, inside: Callable[[Floats, Floats], Mask]) ->
     step = max(1, len(x) // 2000)
     x, y = x[::step], y[::step]
     swapped = np.count_nonzero(inside(y, x))
-    if swapped <= max(2 * np.count_nonzero(inside(x, y)), len(x) / 4):
+    if swapped <= max(2 * float(inside(x, y).sum()), len(x) / 4):
         return None
     return (
         f"Longitude and latitude look swapped: {swapped / len(x):.0%} of the points would then "
@@ -135,7 +142,11 @@ def swap_hint(x: Floats, y: Floats, inside: Callable[[Floats, Floats], Mask]) ->
 
 
 def _axis(column: Column, sides: str, table: Table, options: ReadOptions) -> tuple[Floats, Mask]:
-    numbers = read_numbers(column, table, options)
+    if options.decimal is None and in_degrees(column):  # these have no thousands to set apart
+        marks = set("".join(map(as_text, column.sample()))) & set(".,")
+        if len(marks) == 1:
+            options = replace(options, decimal="point" if "." in marks else "comma")
+    numbers = read_numbers(column, table, for_places_and_times(options))
     if not numbers.unreadable.any():
         return numbers.values, numbers.unreadable
     angles = np.array([_angle(cell, sides) for cell in column.cells])[column.index]

@@ -7,11 +7,12 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
 from ...errors import InputError
-from ...feedback import checkpoint, warn
+from ...feedback import warn
 from .names import names_a_place
 
 _MARKS = (
@@ -23,11 +24,14 @@ _MARKS = (
 )
 
 
-def read_delimited(path: Path, encoding: str | None) -> tuple[dict[int, list[str]], str]:
-    """The rows by their line number, and the delimiter."""
+def read_delimited(path: Path, encoding: str | None) -> tuple[Iterator[tuple[int, list[str]]], str]:
+    """The rows with their line numbers, and the delimiter."""
     text = _decoded(path, encoding).replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{path.name} is not a text table. Save it as CSV or xlsx.")
+        raise InputError(
+            f"{path.name} holds NUL characters, so it is damaged or no text table. "
+            "Save it again as CSV or xlsx."
+        )
     lines = io.StringIO(text, newline=None).readlines()
     declared = re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE) if lines else None
     if declared:
@@ -35,23 +39,22 @@ def read_delimited(path: Path, encoding: str | None) -> tuple[dict[int, list[str
     delimiter = declared[1] if declared else _delimiter(lines[:200])
     if delimiter == " ":
         lines = [line.strip() + "\n" for line in lines]
+    return _rows(lines, delimiter, path.name), delimiter
 
-    rows: dict[int, list[str]] = {}
+
+def _rows(lines: list[str], delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
             if reader.line_num > line and _swallows_rows(row, delimiter):
                 raise csv.Error("a quotation mark is not closed")
-            rows[line] = row
+            yield line, row
             line = reader.line_num + 1
-            if not line % 50_000:
-                checkpoint()
     except csv.Error as error:
         raise InputError(
-            f"Row {line} of {path.name} cannot be read: {error}. Check its quotation marks."
+            f"Row {line} of {name} cannot be read: {error}. Check its quotation marks."
         ) from error
-    return rows, delimiter
 
 
 def _decoded(path: Path, encoding: str | None) -> str:
@@ -80,8 +83,16 @@ def _decoded(path: Path, encoding: str | None) -> str:
             f"{path.name} is not UTF-8, so it is read as Western European text (cp1252). "
             "If names look wrong, give its code page with --encoding."
         )
-    # Escapes keep names apart that differ only in a byte which cp1252 lacks.
-    return raw.decode("cp1252", "backslashreplace")
+    return "".join(map(_decoded_line, raw.splitlines(keepends=True)))
+
+
+def _decoded_line(line: bytes) -> str:
+    """A table that was pasted together may be UTF-8 in part."""
+    try:
+        return line.decode()
+    except UnicodeError:
+        # Escapes keep names apart that differ only in a byte which cp1252 lacks.
+        return line.decode("cp1252", "backslashreplace")
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -3,49 +3,92 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import chain, islice, repeat, zip_longest
 
 import numpy as np
 
+from ...arrays import Ints
 from ...errors import InputError
-from ...feedback import note, warn
+from ...feedback import checkpoint, note, warn
 from .names import names_a_place, units_in
 from .numbers import is_number
-from .table import Cell, Column, Table, as_text, is_missing
+from .table import Cell, Codes, Column, Table, as_text, is_missing
 
 Row = Sequence[Cell]
+Rows = Iterator[tuple[int, Row]]  # each with its number in the file
 
 
-def table_of_rows(name: str, rows: Mapping[int, Row], delimiter: str = "") -> Table:
-    """The table in rows that are keyed by their number in the file."""
-    start = _header_line(name, rows)
-    header = [as_text(cell).strip() for cell in rows[start]]
-    lines = [n for n, row in rows.items() if n > start and row != rows[start] and _is_row(row)]
-    footnotes = []
-    while lines and _is_footnote(rows[lines[-1]], len(header)):
-        footnotes.append(lines.pop())
-    if footnotes := [line for line in footnotes if _filled(rows[line])]:
-        warn(f"{name} is read up to row {footnotes[-1] - 1}: the rest looks like a footnote.")
+def table_of_rows(name: str, rows: Rows, delimiter: str = "") -> Table:
+    """The table in a file's rows, which pass by once and are not kept."""
+    top = dict(islice(rows, 500))
+    start = _header_line(name, top)
+    header = [as_text(cell).strip() for cell in top[start]]
+    body = _body(name, chain(((n, row) for n, row in top.items() if n > start), rows), top[start])
+    first = list(islice(body, 50))
     units: Row = ()
-    if _is_units_row([rows[line] for line in lines[:50]]):
-        note(f"Row {lines[0]} of {name} is read as the units of its columns.")
-        units = rows[lines.pop(0)]
-    if not lines:
+    if _is_units_row([row for _, row in first]):
+        line, units = first.pop(0)
+        note(f"Row {line} of {name} is read as the units of its columns.")
+    if not first:
         raise InputError(f"{name} has a header but no rows. Check that it is the right file.")
 
-    body = [rows[line] for line in lines]
-    if delimiter:
-        _check_widths(name, body, lines, header)
-    numbers = np.array(lines)
-    columns = []
-    for title, cells, unit in zip_longest(header, zip_longest(*body), units):
-        column = Column.of(title or "", cells or [None] * len(body), numbers, name)
-        if title or column.sample():
-            unit = as_text(unit).strip(" ()[]") or units_in(column.name)
-            columns.append(replace(column, units=unit))
-    return Table(name, columns, numbers, delimiter=delimiter)
+    lines, widths, found = _transposed(name, chain(first, body), header, strict=bool(delimiter))
+    columns = [
+        replace(column, units=as_text(unit).strip(" ()[]") or units_in(column.name))
+        for column, unit in zip(found, chain(units, repeat("")))
+        if column.name or column.sample()
+    ]
+    short = lines[widths < max(i + 1 for i, title in enumerate(header) if title)]
+    if delimiter and short.size:
+        warn(
+            f"Rows of {name} with fewer cells than the header: {len(short):,}, first row "
+            f"{short[0]}. Their last cells count as empty; check that no other is missing."
+        )
+    return Table(name, columns, lines, delimiter=delimiter)
+
+
+def _body(name: str, rows: Rows, header: Row) -> Rows:
+    """The rows without comments, repeats of the header, and the notes at the foot."""
+    held: list[tuple[int, Row]] = []  # notes, unless more of the table follows
+    for numbered in rows:
+        row = numbered[1]
+        plain = len(row) > 1 and row[1] and row[1] != " "
+        if row == header or not (plain or _is_row(row)):
+            continue
+        if not plain and _is_footnote(row, len(header)):
+            held.append(numbered)
+            continue
+        if held:
+            yield from held
+            held = []
+        yield numbered
+    if notes := [line for line, row in held if _filled(row)]:
+        warn(f"{name} is read up to row {notes[0] - 1}: the rest looks like a footnote.")
+
+
+def _transposed(
+    name: str, rows: Rows, header: list[str], *, strict: bool
+) -> tuple[Ints, Ints, list[Column]]:
+    """The line and the width of each row, and the columns. `strict` refuses unnamed cells."""
+    lines: list[int] = []
+    widths: list[int] = []
+    codes = [Codes() for _ in header]
+    # Batches this small stay in the cache, and die before the garbage collector looks at them.
+    while batch := list(islice(rows, 256)):
+        checkpoint()
+        numbers, cells = zip(*batch)
+        lines += numbers
+        widths += map(len, cells)
+        if strict and max(widths[-len(batch) :]) > len(header):
+            _refuse_extra_cells(name, batch, len(header))
+        blank = repeat([None] * len(batch))
+        for column, part in zip(codes, chain(zip_longest(*cells), blank)):
+            column.extend(part)
+    numbered = np.array(lines)
+    columns = [column.column(title, numbered, name) for title, column in zip(header, codes)]
+    return numbered, np.array(widths), columns
 
 
 def _filled(row: Row) -> list[Cell]:
@@ -63,7 +106,7 @@ def _is_footnote(row: Row, width: int) -> bool:
 
 
 def _header_line(name: str, rows: Mapping[int, Row]) -> int:
-    top = {n: filled for n, row in islice(rows.items(), 500) if (filled := _filled(row))}
+    top = {n: filled for n, row in rows.items() if (filled := _filled(row))}
     if not top:
         raise InputError(f"{name} is empty. Check that it is the right file.")
     usual = Counter(map(len, list(top.values())[-100:])).most_common(1)[0][0]
@@ -94,20 +137,12 @@ def _is_units_row(rows: list[Row]) -> bool:
     return len(numeric) > 1 and not all(map(is_missing, numeric))
 
 
-def _check_widths(name: str, body: list[Row], lines: list[int], header: list[str]) -> None:
-    """A row of the wrong width may have its cells under the wrong names."""
-    widths = np.array([len(row) for row in body])
-    for i in np.flatnonzero(widths > len(header)):
-        if _filled(body[i][len(header) :]):
+def _refuse_extra_cells(name: str, rows: Iterable[tuple[int, Row]], width: int) -> None:
+    """A row that is too wide may have its cells under the wrong names."""
+    for line, row in rows:
+        if _filled(row[width:]):
             raise InputError(
-                f"Row {lines[i]} of {name} has {widths[i]} cells, but the header has "
-                f"{len(header)}. Name every column, and put quotation marks around cells "
-                "that hold the delimiter, such as numbers with a decimal comma."
+                f"Row {line} of {name} has {len(row)} cells, but the header has {width}. "
+                "Name every column, and put quotation marks around cells that hold the "
+                "delimiter, such as numbers with a decimal comma."
             )
-    named = max(i + 1 for i, title in enumerate(header) if title)
-    short = [lines[i] for i in np.flatnonzero(widths < named) if _filled(body[i])]
-    if short:
-        warn(
-            f"Rows of {name} with fewer cells than the header: {len(short):,}, first row "
-            f"{short[0]}. Their last cells count as empty; check that no other is missing."
-        )

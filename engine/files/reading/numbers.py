@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
 
 
 _POINT, _COMMA = _grammar(r"\.", ","), _grammar(",", r"\.")
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
+_TYPOGRAPHY = str.maketrans("−–－．，\u00a0\u202f\u2009", "---.,   ")
 _FROM_POINT = str.maketrans("", "", ", '’")
 _FROM_COMMA = str.maketrans(",", ".", ". '’")
 _SENTINEL = re.compile(r"-9{2,}(\.9+)?|9{3,}(\.9+)?|-8{3,}|-?3276[78]|65535|-?214748364[78]")
@@ -78,16 +78,23 @@ class Nodata:
 
 
 def read_numbers(column: Column, table: Table, options: ReadOptions) -> Numbers:
-    point, comma = _both_readings(column.cells)
-    values = _by_decimal_mark(point, comma, column, table, options.decimal)
+    values = None if options.decimal == "comma" else _plain_numbers(column)
+    if values is None:
+        values = _by_decimal_mark(*_both_readings(column.cells), column, table, options.decimal)
     nodata = Nodata(options.nodata)
     named = np.isin(values, nodata.numbers)
     unreadable = np.zeros(len(values), bool)
-    for i in np.flatnonzero(~np.isfinite(values)):
+    for i in np.flatnonzero(~np.isfinite(values)).tolist():
         named[i] = nodata.names(column.cells[i])
         unreadable[i] = not named[i] and not is_missing(column.cells[i])
     values = np.where(np.isfinite(values) & ~named, values, np.nan)
     return Numbers(values[column.index], unreadable[column.index], named[column.index])
+
+
+def for_places_and_times(options: ReadOptions) -> ReadOptions:
+    """A 0 or -1 that stands for a missing value is still a good coordinate or time."""
+    codes = [n for n in options.nodata if not is_number(n) or _is_code(readings(n)[0])]
+    return replace(options, nodata=tuple(codes))
 
 
 def read_measurements(column: Column, table: Table, options: ReadOptions) -> Numbers:
@@ -101,10 +108,14 @@ def read_measurements(column: Column, table: Table, options: ReadOptions) -> Num
             f"{column.cite(row)} is not a number (rows like it: {numbers.unreadable.sum():,}). "
             f'Write a number there, or leave such rows out with --nodata "{name}".'
         )
-    sentinel = None if Nodata(options.nodata).literal else find_sentinel(numbers.values)
-    if sentinel is not None:
-        raise sentinel_error(column.cite(int(np.argmax(numbers.values == sentinel))), sentinel)
+    check_sentinels(numbers.values, column, options)
     return numbers
+
+
+def check_sentinels(values: Floats, column: Column, options: ReadOptions) -> None:
+    sentinel = None if Nodata(options.nodata).literal else find_sentinel(values)
+    if sentinel is not None:
+        raise sentinel_error(column.cite(int(np.argmax(values == sentinel))), sentinel)
 
 
 def find_sentinel(values: Floats) -> float | None:
@@ -114,7 +125,7 @@ def find_sentinel(values: Floats) -> float | None:
         return None
     for extreme in (finite.min(), finite.max()):
         size = abs(float(extreme))
-        if size >= 1e19 or _SENTINEL.fullmatch(_written(extreme)):
+        if _is_code(extreme):
             others = finite[finite != extreme]
             codes = [v for v in (others.min(), others.max()) if _is_code(v)] if others.size else []
             others = others[~np.isin(others, codes)]
@@ -131,16 +142,34 @@ def sentinel_error(what: str, sentinel: float) -> InputError:
 
 
 def _is_code(value: float) -> bool:
-    return _SENTINEL.fullmatch(_written(value)) is not None
+    return abs(float(value)) >= 1e19 or _SENTINEL.fullmatch(_written(value)) is not None
 
 
 def _written(value: float) -> str:
-    single = np.float32(value) if abs(value) < 3.41e38 and abs(value) > 0 else value
-    return str(single if float(single) == value else value).removesuffix(".0")
+    """The shortest text of a number, which may have been stored in single precision."""
+    with np.errstate(over="ignore"):
+        single = np.float32(value)
+    return str(single if float(single) == float(value) else value).removesuffix(".0")
 
 
 def _squeezed(text: str) -> str:
     return "".join(text.split()).casefold().replace(",", ".")
+
+
+def _plain_numbers(column: Column) -> Floats | None:
+    """The quick way, for a column that is evidently written as a program would write it."""
+    if _marks(*_both_readings(column.sample())) != {"point"}:
+        return None
+    values = np.fromiter(map(_plain_number, column.cells), float, len(column.cells))
+    others = (column.cells[i] for i in np.flatnonzero(np.isnan(values)).tolist())
+    return None if any(map(is_number, others)) else values
+
+
+def _plain_number(cell: Cell) -> float:
+    try:
+        return math.nan if "_" in cell else float(cell)
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def _both_readings(cells: Sequence[Cell]) -> tuple[Floats, Floats]:
@@ -172,7 +201,7 @@ def _by_decimal_mark(
     marks = _marks(point, comma)
     if not marks:
         marks = _marks(*_both_readings([c for other in table.columns for c in other.sample()]))
-        has_comma = any("," in column.cells[i] for i in doubtful)
+        has_comma = any("," in column.cells[i] for i in doubtful.tolist())
         if not has_comma and (table.delimiter == "," or (not marks and table.delimiter != ";")):
             marks = {"point"}
     first = doubtful[0]

@@ -7,16 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Ints, Texts
 from ...errors import InputError
-from ...feedback import note, warn
+from ...feedback import note
 from ...geometry.crs import Projector
 from ..datasets import ColumnNames, Points
 from ..gis import Features
 from . import coordinates, roles
 from .options import ReadOptions
 from .records import Sieve, read_records
-from .table import Table, listed
+from .table import Table
 from .wide import lengthened
 
 
@@ -55,14 +54,12 @@ def read_points(table: Table, options: ReadOptions, projector: Projector) -> Poi
     if crs is not None and crs.geographic:
         coordinates.check_degrees(place.x, place.y, table.name)
         sieve.drop(coordinates.off_the_globe(place.x, place.y), "a place off the globe")
+        sieve.drop(coordinates.at_null_island(place.x, place.y), "the place 0, 0")
     site = np.unique(np.nan_to_num(place.x + 1j * place.y), return_inverse=True)[1]
     records = read_records(table, site, [n for n in (names.x, names.y) if n], options, sieve)
     sieve.report()
 
     kept = sieve.kept
-    station = None if records.station is None else records.station[kept]
-    if station is not None:
-        _check_stations(station, site[kept], table.name)
     return Points(
         table.name,
         place.x[kept],
@@ -72,7 +69,7 @@ def read_points(table: Table, options: ReadOptions, projector: Projector) -> Poi
         crs,
         records.clock,
         replace(records.columns, x=names.x, y=names.y),
-        station,
+        None if records.station is None else records.station[kept],
         None if records.weights is None else records.weights[kept],
         {name: values[kept] for name, values in records.covariates.items()},
         sieve.dropped,
@@ -82,8 +79,7 @@ def read_points(table: Table, options: ReadOptions, projector: Projector) -> Poi
 
 def long_form(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """The table with one value in each row, and the options that name its columns."""
-    plain = options.time is not None or (options.value is None and table.find("value"))
-    long = None if plain else lengthened(table, options)
+    long = lengthened(table, options) if options.time is None else None
     if long is None:
         return table, options
     return long, replace(options, time=long.header[-2], value=long.header[-1])
@@ -104,14 +100,3 @@ def guess_columns(features: Features) -> ColumnNames:
         taken = [found.x or "", found.y or "", *found.time]
         found = replace(found, value=roles.value_column(table, None, taken).name)
     return replace(found, station=station.name if station else None)
-
-
-def _check_stations(station: Texts, site: Ints, name: str) -> None:
-    names, number = np.unique(station, return_inverse=True)
-    places = np.bincount(np.unique(site * len(names) + number) % len(names))
-    moved = names[(places > 1) & (names != "")]
-    if moved.size:
-        warn(
-            f"Stations in {name} with more than one place: {listed(moved, 5)}. Each place counts "
-            "as a station of its own. If they did not move, correct their coordinates."
-        )

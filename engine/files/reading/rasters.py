@@ -173,7 +173,7 @@ def _in_order(
         )
     if clock == "date" and not options.as_is and (stray := stray_dates(times)).any():
         warn(
-            f"Left out {listed(map(called, np.flatnonzero(stray)), 5)}: a date far from all "
+            f"Left out {listed(map(called, np.flatnonzero(stray).tolist()), 5)}: a date far from all "
             "others. Is it mistyped? --as-is keeps it."
         )
         order = order[~stray[order]]

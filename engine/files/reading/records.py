@@ -14,7 +14,7 @@ from ..datasets import Clock, ColumnNames
 from . import roles
 from .numbers import Nodata, is_numeric, read_measurements
 from .options import ReadOptions
-from .table import Column, Table, is_missing
+from .table import Column, Table, is_missing, listed
 from .times import Times, read_times, unreadable_time
 
 
@@ -79,9 +79,11 @@ def read_records(
     _note_guesses(table, columns, options)
 
     values = _measured(value, table, options, sieve, "no value")
+    if station is not None:
+        station = station.stripped()
+        _check_stations(station.take(sieve.kept), site[sieve.kept])
+        site = site * len(station.cells) + station.index
     names = station.texts() if station else None
-    if names is not None:
-        site = site * len(table) + np.unique(names, return_inverse=True)[1]
     t, clock = _times(time, site, table, options, sieve)
     weights = None
     if options.weights is not None:
@@ -122,6 +124,16 @@ def _note_guesses(table: Table, columns: ColumnNames, options: ReadOptions) -> N
         note(f"Columns of {table.name}: {', '.join(guesses)}.")
     if not columns.time and options.time is None:
         note(f"No times were found in {table.name}, so it gives one map. --time names them.")
+
+
+def _check_stations(station: Column, site: Ints) -> None:
+    count = max(1, len(station.cells))
+    places = np.bincount(np.unique(site * count + station.index) % count)
+    if moved := [name for name, n in zip(station.cells, places) if name and n > 1]:
+        warn(
+            f"Stations in {station.source} with more than one place: {listed(moved, 5)}. Each "
+            "place counts as a station of its own. If they did not move, correct their coordinates."
+        )
 
 
 def _measured(
@@ -169,7 +181,9 @@ def _times(
         )
     t = times.values
     if times.repeated is not None:
-        t = np.where(_seen_before(site, t), times.repeated, t)
+        # The order of the rows tells the two apart, and a logger may list the newest first.
+        way = -1 if np.nansum(np.sign(np.diff(t))) < 0 else 1
+        t = np.where(_seen_before(site[::way], t[::way])[::way], times.repeated, t)
     sieve.drop(np.isnan(t), "no time")
     if times.clock == "date" and not options.as_is:
         stray = stray_dates(np.where(sieve.kept, t, np.nan))
@@ -179,20 +193,24 @@ def _times(
 
 
 def stray_dates(t: Floats) -> Mask:
-    """The few dates that lie years from the rest, and twice as far as the rest span."""
+    """The few dates that lie a year or more from the rest, and far by the rest's own measure."""
     dates = np.unique(t[np.isfinite(t)])
-    few = max(1, len(dates) // 50)
+    stray = np.zeros(len(t), bool)
     if len(dates) < 4:
-        return np.zeros(len(t), bool)
-    low, high = (few, len(dates) - 1 - few)
-    span = max(dates[high] - dates[low], 3 * float(np.median(np.diff(dates))))
-    breaks = np.flatnonzero(np.diff(dates) > max(3 * span, 360))
-    first = max(breaks[breaks < low] + 1, default=0)
-    last = min(breaks[breaks >= high], default=len(dates) - 1)
-    stray: Mask = (t < dates[first]) | (t > dates[last])
-    # A whole survey in an earlier year is more likely meant than mistyped.
-    survey = stray.sum() > max(2, 0.1 * np.isfinite(t).sum())
-    return stray & ~survey
+        return stray
+    low = max(1, len(dates) // 50)
+    high = len(dates) - 1 - low
+    step = float(np.median(np.diff(dates)))
+    span = max(dates[high] - dates[low], 3 * step)
+    # A whole survey in another year is more likely meant than mistyped, the more so the nearer.
+    for gap, share in ((3 * span, 0.1), (300 * step, 0.001)):
+        breaks = np.flatnonzero(np.diff(dates) > max(gap, 360))
+        first = max(breaks[breaks < low] + 1, default=0)
+        last = min(breaks[breaks >= high], default=len(dates) - 1)
+        beyond = (t < dates[first]) | (t > dates[last])
+        if beyond.sum() <= max(2, share * np.isfinite(t).sum()):
+            stray |= beyond
+    return stray
 
 
 def _seen_before(*keys: Floats | Ints) -> Mask:

@@ -53,15 +53,19 @@ def time_columns(table: Table, given: str | None, taken: Sequence[str] = ()) -> 
     dated = [column for column in free if _holds_dates(column)]
     dates = [column for column in named if column in dated] or dated
     year, month, day = called(names.YEAR), called(names.MONTH), called(names.DAY)
+    # With no day to belong to, a column of numbers that is called time is the time itself.
+    counted = [c for c in hours if names.words(c.name) == ["time"] and is_numeric(c)]
     if not dates and len(year) == 1:
         days = month[:1] + day[:1] if month else (called(names.DAY_OF_YEAR) or day)[:1]
-        if days or not named:
-            whole = len(days) == 2 or (days and not month)
+        whole = len(days) == 2 or (days and not month)
+        if whole or (not counted and (days or not named)):
             return year + days + (hours[:1] + called(names.MINUTE)[:1] if whole and hours else [])
-    # 'T' is a temperature and 'data' are values, unless nothing else could be the time.
+    # 'T' is a temperature and 'data' are values, unless another column is the value.
+    valued = bool(names.VALUE.among(table.header))
     sure = [column for column in named if column.name not in ("T", "data", "Data")]
-    counts = day or called(names.DAY_OF_YEAR) or month or called(names.STEP)
-    found = dates or sure or counts or hours or [c for c in named if c.name == "T"]
+    days = day or called(names.DAY_OF_YEAR)
+    counts = (days + hours if days else counted) or month or called(names.STEP) or hours
+    found = dates or sure or counts or [c for c in named if c.name == "T" and valued]
     if not found:
         return []
     column = _only([column.name for column in found], table, "time", "--time")
@@ -74,9 +78,10 @@ def joined_time(columns: Sequence[Column]) -> Column:
     """One column of times from a date and a time of day, or from year, month, day and so on."""
     if len(columns) == 1:
         return columns[0]
-    combinations, index = np.unique(
-        np.column_stack([column.index for column in columns]), axis=0, return_inverse=True
-    )
+    index = np.zeros_like(columns[0].index)
+    for column in columns:
+        key = index * len(column.cells) + column.index
+        _, rows, index = np.unique(key, return_index=True, return_inverse=True)
     apart = all(len(_part(cell)) <= 4 for cell in columns[0].sample())
     by_day = apart and (
         names.DAY_OF_YEAR.match(columns[1].name) or names.DAY.match(columns[1].name)
@@ -97,9 +102,9 @@ def joined_time(columns: Sequence[Column]) -> Column:
         return f"{text} {':'.join(part.zfill(2) for part in clock)}".strip()
 
     military = any(readings(cell)[0] > 24 for cell in columns[-1].cells)  # 1430 for 14:30
-    cells = [joined([c.cells[i] for c, i in zip(columns, row)]) for row in combinations]
+    cells = [joined([c.cells[c.index[row]] for c in columns]) for row in rows]
     name = ",".join(column.name for column in columns)
-    return Column(name, cells, index.ravel(), columns[0].lines, columns[0].source)
+    return Column(name, cells, index, columns[0].lines, columns[0].source)
 
 
 def station_column(table: Table, given: str | None, taken: Sequence[str] = ()) -> Column | None:

@@ -37,7 +37,7 @@ def read_table(source: Source, options: ReadOptions, gis: Gis) -> Table:
         suffix = path.suffix.lower()
         try:
             if suffix in WORKBOOK_SUFFIXES:
-                return table_of_rows(path.name, read_sheet(path, options.sheet))
+                return table_of_rows(path.name, iter(read_sheet(path, options.sheet).items()))
             if suffix in TEXT_SUFFIXES or (not suffix and path.is_file()):
                 return table_of_rows(path.name, *read_delimited(path, options.encoding))
         except OSError as error:
@@ -93,5 +93,5 @@ def _of_frame(frame: Any, gis: Gis) -> Features:
 
 
 def _cells(series: Any) -> list[Cell]:
-    cells = (None if missing else cell for cell, missing in zip(series.tolist(), series.isna()))
+    cells: list[Cell] = [None if gap else c for c, gap in zip(series.tolist(), series.isna())]
     return [c.to_pydatetime(warn=False) if hasattr(c, "to_pydatetime") else c for c in cells]

@@ -89,10 +89,11 @@ def check_scales(sizes: Mapping[Raster, tuple[float, float]]) -> None:
             return
     odd = small if 2 * small.sum() <= len(small) else ~small
     raise InputError(
-        f"These files are on a very different scale from the rest: "
+        "These files are on a very different scale from the rest: "
         f"{listed(raster.name for raster, is_odd in zip(rasters, odd) if is_odd)}. Their values "
-        f"are around {np.median(median[odd]):.4g}, the others' around {np.median(median[~odd]):.4g}. "
-        "Rescale them or leave them out; if the values are right, add --as-is."
+        f"are around {np.median(median[odd]):.4g}, the others' around "
+        f"{np.median(median[~odd]):.4g}. Rescale them or leave them out; "
+        "if the values are right, add --as-is."
     )
 
 

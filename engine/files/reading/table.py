@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime, timezone
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -60,9 +62,9 @@ class Column:
     @classmethod
     def of(cls, name: str, cells: Iterable[Cell], lines: Ints, source: str) -> Column:
         checkpoint()
-        seen: dict[Cell, int] = {}
-        index = np.array([seen.setdefault(cell, len(seen)) for cell in cells], np.intp)
-        return cls(name, list(seen), index, lines, source)
+        codes = Codes()
+        codes.extend(cells)
+        return codes.column(name, lines, source)
 
     def take(self, rows: Mask | Ints) -> Column:
         used, index = np.unique(self.index[rows], return_inverse=True)
@@ -79,6 +81,11 @@ class Column:
         """The cells as names. 'NA' or 'None' may well be one, so only a blank is missing."""
         return np.array([as_text(cell).strip() for cell in self.cells], str)[self.index]
 
+    def stripped(self) -> Column:
+        """The column of these names, in which 'A' and 'A ' are one cell."""
+        merged = self.of("", (as_text(cell).strip() for cell in self.cells), self.lines, "")
+        return replace(self, cells=merged.cells, index=merged.index[self.index])
+
     def cite(self, row: int) -> str:
         """A cell and its place, to begin a message."""
         text = as_text(self.cells[self.index[row]]).strip()[:60]
@@ -86,6 +93,20 @@ class Column:
 
     def cite_cell(self, cell: int) -> str:
         return self.cite(int(np.argmax(self.index == cell)))
+
+
+class Codes:
+    """A column in the making, which numbers each cell when it first occurs."""
+
+    def __init__(self) -> None:
+        self._seen: dict[Cell, int] = defaultdict(count().__next__)
+        self._index: list[int] = []
+
+    def extend(self, cells: Iterable[Cell]) -> None:
+        self._index += map(self._seen.__getitem__, cells)
+
+    def column(self, name: str, lines: Ints, source: str) -> Column:
+        return Column(name, list(self._seen), np.array(self._index, np.intp), lines, source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +169,11 @@ class Table:
         if self.geometries is not None:
             return self
         filled = np.zeros(len(self), bool)
-        for column in self.columns:
+        for column in sorted(self.columns, key=lambda column: len(column.cells)):
             if not filled.all():
-                filled |= column.texts() != ""
+                filled |= np.array([bool(as_text(c).strip()) for c in column.cells], bool)[
+                    column.index
+                ]
         return self if filled.all() else self.take(np.flatnonzero(filled))
 
 
@@ -159,6 +182,8 @@ def _folded(name: str) -> str:
 
 
 def _hashable(cell: Any) -> Cell:
+    if isinstance(cell, datetime) and cell.tzinfo:
+        return cell.astimezone(timezone.utc)  # in their zone, the two 02:30 of autumn are equal
     if isinstance(cell, (str, int, float, date)):
         return cell if cell == cell else None
     return None if cell is None else str(cell)

@@ -18,7 +18,14 @@ from ...feedback import checkpoint, note, warn
 from ..datasets import Clock
 from ..dates import from_datetime, label_times, to_datetime
 from .names import YEAR, words
-from .numbers import Nodata, is_number, read_numbers, readings
+from .numbers import (
+    Nodata,
+    check_sentinels,
+    for_places_and_times,
+    is_number,
+    read_numbers,
+    readings,
+)
 from .options import ReadOptions
 from .table import Cell, Column, Table, as_text, is_missing
 from .written_dates import ORDERS, WrittenDate, compact_date, read_date
@@ -26,6 +33,7 @@ from .written_dates import ORDERS, WrittenDate, compact_date, read_date
 _SERIAL_1970 = 25_569  # a spreadsheet's number for 1970-01-01
 _SERIALS = (18_264, 54_789)  # 1950 to 2050
 _FIRST, _LAST = from_datetime(date(1, 1, 3)), from_datetime(date(9999, 12, 29))
+_ISO = r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?)?"
 _COUNTS = ("excel", "unix", "number")
 
 
@@ -43,6 +51,9 @@ def read_times(
 ) -> Times:
     """`clock` is the kind of time that the column must hold, if that is known."""
     style = _style(options.date_format, clock)
+    if style is None and options.timezone is None and (iso := _iso_days(column)) is not None:
+        return Times(iso[column.index], "date", np.zeros(len(column.index), bool))
+    options = for_places_and_times(options)
     nodata = Nodata(options.nodata)
     present = np.array([not is_missing(c) and not nodata.names(c) for c in column.cells], bool)
     written = [cell for cell, there in zip(column.cells, present) if there]
@@ -50,11 +61,14 @@ def read_times(
         return Times(np.full(len(column.index), np.nan), "none", present[column.index])
 
     moments: list[datetime | None] | None = None
-    if style in _COUNTS or (style is None and 2 * sum(map(is_number, written)) > len(written)):
+    sample = written[:: 1 + len(written) // 1000]
+    if style in _COUNTS or (style is None and 2 * sum(map(is_number, sample)) > len(sample)):
         numbers = np.empty(len(column.cells))
         numbers[column.index] = read_numbers(column, table, options).values
         days = None if style == "number" else _counted_days(numbers, column, style, clock)
         if days is None:
+            if clock is None:
+                check_sentinels(np.minimum(numbers, 0)[column.index], column, options)
             unreadable = present & np.isnan(numbers)
             return Times(numbers[column.index], "number", unreadable[column.index])
         moments = [to_datetime(t) if _FIRST < t < _LAST else None for t in days]
@@ -89,6 +103,20 @@ def is_date(cell: Cell) -> bool:
     return isinstance(cell, date)
 
 
+def _iso_days(column: Column) -> Floats | None:
+    """The quick way, for a column that holds nothing but ISO dates in one zone."""
+    texts = [as_text(cell) or "NaT" for cell in column.cells]
+    zone = "Z" if any(text.endswith("Z") for text in texts[:2]) else ""
+    if set(texts) <= {"NaT"} or not all(map(re.compile(f"{_ISO}{zone}|NaT").fullmatch, texts)):
+        return None
+    try:
+        moments = np.array([text.removesuffix("Z") for text in texts], "datetime64[ms]")
+    except ValueError:
+        return None
+    days: Floats = (moments - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    return days
+
+
 def _style(date_format: str | None, clock: Clock | None) -> str | None:
     if clock == "number":
         return "number"
@@ -121,8 +149,7 @@ def _counted_days(
         dated = clock == "date" or YEAR.match(column.name) or "date" in words(column.name)
         whole = not (known % 1).any()
         if mostly(1000, 2500) if dated else whole and mostly(1800, 2100):
-            note(f"The numbers in '{column.name}' are read as years.")
-            return np.array([_year_start(year) for year in numbers])
+            return _years(numbers, column.name)
         if whole and mostly(150_001, 22_001_231_235_959):
             dates = [compact_date(f"{n:.0f}") if n > 9999 else None for n in numbers]
             if sum(day is not None for day in dates) > 0.75 * known.size:
@@ -145,6 +172,16 @@ def _counted_days(
         return numbers / 86_400
     # Ten decimals of a day fall a few microseconds short of the hour that they mean.
     return np.round((numbers - _SERIAL_1970) * 86_400) / 86_400
+
+
+def _years(numbers: Floats, name: str) -> Floats:
+    """2016.01 to 2016.12 are months. Other decimals are parts of a year."""
+    known = numbers[np.isfinite(numbers)]
+    if np.isin(np.round(known % 1 * 100, 6), range(1, 13)).all():
+        note(f"The numbers in '{name}' are read as year.month.")
+        return _days([compact_date(f"{100 * n:.0f}") if n > 0 else None for n in numbers], None, 0)
+    note(f"The numbers in '{name}' are read as years.")
+    return np.array([_year_start(year) for year in numbers])
 
 
 def _year_start(year: float) -> float:

@@ -19,7 +19,8 @@ from .written_dates import read_date
 
 def lengthened(table: Table, options: ReadOptions) -> Table | None:
     """The table with a row for each place and date, or None if its header holds no dates."""
-    if options.value is not None and table.find(options.value):
+    timed = any(c.sample() for c in table.columns if c.name.lower() in ("time", "date"))
+    if timed or table.find(options.value or "value"):
         return None
     series: dict[str, list[tuple[str, Column]]] = defaultdict(list)
     for column in table.columns:
