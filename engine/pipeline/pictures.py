@@ -112,7 +112,7 @@ class Pictures:
         return Panel(title, picture, scale, legend=legend)
 
     def _telling_dates(self, counts: Ints) -> list[int]:
-        """One from each part of the period: half clouded for rasters, and else the best observed."""
+        """One from each part of the period: half clouded for rasters, else the best observed."""
         ideal = counts.max() * (1.0 if self._study.frames is None else 0.55)
         parts = np.array_split(np.arange(len(counts)), min(_DATES, len(counts)))
         return [int(part[np.abs(counts[part] - ideal).argmin()]) for part in parts]

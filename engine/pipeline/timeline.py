@@ -102,12 +102,14 @@ def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames
     end = own[-1] if options.end is None else parse_time(options.end, clock)
     if start > end:
         raise InputError(f"--start is later than --end. {_span(own, clock)}")
+    if start > own[-1] + np.ptp(own) or end < own[0] - np.ptp(own):
+        raise InputError(f"--start and --end lie too far from the data. {_span(own, clock)}")
     if options.step is not None:
         return Step.parse(options.step, clock).series(start, end)
 
     shared = frames or layout.fill >= _SHARED_DATES or len(own) <= _FEW_DATES
     if shared and len(own) <= MAX_MAPS:
-        times = own if frames else _with_absent_dates(own)
+        times = own if frames else _with_absent_dates(own, clock)
         times = times[(times >= start) & (times <= end)]
         if len(times):
             return times
@@ -127,21 +129,25 @@ def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames
     return times
 
 
-def _with_absent_dates(times: Floats) -> Floats:
+def _with_absent_dates(times: Floats, clock: Clock) -> Floats:
     """A regular series with the dates on which a table has no row at all."""
     if len(times) < 3:
         return times
-    span = times[-1] - times[0]
-    steps = round(span / np.diff(times).min())
-    position = (times - times[0]) * steps / span
-    if not len(times) <= steps < min(1.5 * len(times), MAX_MAPS):
-        return times
-    if np.abs(position - position.round()).max() > 1e-3:
-        return times
-    complete = np.linspace(times[0], times[-1], steps + 1)
-    complete[position.round().astype(int)] = times
-    note(f"Dates without any value are mapped too: {len(complete) - len(times):,}.")
-    return complete
+    shortest = float(np.diff(times).min())
+    steps = [Step(shortest)]
+    if clock == "date" and shortest >= 28:
+        steps.insert(0, Step(round(shortest * 12 / YEAR), "month"))
+    for step in steps:
+        if np.ptp(times) / step.length >= min(1.5 * len(times), MAX_MAPS - 1):
+            continue
+        tolerance = 1e-3 * shortest
+        complete = step.series(times[0], times[-1] + tolerance)
+        slot = np.minimum(np.searchsorted(complete, times - tolerance), len(complete) - 1)
+        if len(complete) > len(times) and np.abs(complete[slot] - times).max() <= tolerance:
+            complete[slot] = times
+            note(f"Dates without any value are mapped too: {len(complete) - len(times):,}.")
+            return complete
+    return times
 
 
 def _fitting_step(layout: Layout, clock: Clock) -> Step:

@@ -84,7 +84,7 @@ def _means(group: Ints, values: Floats) -> Floats:
 
 
 def _weighted(sources: Floats, own: Ints, values: Floats, places: Floats, wanted: Ints) -> Floats:
-    """One search serves all periods, which lie further apart on a third axis than any two places."""
+    """One search serves all periods: a third axis sets them further apart than any two places."""
     extent = float(np.hypot(*np.ptp(np.vstack([sources, places]), axis=0))) or 1.0
     tree = cKDTree(np.column_stack([sources / extent, 4.0 * own]))
     asked = np.column_stack([places / extent, 4.0 * wanted])
