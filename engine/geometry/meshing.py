@@ -165,7 +165,8 @@ def _fitted(sketch: _Sketch, nodes: int, longest: float) -> tuple[float, Shore]:
     for _ in range(7):
         shore = sketch.simplified(side)
         excess = (len(shore) + len(lattice(shore)[0])) / nodes
-        trials.append((abs(np.log(excess)), side, shore))
+        # Where detail holds the count up, larger elements save few nodes and only spoil the rest.
+        trials.append((abs(np.log(excess)) + max(np.log(side), 0) / 2, side, shore))
         if abs(excess - 1) < 0.04 or (excess > 1 and side == longest):
             break
         low, high = (side, high) if excess > 1 else (low, side)

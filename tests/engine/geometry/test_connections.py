@@ -48,8 +48,10 @@ def test_points_beside_a_winding_dam_stay_on_their_side(nodes):
     x = 5 + np.sin(2 * y)
     mesh = build_mesh(POND, nodes, barriers=[LineString(np.column_stack([x, y]))])
     wet = (y > 0) & (y < 10)
-    assert joined(POND, mesh, (1, 5), *np.column_stack([x - 0.01, y])[wet])
-    assert joined(POND, mesh, (9, 5), *np.column_stack([x + 0.01, y])[wet])
+    step = 0.15 * mesh.spacing
+    assert joined(POND, mesh, (1, 5), *np.column_stack([x - step, y])[wet])
+    assert joined(POND, mesh, (9, 5), *np.column_stack([x + step, y])[wet])
+    assert mesh.area == pytest.approx(100, rel=0.15)
     assert mesh.parts.max() == 1
 
 

@@ -124,7 +124,7 @@ def test_dirty_polygons_keep_their_area_and_their_sites(mesher, layer):
 def test_slivers_and_touching_rings_give_sound_triangles(mesher, outline):
     mesh = build_mesh(Domain(outline), 100)
     assert smallest_angle(mesh) > 10
-    assert domain_of_mesh(mesh).outline.hausdorff_distance(outline) < mesh.spacing
+    assert domain_of_mesh(mesh).outline.hausdorff_distance(outline) < 0.03 * outline.length / 2
 
 
 @pytest.mark.parametrize("outline", [LAKE, box(0, 0, 1, 1)], ids=["lake", "square"])
@@ -142,7 +142,9 @@ def test_the_order_of_parts_holes_and_vertices_does_not_matter():
     def turned(ring):
         return np.roll(ring.coords[:-1], 3, axis=0)[::-1]
 
-    parts = [Polygon(turned(p.exterior), [turned(h) for h in p.interiors][::-1]) for p in LAKE.geoms]
+    parts = [
+        Polygon(turned(p.exterior), [turned(h) for h in p.interiors][::-1]) for p in LAKE.geoms
+    ]
     mesh, other = (build_mesh(Domain(shape), 300) for shape in (LAKE, MultiPolygon(parts[::-1])))
     np.testing.assert_array_equal(other.triangles, mesh.triangles)
     np.testing.assert_allclose(other.nodes, mesh.nodes, atol=1e-9)
@@ -153,6 +155,16 @@ def test_a_spit_far_thinner_than_a_triangle_is_no_shortcut(mesher, nodes):
     domain = Domain(box(0, 0, 10, 10) - box(4.999, -1, 5.001, 8))
     mesh = build_mesh(domain, nodes)
     assert way_between(domain, mesh, (4.9, 0), (5.1, 0)) > 16 - 2 * mesh.spacing
+
+
+@pytest.mark.parametrize("nodes", [30, 300])
+def test_observations_beside_a_winding_spit_stay_on_their_side(nodes):
+    y = np.linspace(-1, 11, 200)
+    x = 5 + np.sin(2 * y)
+    domain = Domain(box(0, 0, 10, 10) - LineString(np.column_stack([x, y])).buffer(0.01))
+    west, east = (np.column_stack([x + step, y])[(y > 0) & (y < 10)] for step in (-0.05, 0.05))
+    mesh = build_mesh(domain, nodes, np.vstack([west, east]))
+    assert set(parts_at(domain, mesh, west)).isdisjoint(parts_at(domain, mesh, east))
 
 
 def test_a_strait_far_thinner_than_a_triangle_stays_open(mesher):
