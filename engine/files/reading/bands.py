@@ -28,10 +28,15 @@ class Raster:
     grid: Grid
     bands: Sequence[Band]
     tags: Mapping[str, str]
+    in_degrees: bool = False  # by the names or units of its axes, whatever CRS it states
+    turn: tuple[int, int] | None = None  # if stored transposed: the ways of the rows and columns
 
     @classmethod
     def of(cls, file: RasterFile, source: str, name: str) -> Raster:
         return cls(source, name, file.grid, file.bands, file.tags)
+
+    def upright(self, stored: NDArray[Any]) -> NDArray[Any]:
+        return stored if self.turn is None else stored.T[:: self.turn[0], :: self.turn[1]]
 
 
 class BandReader:
@@ -47,7 +52,7 @@ class BandReader:
         if number not in block:
             block = self._block = self._block_around(number)
         where = f"band {band + 1} of {raster.name}"
-        return decoded(block[number], raster.bands[band], self._nodata, where)
+        return decoded(raster.upright(block[number]), raster.bands[band], self._nodata, where)
 
     def _block_around(self, number: int) -> dict[int, NDArray[Any]]:
         checkpoint()
@@ -101,7 +106,7 @@ def _tag(band: Band, name: str) -> list[float]:
 
 def _equals(raw: NDArray[Any], code: float) -> Any:
     if raw.dtype.kind == "f" and abs(code) > 1e19:  # such codes are often rounded when written
-        return np.isclose(raw.astype(float), code, rtol=1e-5)
+        return np.isclose(raw.astype(float), code, rtol=1e-3)
     return raw == (raw.dtype.type(code) if raw.dtype.kind == "f" else code)
 
 

@@ -20,25 +20,26 @@ from .written_dates import read_date
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _CLOCK = r"(?:[T_ -]?(?P<h>[012]\d)[:_h.-]?(?P<m>[0-5]\d)(?:[:_.-]?(?P<s>[0-5]\d))?)"
+_YMD = rf"(?P<day>{_YEAR}(?P<dash>[-_. ]?)\d\d(?P=dash)\d\d)"
+_HOURLY = rf"{_YMD}[T_ -]?(?P<h>[012]\d)"
 # From the most telling to the least.
-_PATTERNS = [
-    re.compile(rf"(?<!\d){pattern}(?!\d)")
-    for pattern in (
-        rf"(?P<day>{_YEAR}(?P<dash>[-_. ]?)\d\d(?P=dash)\d\d){_CLOCK}",
-        rf"(?P<day>{_YEAR}(?P<dash>[-_. ]?)\d\d(?P=dash)\d\d)[T_ -]?(?P<h>[012]\d)",
-        rf"(?P<day>{_YEAR}(?:[-_. ]\d\d?[-_. ]\d\d?|\d{{4}}))",
-        rf"(?P<day>\d\d?[-_. ]\d\d?[-_. ]{_YEAR})",
-        rf"(?P<day>\d\d?[-_. ]?[A-Za-z]{{3,9}}[-_. ]?{_YEAR})",
-        rf"(?P<day>{_YEAR}[-_. ]?[A-Za-z]{{3,9}}[-_. ]?\d\d?)",
-        rf"(?P<day>{_YEAR}[-_.]?\d{{3}})",
-        rf"(?P<day>{_YEAR}\d{{3}})(?P<h>[012]\d)(?P<m>[0-5]\d)(?P<s>[0-5]\d)",
-        rf"(?P<day>{_YEAR}(?:[-_. ]\d\d?|\d\d))",
-        rf"(?<![A-Za-z])(?P<day>[A-Za-z]{{3,9}}[-_. ]?{_YEAR})",
-        rf"(?P<day>{_YEAR}[-_. ]?[A-Za-z]{{3,9}})",
-        rf"(?P<day>\d\d[-_. ]{_YEAR})",
-        rf"(?P<day>{_YEAR})",
-    )
-]
+_DAYS_IN_NAMES = (
+    rf"{_YMD}{_CLOCK}?",
+    _HOURLY,
+    rf"(?P<day>{_YEAR}[-_. ]\d\d?[-_. ]\d\d?)",
+    rf"(?P<day>\d\d?[-_. ]\d\d?[-_. ]{_YEAR})",
+    rf"(?P<day>\d\d?[-_. ]?[A-Za-z]{{3,9}}[-_. ]?{_YEAR})",
+    rf"(?P<day>{_YEAR}[-_. ]?[A-Za-z]{{3,9}}[-_. ]?\d\d?)",
+    rf"(?P<day>{_YEAR}[-_.]?\d{{3}}){_CLOCK}?",
+)
+_PATTERNS = (
+    *_DAYS_IN_NAMES,
+    rf"(?P<day>{_YEAR}(?:[-_. ]\d\d?|\d\d))",
+    rf"(?<![A-Za-z])(?P<day>[A-Za-z]{{3,9}}[-_. ]?{_YEAR})",
+    rf"(?P<day>{_YEAR}[-_. ]?[A-Za-z]{{3,9}})",
+    rf"(?P<day>\d\d[-_. ]{_YEAR})",
+    rf"(?P<day>{_YEAR})",
+)
 _DATE_TAGS = (
     "time date datetime timestamp acquisition_date acquisitiondate acquisitiondatetime "
     "date_acquired start_date start_time time_coverage_start rangebeginningdate system:time_start"
@@ -67,8 +68,8 @@ def dates_in(
         if np.isfinite(times.values).all():
             found.append((times.values, times.clock))
             if len(np.unique(times.values)) == len(labels):
-                return found[-1]
-    return found[0] if found else None
+                break
+    return max(found, key=lambda dates: len(np.unique(dates[0])), default=None)
 
 
 def has_date(label: str) -> bool:
@@ -107,20 +108,30 @@ def stepped_dates(count: int, options: ReadOptions) -> tuple[Floats, Clock]:
 
 
 def _candidates(labels: Sequence[str]) -> list[list[str]]:
-    """For each form that every label has: its first occurrence in each, its second, and so on."""
+    """Dates in the best form that every label has. A later date is that of the processing."""
+    candidates: list[list[str]] = []
     for pattern in _PATTERNS:
-        dates = [_dates(label, pattern) for label in labels]
-        if any(dates) and not all(dates):
+        if candidates and pattern not in _DAYS_IN_NAMES:
             break
-        if all(dates):
-            return [list(texts) for texts in zip(*dates)]
-    first = [next((d[0] for p in _PATTERNS[:8] if (d := _dates(x, p))), "") for x in labels]
-    return [first] if all(first) else []
+        dates = [_dates(label, pattern) for label in labels]
+        if any(dates) and not all(dates) and pattern != _HOURLY:
+            mixed = [
+                next((d[0] for p in _DAYS_IN_NAMES if (d := _dates(x, p))), "") for x in labels
+            ]
+            return [*candidates, mixed] if all(mixed) else candidates
+        places = [list(texts) for texts in zip(*dates)]
+        varying = [texts for texts in places if len(set(texts)) > 1]
+        candidates += (varying or places)[:1]
+        if varying:  # where days repeat, an hour may follow them
+            hours = [_dates(label, _HOURLY)[:1] for label in labels]
+            hourly = [hour[0] for hour, day in zip(hours, varying[0]) if hour and day in hour[0]]
+            return [*candidates, hourly] if len(hourly) == len(labels) else candidates
+    return candidates
 
 
-def _dates(label: str, pattern: re.Pattern[str]) -> list[str]:
+def _dates(label: str, pattern: str) -> list[str]:
     texts = []
-    for found in pattern.finditer(label):
+    for found in re.finditer(rf"(?<!\d){pattern}(?!\d)", label):
         parts = found.groupdict()
         text = re.sub("[_. ]", "-", parts["day"])
         if parts.get("h"):

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...feedback import note, warn
 from ..datasets import Clock, Frames
 from ..dates import from_datetime
+from . import names
 from .bands import Raster
 from .cf_time import decode_times
 from .options import ReadOptions
@@ -80,6 +81,7 @@ def select_bands(raster: Raster, options: ReadOptions) -> Selection:
     dimensions = [name for name in listing.split(",") if name] or [
         key.removeprefix(_DIMENSION) for key in raster.bands[0].tags if key.startswith(_DIMENSION)
     ]
+    _check_order(dimensions, raster.name)
     try:
         axes = {
             name: np.array([float(band.tags[_DIMENSION + name]) for band in raster.bands])
@@ -147,10 +149,9 @@ def cuts(levels: Mapping[str, Floats], select: Sequence[str], file: str) -> dict
     return positions
 
 
-def has_degree_axes(tags: Mapping[str, str]) -> bool:
-    """Whether the coordinates are called longitude and latitude, or have their units."""
-    facts = [f"{key}={text}".lower() for key, text in tags.items()]
-    rotated = any("grid_longitude" in fact for fact in facts)
-    return not rotated and any(
-        re.match(r"lon(gitude)?#|.*#units=degrees?[_ ]?e(ast)?$", fact) for fact in facts
-    )
+def _check_order(dimensions: Sequence[str], file: str) -> None:
+    if any(axis.match(name) for name in dimensions for axis in (names.LONGITUDE, names.LATITUDE)):
+        raise InputError(
+            f"The last two dimensions of {file} are not those of a map. Reorder them, as with "
+            "'ncpdq -a time,lat,lon', or pass the data from Python as an xarray object."
+        )

@@ -19,6 +19,7 @@ from . import coordinates, netcdf, stack
 from .bands import BandReader, Raster, decoded
 from .frame_dates import dates_in, has_date, stepped_dates, tagged_date
 from .netcdf import Selection
+from .netcdf_axes import with_axes
 from .numbers import Nodata
 from .options import ReadOptions, is_none
 from .records import stray_dates
@@ -86,18 +87,18 @@ def _member(source: str, options: ReadOptions, gis: Gis, *, measure: bool) -> _M
         raster = Raster.of(file, source, name)
         if not raster.bands:
             raise InputError(f"{name} holds no raster. Check that it opens in QGIS as one.")
+        selection = netcdf.select_bands(raster, options)
         if raster.grid.geotransform == _UNPLACED and not options.cartesian:
             raise InputError(
                 f"{name} is not on a regular grid with coordinates. Georeference it or warp it to "
                 "one, or use --crs none to count in pixels."
             )
-        selection = netcdf.select_bands(raster, options)
         size = None
         if measure:
             band = selection.bands[0]
             values = decoded(file.read(band), raster.bands[band], Nodata(options.nodata), name)
             size = stack.size_of(values)
-        return _Member(raster, selection, size, mask)
+        return _Member(with_axes(raster, gis), selection, size, mask)
 
     with gis.open_raster(source) as file:
         variables = {netcdf.variable_name(part): part for part in file.subdatasets}
@@ -172,10 +173,8 @@ def _in_order(
             "and merge tiles of one date first."
         )
     if clock == "date" and not options.as_is and (stray := stray_dates(times)).any():
-        warn(
-            f"Left out {listed(map(called, np.flatnonzero(stray).tolist()), 5)}: a date far from all "
-            "others. Is it mistyped? --as-is keeps it."
-        )
+        left = listed(map(called, np.flatnonzero(stray).tolist()), 5)
+        warn(f"Left out {left}: a date far from all others. Is it mistyped? --as-is keeps it.")
         order = order[~stray[order]]
     return [int(i) for i in order]
 
@@ -183,7 +182,7 @@ def _in_order(
 def _crs(
     raster: Raster, stated: Crs | None, name: str, options: ReadOptions, gis: Gis
 ) -> Crs | None:
-    if stated is None and options.crs is None and netcdf.has_degree_axes(raster.tags):
+    if stated is None and options.crs is None and raster.in_degrees:
         return coordinates.assume_wgs84(name, gis)
     return coordinates.chosen_crs(stated, name, options, gis)
 
@@ -192,10 +191,8 @@ def _mask(member: _Member, frames: Frames, gis: Gis) -> Mask | None:
     if member.mask is None:
         return None
     with gis.open_raster(member.mask) as file:
-        if (file.grid.shape, file.grid.geotransform) != (
-            frames.grid.shape,
-            frames.grid.geotransform,
-        ):
-            return None
-        flags = decoded(file.read(0), file.bands[0], Nodata(["none"]), "the mask")
+        raster = with_axes(Raster.of(file, member.mask, "the mask"), gis)
+    if replace(raster.grid, crs=frames.grid.crs) != frames.grid:
+        return None
+    flags = BandReader([(raster, 0)], Nodata(["none"]), gis).read(0)
     return netcdf.domain_mask(flags, frames, netcdf.variable_name(member.mask))
