@@ -15,8 +15,10 @@ _HOMES = {
     "Mesh": "geometry.mesh",
     "Observations": "observations",
     "Operator": "basis.operator",
+    "SLI": "methods.sli",
     "Smoother": "methods.smoothing",
     "predict": "pipeline.calls",
+    "sli": "pipeline.calls",
     "smooth": "pipeline.calls",
     "validate": "pipeline.calls",
 }

@@ -28,6 +28,11 @@ def smooth(data: Source, out: Folder, *, domain: Source = None, **options: Any) 
     return _run("smooth", data, out, domain, options)
 
 
+def sli(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
+    """Interpolate by local interactions, and write the results into the folder `out`."""
+    return _run("sli", data, out, domain, options)
+
+
 def validate(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
     """Rank the methods and simple baselines on withheld values: see `summary["ranking"]`."""
     return run_validation(data, domain, Destination(Path(out)), options, HeadlessGis())

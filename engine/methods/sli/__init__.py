@@ -1,7 +1,7 @@
 """Stochastic Local Interaction interpolation (Hristopulos and Agou)."""
 
-from .estimator import METRICS, SLI
+from .estimator import DISTANCES, METRICS, SLI
 from .fit import SLIFit
 from .kernels import KERNELS
 
-__all__ = ["KERNELS", "METRICS", "SLI", "SLIFit"]
+__all__ = ["DISTANCES", "KERNELS", "METRICS", "SLI", "SLIFit"]

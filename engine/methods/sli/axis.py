@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ _COINCIDENT = 1e-12  # distances are at least this share of the spacing
 _NEGLIGIBLE = 1e-9  # of a weight; leaves a point that is a member with itself alone
 _CLOSEST_PAIR = 0.02  # the same between members, which keeps the precision well conditioned
 _SAMPLE = 30_000  # values left out in tuning
+# Of the bandwidth, the peak and the pull. The latitude is the standard deviation of a logarithm.
+_BOUNDS = (1.1, 20), (1, 3), (1e-3, 100)
+_USUAL, _LATITUDE = (2.0, 1.5, 0.1), (0.7, 0.5, 2.0)
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,10 @@ class Axis:
     """Weights K(r / h) (spacing / r)^peak. Being infinite at r = 0, they reproduce the data."""
 
     kernel: str
-    bandwidth: float = 2.0  # μ
-    peak: float = 1.5
-    pull: float = 0.01  # the weight of the trend, beside those of the neighbours
-    spread: Spread = Spread()
+    bandwidth: float = _USUAL[0]  # μ
+    peak: float = _USUAL[1]
+    pull: float = _USUAL[2]  # the weight of the trend, beside those of the neighbours
+    spread: Spread = field(default_factory=Spread)
 
     @classmethod
     def tuned(cls, kernel: str, cloud: Cloud, table: Floats, seen: Mask) -> Axis:
@@ -55,12 +58,15 @@ class Axis:
             errors = table[rows] - sums / (axis.pull + support)
             return support[scored], errors[scored] ** 2 / variance
 
-        best, _ = least(
-            lambda *guess: float(left_out(cls(kernel, *guess))[1].mean()),
-            [(mu, peak, pull) for mu in (2, 6) for peak in (1, 2) for pull in (0.02, 1)],
-            [(1.1, 20), (1, 3), (1e-3, 100)],
-        )
-        axis = cls(kernel, *best)
+        def error(bandwidth: float, peak: float, pull: float) -> float:
+            # Three parameters would overfit a few dozen values, so usual ones are preferred.
+            surprise = np.sum((np.log(np.divide((bandwidth, peak, pull), _USUAL)) / _LATITUDE) ** 2)
+            squares = left_out(cls(kernel, bandwidth, peak, pull))[1]
+            return float(squares.mean() * np.exp(surprise / len(squares)))
+
+        starts = [(mu, peak, pull) for mu in (2, 6) for peak in (1, 2) for pull in (0.02, 1)]
+        (bandwidth, peak, pull), _ = least(error, starts, _BOUNDS)
+        axis = cls(kernel, bandwidth, peak, pull)
         return replace(axis, spread=Spread.fitted(*left_out(axis)))
 
     @classmethod
@@ -94,4 +100,4 @@ class Axis:
         return mutual * self._peaks(cloud, near, closest)
 
     def _peaks(self, cloud: Cloud, near: Neighbours, closest: float) -> Floats:
-        return np.maximum(near.distance / cloud.typical_spacing, closest) ** -self.peak
+        return np.asarray(np.maximum(near.distance / cloud.typical_spacing, closest) ** -self.peak)

@@ -23,7 +23,7 @@ from .trend import shows_seasons
 from .water import Water
 
 METRICS = ("auto", *FIELDS)
-_DISTANCES = "water", "straight"
+DISTANCES = "water", "straight"
 _TABLE_FILL = 0.1  # the share of a table's cells with values, from which on it is treated as one
 _LEAST_FILL = 0.02  # below this a table would take far more memory than the data
 _MOST_SCORED = 50_000  # withheld values in a fold
@@ -59,7 +59,7 @@ class SLI:
         for name, choice, choices in (
             ("metric", metric, METRICS),
             ("kernel", kernel, tuple(KERNELS)),
-            ("distance", distance, _DISTANCES),
+            ("distance", distance, DISTANCES),
         ):
             if choice not in choices:
                 raise InputError(
@@ -179,8 +179,9 @@ def _calibrated(
     calibration = Calibration.fitted(share, value - estimate, model.variance)
     half = scores.Z95 * np.sqrt(calibration.of_measurement(share))
     validation = {
-        "shape": holdout.shape,
-        "withheld": len(value),
+        "withheld": holdout.shape,
+        "folds": len(holdout.folds),
+        "values": len(value),
         "rmse": scores.rmse(value, estimate),
         "mae": scores.mae(value, estimate),
         "coverage": scores.coverage(value, estimate - half, estimate + half),

@@ -32,7 +32,7 @@ def inward(near: Neighbours, kernel: str, bandwidth: float) -> Floats:
 
 def closeness(cloud: Cloud, near: Neighbours) -> Floats:
     """How much a neighbour tells. Weights alone do not say: bandwidths widen far from the data."""
-    return 1 / (1 + (near.distance / cloud.typical_spacing) ** 2)
+    return np.asarray(1 / (1 + (near.distance / cloud.typical_spacing) ** 2))
 
 
 def as_matrix(index: Ints, weights: Floats, members: int) -> Sparse:

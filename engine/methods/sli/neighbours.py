@@ -40,6 +40,10 @@ class Spots:
             return Spots(self.coordinates[rows])
         return Spots(self.coordinates[rows], self.corners[rows], self.shares[rows])
 
+    @property
+    def anchors(self) -> tuple[Ints, Floats]:
+        return np.asarray(self.corners), np.asarray(self.shares)
+
     def extended(self, coordinate: Floats) -> Spots:
         return Spots(np.column_stack([self.coordinates, coordinate]), self.corners, self.shares)
 
@@ -123,12 +127,12 @@ class Cloud:
         return cKDTree(self.spots.coordinates, balanced_tree=False)
 
     def _through_water(self, spots: Spots, straight: Floats, found: Ints) -> tuple[Floats, Ints]:
-        if self.water is None:
+        if self.water is None or spots.corners is None:
             return straight, found
         clearance = self.water.clearance[spots.corners].min(axis=1)
         row, column = np.nonzero(straight > clearance[:, None])
         start, end = spots[row], self.spots[found[row, column]]
-        detour = self.water.detour((start.corners, start.shares), (end.corners, end.shares))
+        detour = self.water.detour(start.anchors, end.anchors)
         step = end.coordinates - start.coordinates
         way = np.hypot(np.hypot(step[:, 0], step[:, 1]) + detour, step[:, 2:].sum(axis=1))
         ways = straight.copy()

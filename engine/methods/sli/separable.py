@@ -41,7 +41,7 @@ class Separable(Local):
 
         def sums(table: Floats, mu_s: float, mu_t: float) -> Floats:
             pairs = ((side(sites, kernel, mu_s), side(dates, kernel, mu_t)) for side in _SIDES)
-            return np.sum([(s[:, None] @ table @ t[..., None]).ravel() for s, t in pairs], axis=0)
+            return np.asarray(sum((s[:, None] @ table @ t[..., None]).ravel() for s, t in pairs))
 
         def squares(mu_s: float, mu_t: float, pull: float) -> Floats:
             estimate = sums(values, mu_s, mu_t) / (pull + sums(weights, mu_s, mu_t))
@@ -57,13 +57,13 @@ class Separable(Local):
         return replace(field, pull=pull, spread=spread, space_bandwidth=mu_s, time_bandwidth=mu_t)
 
     def at(self, spots: Spots) -> Course:
-        survey = self.survey
+        survey, tables = self.survey, self._tables
         space = self._stencils(survey.sites, survey.sites.around(spots), self.space_bandwidth)
 
         def course(t: Floats) -> tuple[Floats, Floats]:
             time = self._stencils(survey.dates, survey.around(t), self.time_bandwidth)
-            sums, weights = sum(weighted_sums(self._tables, space[k], time[k], t) for k in (0, 1))
-            support = sum(weighted_sums(self._tables[1:], space[k], time[k], t) for k in (2, 3))
+            sums, weights = np.add(*(weighted_sums(tables, space[k], time[k], t) for k in (0, 1)))
+            support = np.add(*(weighted_sums(tables[1:], space[k], time[k], t) for k in (2, 3)))
             return sums / (self.pull + weights), self.variance * self.spread(support[0])
 
         return course

@@ -41,7 +41,9 @@ class Spread:
             return cls(centre + float(guess[0] / guess[1]), float(guess[1]))
 
         def cost(guess: Floats) -> float:
-            return _deviance(squares, spread(guess)(support)) + (guess[1] - 1) ** 2 / len(squares)
+            return _deviance(squares, spread(guess)(support)) + float(guess[1] - 1) ** 2 / len(
+                squares
+            )
 
         return spread(minimize(cost, [0.0, 1.0], bounds=[(-15, 5), (0.4, 2)]).x)
 
@@ -92,7 +94,7 @@ class Calibration:
 
 
 def _odds(share: Floats) -> Floats:
-    return (1 - np.minimum(share, 1 - _EPSILON)) / np.maximum(share, _EPSILON)
+    return np.asarray((1 - np.minimum(share, 1 - _EPSILON)) / np.maximum(share, _EPSILON))
 
 
 def _deviance(squares: Floats, variance: Floats) -> float:

@@ -87,7 +87,7 @@ class Water:
             turns, hidden = visible[node, capes], ~visible[node]
             ways = straight[node, capes[turns], None] + from_capes[turns][:, hidden]
             detours[node, hidden] = ways.min(axis=0, initial=np.inf) - straight[node, hidden]
-        return np.maximum(np.minimum(detours, detours.T), 0)
+        return np.asarray(np.minimum(detours, detours.T).clip(0))
 
 
 def _capes(mesh: Mesh) -> Ints:
@@ -130,4 +130,4 @@ def _seen_from(spot: Floats, targets: Floats, start: Floats, end: Floats) -> Mas
     edge, k = runs(np.maximum(stop - first, 0))
     target = order[(first[edge] + k) % len(order)]
     behind = cross(end[edge] - start[edge], targets[target] - start[edge]) < 0
-    return np.bincount(target[behind], minlength=len(order)) == 0
+    return np.asarray(np.bincount(target[behind], minlength=len(order)) == 0)

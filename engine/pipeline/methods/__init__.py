@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ..method import Method
+from .sli import Sli
 from .smooth import Smooth
 
 _ALL: list[Method[Any]] = [
     Smooth(),
+    Sli(),
 ]
 
 METHODS = {method.name: method for method in _ALL}

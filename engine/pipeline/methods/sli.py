@@ -1,0 +1,72 @@
+"""Stochastic Local Interaction interpolation, as the pipeline offers it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+
+from ...arrays import Floats
+from ...geometry.mesh import Mesh
+from ...methods.fit import Arrays, Fit
+from ...methods.sli import DISTANCES, KERNELS, METRICS, SLI, SLIFit
+from ...options import option
+from ..method import Layer, Method
+from ..settings import Settings
+from ..study import Study
+
+
+@dataclass(frozen=True)
+class SliOptions:
+    distance: str = option(
+        "water",
+        "choice",
+        "Distances",
+        "'water' goes round the shores of the domain. 'straight' ignores them, which suits air.",
+        choices=DISTANCES,
+        expert=False,
+    )
+    metric: str = option(
+        "auto",
+        "choice",
+        "Space and time",
+        "'auto' takes 'product' for sites that are measured on the same dates, and 'composite' for "
+        "scattered data. 'separable' and 'composite' are the published models.",
+        choices=METRICS,
+    )
+    kernel: str = option(
+        "quadratic",
+        "choice",
+        "Kernel",
+        "How the weight of a neighbour falls with its distance.",
+        choices=tuple(KERNELS),
+    )
+
+
+class Sli(Method[SLIFit]):
+    name = "sli"
+    title = "Interpolate large or scattered data"
+    help = (
+        "Makes a complete map for every date from each place's nearest measurements, with standard "
+        "errors (Stochastic Local Interaction). It suits millions of values and moving sensors."
+    )
+    own_options = (SliOptions,)
+
+    def fit(self, study: Study, settings: Settings) -> SLIFit:
+        return _fit(study, settings[SliOptions])
+
+    def load(self, arrays: Arrays, mesh: Mesh) -> SLIFit:
+        return SLIFit.from_arrays(arrays, mesh)
+
+    def layers(self, fit: SLIFit) -> Sequence[Layer]:
+        return Layer("estimate", "Estimate"), Layer("std_error", "Standard error", "uncertainty")
+
+    def withheld(self, fit: SLIFit) -> tuple[Floats, Floats] | None:
+        return fit.withheld
+
+    def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
+        return {"sli": partial(_fit, options=SliOptions())}
+
+
+def _fit(study: Study, options: SliOptions) -> SLIFit:
+    return SLI(study.region.mesh, **asdict(options), year=study.year).fit(study.data, study.sites)
