@@ -24,8 +24,8 @@ def evaluate_rows(
 ) -> dict[str, Floats]:
     """The fit's columns at some rows of a table, each row at its own time."""
     parts = []
-    for start in range(0, max(len(rows), 1), _CHUNK):  # no rows still give the columns' names
-        advance(start / max(len(rows), 1))
+    for start in range(0, len(rows), _CHUNK):
+        advance(start / len(rows))
         chunk = rows[start : start + _CHUNK]
         parts.append(fit.evaluate(places(chunk), t[chunk]))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

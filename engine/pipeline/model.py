@@ -81,6 +81,10 @@ class Model:
     def main(self) -> str:
         return self.method.layers(self.fit)[0].column
 
+    def predicted_columns(self) -> list[str]:
+        somewhere = self.region.places(*self.measurements.sites[:1].T)
+        return list(self.fit.evaluate(somewhere, self.times[:1]))
+
     def series(
         self, x: float, y: float, crs: Crs | None, gis: Gis, times: Floats | None = None
     ) -> Series | None:

@@ -100,10 +100,10 @@ def predict_rows(
         )
 
     rows = np.flatnonzero(usable)
-    result = {}
-    for name, values in evaluate_rows(model.fit, places, queries.t, rows).items():
-        result[name] = np.full(len(x), np.nan)
-        result[name][rows] = values
+    result = {name: np.full(len(x), np.nan) for name in model.predicted_columns()}
+    if len(rows):
+        for name, values in evaluate_rows(model.fit, places, queries.t, rows).items():
+            result[name][rows] = values
     blank = np.isnan(result[model.main])
     exclude(blank, "a time far from the data's, or a part of the domain that has no data")
     for cause, count in causes.items():

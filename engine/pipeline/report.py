@@ -99,7 +99,7 @@ def _trust(model: Model, summary: Mapping[str, Any]) -> list[Block]:
             f"Some values were hidden from trial fits and then predicted. The predictions were "
             f"typically off by {error} (root mean square error), where the values themselves "
             f"differ from their mean by {written(float(value.std()))}. As these values also "
-            "guided the settings, `validate` gives a stricter test.",
+            "guided the settings, the validate command gives a stricter test.",
             agreement(value, {"Trial fits": estimate}),
         ]
     return blocks + _listing(summary.get("validation", {}))

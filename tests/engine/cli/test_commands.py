@@ -49,7 +49,7 @@ def test_the_demo_beats_the_monthly_mean(capsys):
         ("", "required: COMMAND"),
         ("smooth gauges.csv", "required: --out"),
         ("smooth absent.csv --out o", "absent.csv"),
-        ("smooth gauges.csv --out o", "--crs"),
+        ("smooth gauges.csv --out o --crs EPSG:0", "EPSG:0"),
         ("smooth gauges.csv --out o --crs none --value depth", "depth"),
         ("smooth gauges.csv --out gauges.csv --crs none", "Choose another --out"),
         ("predict . gauges.csv --out p.csv", "no model"),

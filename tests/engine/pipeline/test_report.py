@@ -39,11 +39,11 @@ def test_the_report_carries_its_own_pictures(gauge_run):
 def test_users_text_stays_text(fit_table):
     table, name = gauges(), "<script>$\\oops$ 湖</script>"
     table[name] = table.pop("value")
-    table["<b>kind"] = np.resize(["<i>a", "<u>b"], len(table[name]))
+    table["<b>kind"] = np.resize(["a<i>", "b<u>"], len(table[name]))
     page = Page(fit_table(table, value=name, covariates=["<b>kind"])["report.html"])
     assert not page.tags & {"script", "b", "i", "u"}
     assert name in page.text
-    assert "<b>kind: <u>b against <i>a" in page.text
+    assert "<b>kind: b<u> against a<i>" in page.text
     assert len(page.sources) == 5
 
 

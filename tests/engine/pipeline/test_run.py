@@ -129,7 +129,8 @@ def test_one_date_or_none_gives_one_map(fit_table, dated):
     assert np.abs(predict(result["model.npz"], points)["estimate"] - table["value"]).max() < 0.2
 
 
-def test_the_fitted_table_keeps_the_order_and_flags_a_wild_value(fit_table):
+def test_the_fitted_table_keeps_the_order_and_flags_a_wild_value(fit_table, gauge_run):
+    assert "1" not in read_csv(gauge_run["fitted.csv"])["outlier"]
     table = gauges(stations=30, days=20)
     table["value"][77] += 5
     fitted = read_csv(fit_table(table, fitted=True)["fitted.csv"])
@@ -137,7 +138,7 @@ def test_the_fitted_table_keeps_the_order_and_flags_a_wild_value(fit_table):
     estimate, residual = (np.array(fitted[name], float) for name in ("estimate", "residual"))
     np.testing.assert_allclose(estimate + residual, table["value"], 1e-9)
     assert fitted["outlier"][77] == "1"
-    assert fitted["outlier"].count("1") < 5
+    assert np.abs(residual).argmax() == 77
 
 
 def test_a_barrier_keeps_a_step_sharp(fit_table, tmp_path):
