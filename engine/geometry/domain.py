@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..feedback import checkpoint, note
 from .crs import Crs, Projector
 from .grid import Grid
+from .longitudes import gathered_longitudes, in_degrees
 from .mesh import Mesh, as_points
 from .polygons import as_multipolygon, interior_holds, members, rings, segments, united
 from .projection import Projection, choose_projection
@@ -97,11 +98,14 @@ def domain_around_points(
 ) -> tuple[Domain, Projection]:
     """The convex hull of the points, padded by a tenth of its extent."""
     points = as_points(x, y)
-    points = np.unique(points[np.isfinite(points).all(axis=1)] @ [1, 1j])
+    distinct = np.unique(points[np.isfinite(points).all(axis=1)] @ [1, 1j])
+    points = as_points(distinct.real, distinct.imag)
     if not len(points):
         raise InputError("No observation has coordinates. Name their columns with --x and --y.")
-    projection = choose_projection(points.real, points.imag, crs, projector)
-    points = as_points(*projection.from_crs(crs, projector)(points.real, points.imag))
+    if crs is not None and crs.geographic and in_degrees([[points]]):
+        points[:, 0] = gathered_longitudes(points[:, 0])
+    projection = choose_projection(points[:, 0], points[:, 1], crs, projector)
+    points = as_points(*projection.from_crs(crs, projector)(points[:, 0], points[:, 1]))
     extent = float(np.ptp(points, axis=0).max())
     padding = _PADDING * extent or (1.0 if crs is None else _LONE_POINT_RADIUS)
     hull = LineString(np.vstack([points, points[:1]])).convex_hull

@@ -45,6 +45,14 @@ def gathered(polygons: list[list[Floats]]) -> list[list[Floats]]:
     return [[ring - np.array([shift, 0]) for ring in p] for p, shift in zip(polygons, shifts)]
 
 
+def gathered_longitudes(longitudes: Floats) -> Floats:
+    """The longitudes of points, moved by whole turns so that the seam is in their widest gap."""
+    ordered = np.sort(longitudes % 360)
+    seam = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()] - SEAM
+    moved: Floats = (longitudes - seam) % 360 + (seam + 180) % 360 - 180
+    return moved
+
+
 def on_one_sheet(polygons: list[list[Floats]]) -> list[list[Floats]]:
     """The polygons, kept between the poles and just short of a turn: each side is on its own."""
     longitudes = np.concatenate([polygon[0][:, 0] for polygon in polygons])

@@ -11,7 +11,7 @@ from shapely.affinity import affine_transform
 
 from ..arrays import Floats, Geometry, Ints, Mask
 from ..errors import InputError
-from ..feedback import note, warn
+from ..feedback import checkpoint, note, warn
 from .connections import connected
 from .domain import Domain, domain_of_mesh
 from .filling import filled, lattice
@@ -39,14 +39,6 @@ def default_nodes(domain: Domain, sites: Floats | None) -> int:
     return int(min(max(for_data, 60 * intricacy), 1500))
 
 
-def check_nodes(nodes: int) -> None:
-    if not MIN_NODES <= nodes <= MAX_NODES:
-        raise InputError(
-            f"A mesh cannot have {nodes:,} nodes. Set --nodes between {MIN_NODES} and "
-            f"{MAX_NODES:,}; 500 to 1,500 suit most data."
-        )
-
-
 def build_mesh(
     domain: Domain,
     nodes: int,
@@ -59,7 +51,11 @@ def build_mesh(
 
     `barriers` are lines that nothing passes. `bridges` are lines that join parts of the domain.
     """
-    check_nodes(nodes)
+    if not MIN_NODES <= nodes <= MAX_NODES:
+        raise InputError(
+            f"A mesh cannot have {nodes:,} nodes. Set --nodes between {MIN_NODES} and "
+            f"{MAX_NODES:,}; 500 to 1,500 suit most data."
+        )
     # The hull of a part is the shortest that its shore can become, so this side errs low.
     hull = max(part.convex_hull.length for part in domain.outline.geoms)
     unit = _side_for(nodes, domain.outline.area, hull)
@@ -107,7 +103,10 @@ class _Sketch:
     @classmethod
     def of(cls, outline: Geometry, sites: Floats, pins: Floats) -> _Sketch:
         if not (outline.is_valid and outline.boundary.is_simple):  # part rings that touch
-            outline = as_multipolygon(outline.buffer(0).buffer(-1e-5, join_style=2))
+            outline = outline if outline.is_valid else outline.buffer(0)
+            checkpoint()
+            outline = as_multipolygon(outline.buffer(-1e-5, join_style=2))
+        checkpoint()
         points = np.vstack([pins, _outermost(sites)])
         inside = Domain(outline).contains(points[:, 0], points[:, 1], 1e-9)
         shore = Shore.of(outline)

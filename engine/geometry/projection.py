@@ -51,7 +51,7 @@ def choose_projection(x: Floats, y: Floats, crs: Crs | None, projector: Projecto
                 f"The domain covers more than half of the globe in {crs.name}. Give a smaller "
                 "--domain, or give it in longitude and latitude."
             )
-        return _world_map(float(x.min() + x.max()) / 2, lat, projector)
+        return _world_map(round(float(x.min() + x.max()) / 2, 10), lat, projector)
 
     zone = int((centre_lon + 180) // 6) % 60 + 1
     distortion = _utm_distortion(lon - (6 * zone - 183), lat)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Geometry, Ints, Mask
+from ..feedback import checkpoint
 from .polygons import rings
 from .search import cross, length, ring_area, runs
 
@@ -113,6 +114,7 @@ class Shore:
 
 def _line(ring: Floats, turn: int) -> Floats:
     """The distinct vertices of a closed ring, counter-clockwise for a positive `turn`."""
+    checkpoint()
     if turn * ring_area(ring) < 0:
         ring = ring[::-1]
     line = ring[:-1][np.diff(ring, axis=0).any(axis=1)]

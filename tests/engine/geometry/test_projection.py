@@ -107,6 +107,15 @@ def test_the_reported_distortion_is_that_of_geodesics(project, gis, messages, bo
         assert f"{projection.distortion:.2%}" in messages.warnings[0]
 
 
+def test_a_world_map_of_points_has_its_edge_where_there_are_none(gis, messages):
+    lon = (np.arange(50, 311, 10) + 180.0) % 360 - 180
+    lat = np.resize([-50, 0, 50], len(lon))
+    _, projection = domain_around_points(lon, lat, gis.crs("EPSG:4326"), gis)
+    x, _ = projection.from_crs(gis.crs("EPSG:4326"), gis)(lon, lat)
+    assert (np.diff(x) > 0).all()
+    assert "edge at longitude 0 " in messages.warnings[0]
+
+
 @pytest.mark.parametrize("west", [-180, 0, -1])
 def test_every_pixel_of_a_world_raster_is_on_the_mesh(gis, messages, west):
     grid = Grid(18, 36, (west, 10, 0, 90, 0, -10), gis.crs("EPSG:4326"))
