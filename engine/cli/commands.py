@@ -12,7 +12,6 @@ from ... import __version__
 from ..feedback import note
 from ..files.headless_gis import HeadlessGis
 from ..files.writing.staging import Destination
-from ..pipeline.demo import run_demo
 from ..pipeline.meshing import MESH_OPTIONS, write_mesh
 from ..pipeline.method import Method
 from ..pipeline.methods import METHODS
@@ -96,6 +95,8 @@ def _mesh(domain: str, out: Path, **options: Any) -> None:
 
 
 def _demo(out: Path) -> None:
+    from ..pipeline.demo import run_demo  # only the demo needs scipy.ndimage, a slow import
+
     _list(run_demo(out, HeadlessGis()), out)
 
 

@@ -144,7 +144,9 @@ class Pictures:
         extent = west, west + size * canvas.grid.columns, north - size * canvas.grid.rows, north
         outline = self._study.region.domain.outline.simplify(size / 4, preserve_topology=False)
         shores = [ring for polygon in members(outline, "Polygon") for ring in rings(polygon)]
-        return Chart(shores, extent, canvas.picture(np.zeros(len(canvas.pixels))))
+        lift = np.full((1, 2), np.nan)
+        shore = np.concatenate([lift, *(part for ring in shores for part in (ring, lift))])
+        return Chart(shore, extent, canvas.picture(np.zeros(len(canvas.pixels))))
 
 
 def _nearest_map(dates: Floats, maps: Floats) -> Ints:

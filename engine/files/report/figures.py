@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -23,13 +22,14 @@ from ..datasets import Clock
 _WIDTH, _DPI = 9.6, 110  # inches
 _INK, _BLUE, _ORANGE = "#1c2733", "#1f6fb2", "#d9660a"
 _MOST_DOTS = 5000
+_PIXELS = {"interpolation": "nearest", "aspect": "auto"}
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
     """What all maps share: the shore, and the pixels of their pictures."""
 
-    rings: Sequence[Floats]
+    shore: Floats  # (n, 2), with NaN between rings
     extent: tuple[float, float, float, float]  # west, east, south, north
     inside: Floats  # a picture that is NaN outside the domain
 
@@ -75,19 +75,25 @@ class Course:
 
 
 def draw_maps(chart: Chart, rows: Sequence[Sequence[Panel]]) -> bytes:
+    """All panels share one pair of axes, in the chart's units: axes are slow to make."""
     west, east, south, north = chart.extent
     cell = _WIDTH / max(2, *map(len, rows))
-    width = cell - 0.75
-    height = float(np.clip(width * (north - south) / (east - west), 1.0, 1.4 * width))
-    figure = _figure(len(rows) * (height + 0.45))
-    for row, panels in enumerate(reversed(rows)):
+    inch = max(east - west, (north - south) / 1.4) / (cell - 0.75)
+    height = max((north - south) / inch, 0.9) + 0.45
+    figure = _figure(len(rows) * height)
+    axes = figure.add_axes((0, 0, 1, 1))
+    for row, panels in enumerate(rows):
         for column, panel in enumerate(panels):
-            left, bottom = column * cell + 0.02, row * (height + 0.45) + 0.12
-            axes = _axes(figure, left, bottom, width, height, panel.title)
-            coloured = _draw_panel(axes, chart, panel)
-            if coloured is not None and panel.legend:
-                bar = _axes(figure, left + width + 0.06, bottom + height / 10, 0.09, 0.8 * height)
-                figure.colorbar(coloured, cax=bar, ticks=MaxNLocator(4), format="%.6g")
+            shift = np.array([column * cell * inch, -row * height * inch])
+            _draw_panel(axes, chart, panel, shift)
+            axes.text(*(shift + np.array([west, north + 0.08 * inch])), panel.title, fontsize=10)
+            if panel.scale is not None and panel.legend:
+                corner = shift + np.array([east + 0.06 * inch, north - 0.05 * inch])
+                _draw_legend(axes, panel.scale, corner, inch, min(height - 0.55, 2.0))
+    top = north + 0.33 * inch
+    axes.set_xlim(west, west + _WIDTH * inch)
+    axes.set_ylim(top - len(rows) * height * inch, top)
+    axes.set_axis_off()
     return _png(figure)
 
 
@@ -141,30 +147,37 @@ def draw_agreement(value: Floats, estimates: Mapping[str, Floats]) -> bytes:
     return _png(figure)
 
 
-def _draw_panel(axes: Any, chart: Chart, panel: Panel) -> Any:
-    picture = {"extent": chart.extent, "interpolation": "nearest"}
-    coloured = None
+def _draw_panel(axes: Any, chart: Chart, panel: Panel, shift: Floats) -> None:
+    picture = {"extent": chart.extent + shift.repeat(2), **_PIXELS}
     if panel.scale is not None and panel.values is not None:
         style = {"cmap": panel.scale.colours, "vmin": panel.scale.low, "vmax": panel.scale.high}
         if panel.places is not None or np.isnan(panel.values[~np.isnan(chart.inside)]).any():
             axes.imshow(chart.inside, cmap="gray", vmin=-0.88, vmax=0.12, **picture)
         if panel.places is None:
-            coloured = axes.imshow(panel.values, **picture, **style)
+            axes.imshow(panel.values, **picture, **style)
         else:
             some = slice(None, None, 1 + len(panel.places) // _MOST_DOTS)
-            size = float(np.clip(3000 / max(len(panel.places), 1), 3, 36))
+            size = float(np.clip(3000 / max(len(panel.places), 1), 9, 36))
             style |= {"s": size, "edgecolors": _INK, "linewidths": 0.4 * (size > 15), "zorder": 3}
-            coloured = axes.scatter(*panel.places[some].T, c=panel.values[some], **style)
+            axes.scatter(*(panel.places[some] + shift).T, c=panel.values[some], **style)
     if panel.lines is not None:
-        path = np.concatenate([panel.lines, np.full((len(panel.lines), 1, 2), np.nan)], axis=1)
-        axes.plot(*path.reshape(-1, 2).T, color=_BLUE, linewidth=0.35)
-    axes.add_collection(LineCollection(chart.rings, colors=_INK, linewidths=0.5))
+        lifted = np.pad(panel.lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        axes.plot(*(lifted.reshape(-1, 2) + shift).T, color=_BLUE, linewidth=0.35)
+    axes.plot(*(chart.shore + shift).T, color=_INK, linewidth=0.5)
     disc = {"boxstyle": "circle,pad=0.2", "facecolor": _ORANGE, "linewidth": 0}
     for letter, place in (panel.letters or {}).items():
-        axes.text(*place, letter, color="white", ha="center", va="center", bbox=disc, fontsize=9)
-    axes.set(xlim=chart.extent[:2], ylim=chart.extent[2:], aspect="equal", anchor="W")
-    axes.set_axis_off()
-    return coloured
+        axes.text(*(place + shift), letter, color="white", ha="center", va="center", bbox=disc)
+
+
+def _draw_legend(axes: Any, scale: Scale, corner: Floats, inch: float, height: float) -> None:
+    left, top = corner
+    right, bottom = left + 0.09 * inch, top - height * inch
+    ramp = np.linspace(1, 0, 64)[:, None]
+    axes.imshow(ramp, cmap=scale.colours, extent=(left, right, bottom, top), **_PIXELS)
+    for tick in MaxNLocator(5).tick_values(scale.low, scale.high):
+        if scale.low <= tick <= scale.high:
+            level = np.interp(tick, [scale.low, scale.high], [bottom, top])
+            axes.text(right, level, f"- {tick:.6g}", fontsize=8, va="center")
 
 
 def _figure(height: float) -> Figure:
@@ -172,7 +185,7 @@ def _figure(height: float) -> Figure:
 
 
 def _axes(
-    figure: Figure, left: float, bottom: float, width: float, height: float, title: str = ""
+    figure: Figure, left: float, bottom: float, width: float, height: float, title: str
 ) -> Any:
     """Axes at a place given in inches."""
     across, up = figure.get_size_inches()
@@ -180,8 +193,7 @@ def _axes(
     axes.tick_params(labelsize=8, length=2)
     for side in "top", "right":
         axes.spines[side].set_visible(False)
-    if title:
-        figure.text(left / across, (bottom + height + 0.08) / up, title, fontsize=10, color=_INK)
+    figure.text(left / across, (bottom + height + 0.08) / up, title, fontsize=10)
     return axes
 
 
