@@ -39,6 +39,7 @@ MONTH = Spellings("month mon mo mm monat mese mes mois")
 DAY = Spellings("day dd dy tag giorno dia jour")
 DAY_OF_YEAR = Spellings("doy dayofyear yday julianday jday")
 MINUTE = Spellings("minute minutes")
+WEEK = Spellings("week isoweek woche kw")
 STEP = Spellings("week period step timestep epoch")
 START = Spellings("start from begin", "start begin")
 END = Spellings("end to until", "end until")
@@ -47,6 +48,8 @@ STATION = Spellings(
     "station stationid stationcode stationname site siteid sitecode sitename stn stid "
     "sensor sensorid gauge gaugeid buoy well wellid stazione estacion"
 )
+QUANTITY = Spellings("parameter variable pollutant analyte determinand characteristicname")
+UNIT = Spellings("unit units uom einheit")
 ROW_NUMBER = Spellings("id fid ogcfid objectid gid index row no unnamed0", "id")
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")

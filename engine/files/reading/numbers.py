@@ -25,7 +25,9 @@ _POINT, _COMMA = _grammar(r"\.", ","), _grammar(",", r"\.")
 _TYPOGRAPHY = str.maketrans("−–－．，\u00a0\u202f\u2009", "---.,   ")
 _FROM_POINT = str.maketrans("", "", ", '’")
 _FROM_COMMA = str.maketrans(",", ".", ". '’")
-_SENTINEL = re.compile(r"-9{2,}(\.9+)?|9{3,}(\.9+)?|-8{3,}|-?3276[78]|65535|-?214748364[78]")
+_SENTINEL = re.compile(
+    r"(-99|999)9*(\.9+)?|-9{3,}[0-8]|-999\.25|-7{4,}|-8{3,}|" r"-?3276[78]|65535|-?214748364[78]"
+)
 
 
 def readings(cell: Cell) -> tuple[float, float]:

@@ -95,7 +95,7 @@ class ReadOptions:
         "flag",
         "Take the data as they are",
         "Keep what looks like a mistake: repeated rows, a date far from all others, "
-        "and files on very different scales.",
+        "several parameters in one column, and files on very different scales.",
     )
 
     def __post_init__(self) -> None:

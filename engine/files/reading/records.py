@@ -11,7 +11,7 @@ from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import InputError
 from ...feedback import note, warn
 from ..datasets import Clock, ColumnNames
-from . import roles
+from . import names, roles
 from .numbers import Nodata, is_numeric, read_measurements
 from .options import ReadOptions
 from .table import Column, Table, is_missing, listed
@@ -79,11 +79,13 @@ def read_records(
     _note_guesses(table, columns, options)
 
     values = _measured(value, table, options, sieve, "no value")
+    if not options.as_is:
+        _check_one_quantity(table, [*taken, value.name], sieve.kept)
     if station is not None:
         station = station.stripped()
         _check_stations(station.take(sieve.kept), site[sieve.kept])
         site = site * len(station.cells) + station.index
-    names = station.texts() if station else None
+    stations = station.texts() if station else None
     t, clock = _times(time, site, table, options, sieve)
     weights = None
     if options.weights is not None:
@@ -97,7 +99,7 @@ def read_records(
     _sift_repeats(table, site, t, clock, options, sieve)
     if clock == "none":
         columns = ColumnNames(value=columns.value, station=columns.station)
-    return Records(t, clock, values, value.units, columns, names, weights, covariates)
+    return Records(t, clock, values, value.units, columns, stations, weights, covariates)
 
 
 def categories(column: Column, options: ReadOptions) -> Texts:
@@ -124,6 +126,20 @@ def _note_guesses(table: Table, columns: ColumnNames, options: ReadOptions) -> N
         note(f"Columns of {table.name}: {', '.join(guesses)}.")
     if not columns.time and options.time is None:
         note(f"No times were found in {table.name}, so it gives one map. --time names them.")
+
+
+def _check_one_quantity(table: Table, taken: Sequence[str], kept: Mask) -> None:
+    """Agencies export all their parameters in one column of values, told apart by another."""
+    for column in table.columns:
+        quantity = names.QUANTITY.match(column.name)
+        if column.name in taken or not (quantity or names.UNIT.match(column.name)):
+            continue
+        kinds = {cell.casefold(): cell for cell in column.take(kept).stripped().cells if cell}
+        mixture = f"{table.name} mixes rows whose '{column.name}' is {listed(kinds.values(), 5)}."
+        if len(kinds) > 1 and quantity:
+            raise InputError(f"{mixture} Keep the rows of one, or add --as-is to map them as one.")
+        if len(kinds) > 1:
+            warn(f"{mixture} If these are units of measurement, convert the values to one.")
 
 
 def _check_stations(station: Column, site: Ints) -> None:

@@ -57,6 +57,8 @@ def time_columns(table: Table, given: str | None, taken: Sequence[str] = ()) -> 
     counted = [c for c in hours if names.words(c.name) == ["time"] and is_numeric(c)]
     if not dates and len(year) == 1:
         days = month[:1] + day[:1] if month else (called(names.DAY_OF_YEAR) or day)[:1]
+        if not days and len(weeks := called(names.WEEK)) == 1:
+            return year + weeks
         whole = len(days) == 2 or (days and not month)
         if whole or (not counted and (days or not named)):
             return year + days + (hours[:1] + called(names.MINUTE)[:1] if whole and hours else [])
@@ -92,7 +94,9 @@ def joined_time(columns: Sequence[Column]) -> Column:
         if any(map(is_missing, cells)):
             return None
         day, clock = [_part(c) for c in cells[:size]], [_part(c) for c in cells[size:]]
-        if by_day:
+        if apart and names.WEEK.match(columns[1].name):
+            day[1] = f"W{day[1]}"
+        elif by_day:
             day[1] = day[1].zfill(3)
         if len(clock) == 1 and clock[0].isdecimal() and military:
             clock = [clock[0].zfill(4)]
@@ -119,11 +123,7 @@ def value_column(table: Table, given: str | None, taken: Sequence[str]) -> Colum
     if given is not None:
         return table.column(given, "--value")
     free = [column for column in table.columns if column.name not in taken]
-    numeric = [
-        column.name
-        for column in free
-        if column.name and is_numeric(column) and not any(s.match(column.name) for s in _NO_VALUE)
-    ]
+    numeric = [column.name for column in free if column.name and _may_be_measured(column)]
     plain = Spellings(names.VALUE.whole).among([column.name for column in free])
     found = plain or numeric
     if not found:
@@ -150,6 +150,12 @@ _NO_VALUE = (
     ),
     Spellings("year month day doy hour minute"),
 )
+
+
+def _may_be_measured(column: Column) -> bool:
+    """One number is enough, or a column of mostly 'ND' would lose to the altitude beside it."""
+    numbers = is_numeric(column) or any(map(is_number, column.sample()))
+    return numbers and not any(spellings.match(column.name) for spellings in _NO_VALUE)
 
 
 def _only(found: Sequence[str], table: Table, role: str, flag: str) -> Column:

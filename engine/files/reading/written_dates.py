@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import calendar
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 
@@ -104,6 +105,9 @@ def _read_day(text: str, *, whole: bool) -> WrittenDate:
         moment = compact_date(parts[0])
     elif shape == "43" and numbers[0] >= 1 and 1 <= numbers[1] <= 365 + calendar.isleap(numbers[0]):
         moment = day_of_year(*numbers)
+    elif shape == "4Mn" and parts[1] == "w":
+        with suppress(ValueError):
+            moment = datetime.fromisocalendar(numbers[0], numbers[2], 1)
     if moment is not None:
         return WrittenDate(dict.fromkeys(ORDERS, moment))
 

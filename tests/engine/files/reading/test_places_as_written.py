@@ -8,7 +8,13 @@ from shapely.geometry import Point, box, mapping
 from shorefield.engine.errors import InputError
 from shorefield.engine.files.datasets import ColumnNames
 from shorefield.engine.files.gis import Features
-from shorefield.engine.files.reading import ReadOptions, guess_columns, read_areal, read_features
+from shorefield.engine.files.reading import (
+    ReadOptions,
+    guess_columns,
+    read_areal,
+    read_features,
+    swap_hint,
+)
 
 PLACES = [(8.5, 47.25), (-6.75, -46.5)]
 CLEAN = "station,lon,lat,time,value\nA,8,47,2020-01-05,1\nB,9,46,2020-01-05,2\n"
@@ -91,6 +97,15 @@ def test_swapped_degrees(read, refusal):
     text = "lon,lat,value\n35,139,1\n36,140,2\n"
     assert "look swapped" in refusal(text)
     assert places(read(text, x="lat", y="lon")) == [(139, 35), (140, 36)]
+
+
+def test_swap_that_only_the_domain_reveals():
+    def in_kenya(x, y):
+        return (abs(x - 38) < 4) & (abs(y) < 5)
+
+    lon, lat = np.array([36.0, 39]), np.array([-1.0, 2])
+    assert swap_hint(lon, lat, in_kenya) is None
+    assert "look swapped: 100%" in swap_hint(lat, lon, in_kenya)
 
 
 def test_metres_are_not_taken_for_degrees(refusal):

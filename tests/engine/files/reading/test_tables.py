@@ -143,6 +143,13 @@ def test_dated_names_do_not_make_a_long_table_wide(refusal):
     assert "--value" in refusal("lon,lat,date,no2,pop2010,pop2020\n8,47,2021-03-04,1,2,3\n")
 
 
+def test_mixed_units_get_a_warning(read, said):
+    read("lon,lat,value,unit\n1,2,3,mg/L\n1,3,4,mg/l\n")
+    assert not said.warnings
+    read("lon,lat,value,unit\n1,2,3,mg/L\n1,3,4000,ug/L\n")
+    assert "'mg/L', 'ug/L'" in said.warnings
+
+
 def test_covariates_and_weights(read):
     text = "lon,lat,value,Height,kind,w\n1,2,3,10,urban,1\n2,3,4,NA,rural,2\n3,4,5,30,None,4\n"
     points = read(text, covariates="height,kind", weights="w")
@@ -168,6 +175,9 @@ def test_covariates_and_weights(read):
         (CLEAN.replace("12.5", "inf"), {}, "not a number"),
         ("lon,lat,a,b\n1,2,3,4\n", {}, "any of 'a', 'b'. Choose with --value"),
         ("lon,lat,value,value\n1,2,3,4\n", {}, "2 columns called 'value'"),
+        ("lon,lat,a,b\n1,2,ND,4\n1,3,BDL,5\n1,4,7,6\n", {}, "any of 'a', 'b'"),
+        ("lon,lat,parameter,value\n1,2,NO2,3\n1,2,O3,4\n", {}, "'parameter' is 'NO2', 'O3'"),
+        ("lon,lat,value\n1,2,3\n1,3,-9999\n1,4,-9998\n", {}, "--nodata=-9999"),
         ("u,v,value\n1,2,3\n", {}, "--x and --y"),
         ("lon,lat,value\n1,2,NA\n", {}, "No row of data.csv can be used (no value: 1)"),
         ("lon,lat,value,w\n1,2,3,-1\n", {"weights": "w"}, "negative"),

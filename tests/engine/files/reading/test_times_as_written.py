@@ -49,6 +49,7 @@ def labels(points):
         ("when", ["2020/1/5", "2020/2/17"], DAYS),
         ("Day;Month;Year", ["5;Jan;2020", "17;Feb;2020"], DAYS),
         ("year;doy", ["2020;5", "2020;48"], DAYS),
+        ("year;week", ["2020;1", "2020;8"], ["2019-12-30", "2020-02-17"]),
         ("date", ["2020-01", "2020-10"], MONTHS),
         ("date", ["Jan 2020", "10/2020"], MONTHS),
         ("date", ["202001", "202010"], MONTHS),
@@ -79,6 +80,12 @@ def test_undecidable_order_is_asked_for(read, refusal):
     for style in ("dmy", "DD/MM/YYYY", "%d/%m/%Y"):
         assert labels(read(text, date_format=style)) == ["2020-02-01", "2020-04-03"]
     assert labels(read(text, date_format="mdy")) == ["2020-01-02", "2020-03-04"]
+
+
+@pytest.mark.parametrize("cells", [["050120", "170220"], [50120, 170220], [5012020, 17022020]])
+def test_bare_digits_need_their_order(cells, read, refusal):
+    assert "--date-format" in refusal(table("date", cells))
+    assert labels(read(table("date", cells), date_format="dmy")) == DAYS
 
 
 def test_serial_numbers_are_announced_and_can_be_declined(read, said):
