@@ -13,7 +13,8 @@ from ..gis import Gis
 from . import coordinates, names
 from .options import ReadOptions
 from .points import long_form
-from .records import Sieve, read_records
+from .records import read_records
+from .sieve import Sieve
 from .sources import Source, read_table
 from .table import Column, Table
 from .times import read_times, unreadable_time

@@ -14,7 +14,8 @@ from ..datasets import ColumnNames, Points
 from ..gis import Features
 from . import coordinates, roles
 from .options import ReadOptions
-from .records import Sieve, read_records
+from .records import read_records
+from .sieve import Sieve
 from .table import Table
 from .wide import lengthened
 

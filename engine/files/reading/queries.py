@@ -15,7 +15,8 @@ from . import coordinates, roles
 from .coordinates import Coordinates
 from .numbers import is_numeric, read_numbers
 from .options import ReadOptions
-from .records import Sieve, categories
+from .records import categories
+from .sieve import Sieve
 from .sources import Source, read_table
 from .table import Table, as_text, listed
 from .times import read_times

@@ -22,8 +22,8 @@ from .netcdf import Selection
 from .netcdf_axes import with_axes
 from .numbers import Nodata
 from .options import ReadOptions, is_none
-from .records import stray_dates
 from .sampling import bilinear, pixel_positions
+from .sieve import stray_dates
 from .table import listed
 
 _UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)  # what GDAL gives a raster without a geotransform

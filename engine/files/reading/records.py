@@ -1,4 +1,4 @@
-"""What each row of a table says apart from its place, and which rows to leave out."""
+"""What each row of a table says apart from its place."""
 
 from __future__ import annotations
 
@@ -14,38 +14,9 @@ from ..datasets import Clock, ColumnNames
 from . import names, roles
 from .numbers import Nodata, is_numeric, read_measurements
 from .options import ReadOptions
+from .sieve import Sieve, seen_before, sift_repeats, stray_dates
 from .table import Column, Table, is_missing, listed
 from .times import Times, read_times, unreadable_time
-
-
-class Sieve:
-    """The rows that are still in, and how many left for each cause."""
-
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self.kept = np.ones(len(table), bool)
-        self.dropped: dict[str, int] = {}
-        self._reports: list[str] = []
-
-    def drop(self, rows: Mask, cause: str, advice: str = "") -> None:
-        rows = rows & self.kept
-        if rows.any():
-            self.kept &= ~rows
-            self.dropped[cause] = self.dropped.get(cause, 0) + int(rows.sum())
-            self._reports.append(
-                f"Left out {rows.sum():,} of {len(rows):,} rows of {self._table.name}: {cause} "
-                f"(first in row {self._table.lines[rows].min()}). {advice}".strip()
-            )
-
-    def report(self) -> None:
-        if not self.kept.any():
-            causes = "; ".join(f"{cause}: {count:,}" for cause, count in self.dropped.items())
-            raise InputError(
-                f"No row of {self._table.name} can be used ({causes or 'it has none'}). "
-                "Check the file, and the columns chosen with --value, --time, --x and --y."
-            )
-        for report in self._reports:
-            warn(report)
 
 
 @dataclass(frozen=True)
@@ -96,7 +67,7 @@ def read_records(
         if column is value:
             raise InputError(f"'{name}' is the value itself. Take it out of --covariates.")
         covariates[column.name] = _covariate(column, table, options, sieve)
-    _sift_repeats(table, site, t, clock, options, sieve)
+    sift_repeats(table, site, t, clock, options, sieve)
     if clock == "none":
         columns = ColumnNames(value=columns.value, station=columns.station)
     return Records(t, clock, values, value.units, columns, stations, weights, covariates)
@@ -199,60 +170,10 @@ def _times(
     if times.repeated is not None:
         # The order of the rows tells the two apart, and a logger may list the newest first.
         way = -1 if np.nansum(np.sign(np.diff(t))) < 0 else 1
-        t = np.where(_seen_before(site[::way], t[::way])[::way], times.repeated, t)
+        t = np.where(seen_before(site[::way], t[::way])[::way], times.repeated, t)
     sieve.drop(np.isnan(t), "no time")
     if times.clock == "date" and not options.as_is:
         stray = stray_dates(np.where(sieve.kept, t, np.nan))
         advice = f"Is {column.cite(int(np.argmax(stray)))} mistyped? --as-is keeps it."
         sieve.drop(stray, "a date far from all others", advice)
     return t, times.clock
-
-
-def stray_dates(t: Floats) -> Mask:
-    """The few dates that lie a year or more from the rest, and far by the rest's own measure."""
-    dates = np.unique(t[np.isfinite(t)])
-    stray = np.zeros(len(t), bool)
-    if len(dates) < 4:
-        return stray
-    low = max(1, len(dates) // 50)
-    high = len(dates) - 1 - low
-    step = float(np.median(np.diff(dates)))
-    span = max(dates[high] - dates[low], 3 * step)
-    # A whole survey in another year is more likely meant than mistyped, the more so the nearer.
-    for gap, share in ((3 * span, 0.1), (300 * step, 0.001)):
-        breaks = np.flatnonzero(np.diff(dates) > max(gap, 360))
-        first = max(breaks[breaks < low] + 1, default=0)
-        last = min(breaks[breaks >= high], default=len(dates) - 1)
-        beyond = (t < dates[first]) | (t > dates[last])
-        if beyond.sum() <= max(2, share * np.isfinite(t).sum()):
-            stray |= beyond
-    return stray
-
-
-def _seen_before(*keys: Floats | Ints) -> Mask:
-    """The rows that equal an earlier one in every key."""
-    order = np.lexsort(keys)
-    seen = np.zeros(len(order), bool)
-    seen[order[1:]] = np.all([key[order[1:]] == key[order[:-1]] for key in keys], axis=0)
-    return seen
-
-
-def _sift_repeats(
-    table: Table, site: Ints, t: Floats, clock: Clock, options: ReadOptions, sieve: Sieve
-) -> None:
-    if not _seen_before(site, np.where(sieve.kept, t, np.nan)).any():
-        return
-    if not options.as_is:
-        own = [column.index for column in table.columns if column.name.lower() != "fid"]
-        sieve.drop(_seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
-    again = _seen_before(site, np.where(sieve.kept, t, np.nan))
-    if again.any() and not options.as_is:
-        advice = ""
-        if clock == "none":
-            advice = " If they differ in time, name its column with --time."
-        elif clock == "date" and options.timezone is None and (t[again] % 1).all():
-            advice = " If the clocks went back then, give the zone with --timezone."
-        warn(
-            f"Rows of {table.name} with the place and time of an earlier one: {again.sum():,} "
-            f"(first in row {table.lines[again].min()}). All count as measurements.{advice}"
-        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -79,11 +80,11 @@ class Column:
 
     def texts(self) -> Texts:
         """The cells as names. 'NA' or 'None' may well be one, so only a blank is missing."""
-        return np.array([as_text(cell).strip() for cell in self.cells], str)[self.index]
+        return np.array([_name(cell) for cell in self.cells], str)[self.index]
 
     def stripped(self) -> Column:
         """The column of these names, in which 'A' and 'A ' are one cell."""
-        merged = self.of("", (as_text(cell).strip() for cell in self.cells), self.lines, "")
+        merged = self.of("", map(_name, self.cells), self.lines, "")
         return replace(self, cells=merged.cells, index=merged.index[self.index])
 
     def cite(self, row: int) -> str:
@@ -177,8 +178,13 @@ class Table:
         return self if filled.all() else self.take(np.flatnonzero(filled))
 
 
+def _name(cell: Cell) -> str:
+    """macOS may write 'ü' as two characters, which must not make a second station."""
+    return unicodedata.normalize("NFC", as_text(cell).strip())
+
+
 def _folded(name: str) -> str:
-    return "".join(name.split()).casefold()
+    return "".join(_name(name).split()).casefold()
 
 
 def _hashable(cell: Any) -> Cell:

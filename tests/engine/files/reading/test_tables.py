@@ -48,6 +48,7 @@ FORMS = {
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
     "numbers as text": CLEAN.replace(",12.5", ",'12.5").replace("-3.75", "−3.75"),
     "full-width digits": CLEAN.replace("12.5", "１２．５"),
+    "combining accents": CLEAN.replace("ü", "u\u0308", 1),
     "wide": WIDE.format("2020-01-05", "2020-02-17"),
     "wide with a prefix": WIDE.format("no2_20200105", "no2_20200217"),
     "wide, day first": WIDE.format("05/01/2020", "17/02/2020"),
