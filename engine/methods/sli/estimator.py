@@ -6,27 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Mask
 from ...errors import InputError
-from ...feedback import advance, portion, warn
+from ...feedback import portion, warn
 from ...geometry.mesh import Location, Mesh
 from ...observations import Layout, Observations
-from ...validation import scores
 from ...validation.holdout import gap_shaped
 from .fit import SLIFit
 from .kernels import KERNELS
 from .local import Local
 from .model import FIELDS, Model
 from .neighbours import Spots
-from .spread import Calibration, Spread
+from .spread import Calibration
 from .trend import shows_seasons
+from .trials import Trials
 from .water import Water
 
 METRICS = ("auto", *FIELDS)
 DISTANCES = "water", "straight"
 _TABLE_FILL = 0.1  # the share of a table's cells with values, from which on it is treated as one
 _LEAST_FILL = 0.02  # below this a table would take far more memory than the data
-_MOST_SCORED = 50_000  # withheld values in a fold
+_SMALL_TABLE = 50_000  # values; up to here a table is also tried as scattered data
+_CLEAR_LEAD = 0.97  # a ratio of errors that is worth slower maps
 _FAR_OUT = 50  # times the range of the bulk of the values
 
 _METRIC_SENTENCES = {
@@ -76,33 +77,55 @@ class SLI:
         if sites is None and self.mesh is not None:
             sites = self.mesh.locate(*data.layout.sites.T)
         data = _without_wild_values(data if sites is None else _on_mesh(data, sites))
+        if len(data) < 3:
+            raise InputError(f"Interpolation needs at least 3 values, but there are {len(data)}.")
         water = Water.of(self.mesh) if self.mesh and self.distance == "water" else None
         spots = Spots.anchored(data.layout.sites, sites, water)
         year = self.year if self.year and shows_seasons(np.unique(data.t), self.year) else None
-        with portion(0.0, 0.5, "Tuning the interactions"):
-            model = Model.tuned(data, spots, water, self._metric(data.layout), self.kernel, year)
-        coefficients = model.trend.coefficients(data)
-        with portion(0.5, 1.0, "Calibrating the intervals"):
-            calibration, validation, withheld = _calibrated(model, data, spots)
-        findings = {
-            "settings": self._settings(model),
-            "decisions": self._decisions(model),
-            "validation": validation,
-            "coefficients": coefficients,
-        }
-        return SLIFit(self.mesh, model, calibration, findings, withheld)
+        holdout = gap_shaped(data.layout, folds=int(np.clip(100_000 // len(data), 1, 6)))
+        metrics = self._metrics(data.layout)
 
-    def _metric(self, layout: Layout) -> str:
+        def tuned(metric: str) -> Model:
+            return Model.tuned(data, spots, water, metric, self.kernel, year)
+
+        if not holdout.folds:
+            warn("There are too few values to withhold any, so the intervals are a rough guide.")
+            model = tuned(metrics[0])
+            calibration = Calibration.untried(model.variance)
+            return SLIFit(self.mesh, model, calibration, self._findings(model, data, {}))
+        contenders = []
+        for k, metric in enumerate(metrics):
+            with portion(k / len(metrics), (k + 1) / len(metrics), "Tuning the interactions"):
+                contenders.append(Trials.of(tuned(metric), data, spots, holdout))
+        first, last = contenders[0], contenders[-1]
+        best = last if last.error < _CLEAR_LEAD * first.error else first
+        findings = self._findings(best.model, data, best.scores())
+        return SLIFit(
+            self.mesh, best.model, best.calibration, findings, (best.value, best.estimate)
+        )
+
+    def _metrics(self, layout: Layout) -> tuple[str, ...]:
+        """The one or two that are worth a trial, the one that maps faster first."""
         sites, dates = (np.count_nonzero(np.bincount(i)) for i in (layout.site, layout.date))
         fill = len(layout.site) / (sites * dates)
-        if self.metric == "auto":
-            return "product" if fill >= _TABLE_FILL else "composite"
-        if self.metric != "composite" and fill < _LEAST_FILL:
-            raise InputError(
-                f"The {self.metric} metric needs sites that are measured on the same dates, but "
-                f"only {fill:.2%} of all sites and dates have a value. Use the composite metric."
-            )
-        return self.metric
+        if self.metric != "auto":
+            if self.metric != "composite" and fill < _LEAST_FILL:
+                raise InputError(
+                    f"The {self.metric} metric needs sites that are measured on the same dates, "
+                    f"but only {fill:.2%} of all sites and dates have a value. Use 'composite'."
+                )
+            return (self.metric,)
+        if fill < _TABLE_FILL:
+            return ("composite",)
+        return ("product", "composite") if len(layout.site) <= _SMALL_TABLE else ("product",)
+
+    def _findings(self, model: Model, data: Observations, scores: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "settings": self._settings(model),
+            "decisions": _decisions(model),
+            "validation": scores,
+            "coefficients": model.trend.coefficients(data),
+        }
 
     def _settings(self, model: Model) -> dict[str, Any]:
         distance = self.distance if self.mesh else "straight"
@@ -120,16 +143,17 @@ class SLI:
             settings["rigidity"], settings["scale"] = model.field.rigidity_and_scale()
         return settings
 
-    def _decisions(self, model: Model) -> list[str]:
-        decisions = [
-            _METRIC_SENTENCES[model.metric],
-            "Distances go round the shores." if model.water else "Distances are straight lines.",
-        ]
-        if model.trend.year:
-            decisions.append("The trend has an annual cycle.")
-        if model.offsets:
-            decisions.append("Each site has an offset of its own, which lasts through its gaps.")
-        return decisions
+
+def _decisions(model: Model) -> list[str]:
+    decisions = [
+        _METRIC_SENTENCES[model.metric],
+        "Distances go round the shores." if model.water else "Distances are straight lines.",
+    ]
+    if model.trend.year:
+        decisions.append("The trend has an annual cycle.")
+    if model.offsets:
+        decisions.append("Each site has an offset of its own, which lasts through its gaps.")
+    return decisions
 
 
 def _on_mesh(data: Observations, sites: Location) -> Observations:
@@ -159,31 +183,3 @@ def _without_wild_values(data: Observations) -> Observations:
         "If they are real, fit the logarithm of the values."
     )
     return data.subset(~wild)
-
-
-def _calibrated(
-    model: Model, data: Observations, sites: Spots
-) -> tuple[Calibration, dict[str, Any], tuple[Floats, Floats] | None]:
-    """Learn the size of the errors from trial fits to data with further gaps."""
-    holdout = gap_shaped(data.layout, folds=int(np.clip(100_000 // len(data), 1, 6)))
-    if not holdout.folds:
-        warn("There are too few values to withhold any, so the intervals are only a rough guide.")
-        return Calibration(Spread(), model.variance, model.variance / 2), {}, None
-    trials = []
-    for done, hidden in enumerate(holdout.folds):
-        advance(done / len(holdout.folds))
-        test = data.subset(np.flatnonzero(hidden)[:: 1 + hidden.sum() // _MOST_SCORED])
-        course = model.on(data.subset(~hidden), sites).at(sites[test.layout.site], test.covariates)
-        trials.append((test.value, *course(test.t)))
-    value, estimate, share = np.concatenate(trials, axis=1)
-    calibration = Calibration.fitted(share, value - estimate, model.variance)
-    half = scores.Z95 * np.sqrt(calibration.of_measurement(share))
-    validation = {
-        "withheld": holdout.shape,
-        "folds": len(holdout.folds),
-        "values": len(value),
-        "rmse": scores.rmse(value, estimate),
-        "mae": scores.mae(value, estimate),
-        "coverage": scores.coverage(value, estimate - half, estimate + half),
-    }
-    return calibration, validation, (value, estimate)

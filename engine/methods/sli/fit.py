@@ -111,7 +111,7 @@ class SLIFit:
         if "water_nodes" in arrays:
             water = Water(Mesh(arrays["water_nodes"], arrays["water_triangles"]))
         sizes = state["calibration"]
-        calibration = Calibration(Spread(**sizes["spread"]), sizes["variance"], sizes["floor"])
+        calibration = Calibration(**{**sizes, "spread": Spread(**sizes["spread"])})
         return cls(
             mesh, Model.restored(state["model"], arrays, water), calibration, state["findings"]
         )

@@ -50,14 +50,23 @@ class Spread:
 
 @dataclass(frozen=True)
 class Calibration:
-    """From the share of the variance that a model leaves, to the variance of its real errors."""
+    """From the share of the variance that a model leaves, to the variance of its real errors.
+
+    Withheld values speak only for the shares that they had. Below those the variance stops
+    shrinking, and above them it rises to at least that of the data.
+    """
 
     spread: Spread
-    variance: float  # of an error far from all data, less the floor
+    rise: float  # of the variance, from no share to all
     floor: float  # of the difference between two measurements at one place and time
+    total: float  # of the data about their trend
+    least_share: float = 0.0
+    most_share: float = 1.0
 
     def of_measurement(self, share: Floats) -> Floats:
-        return self.floor + self.variance * self.spread(_odds(share))
+        tried = self.floor + self.rise * self.spread(_odds(np.maximum(share, self.least_share)))
+        beyond = (share - self.most_share) / max(1 - self.most_share, _EPSILON)
+        return np.asarray(np.maximum(tried, self.total * beyond))
 
     @property
     def noise(self) -> float:
@@ -65,19 +74,24 @@ class Calibration:
         return self.floor / 2
 
     @classmethod
-    def fitted(cls, share: Floats, errors: Floats, variance: float) -> Calibration:
+    def untried(cls, total: float) -> Calibration:
+        return cls(Spread(), total, total / 2, total)
+
+    @classmethod
+    def fitted(cls, share: Floats, errors: Floats, total: float) -> Calibration:
         """The shape by maximum likelihood, and the size so that 95% of the errors are covered."""
+        least, most = np.quantile(share, [0.02, 0.98]).tolist()
         typical = float(np.mean(errors**2))
         if typical == 0:
-            return cls(Spread(), variance, 0.0)
-        variance = max(variance, typical)
+            return cls(Spread(), 0.0, 0.0, total, least, most)
         shares, squares = _thinned(share), _thinned(errors**2) / typical
         centre = float(np.median(np.log(_odds(shares))))
 
         def scaled(guess: Floats, factor: float = 1.0) -> Calibration:
             shift, power, floor = map(float, guess)
             spread = Spread(centre + (shift - centre) / power, power)
-            return cls(spread, factor * (variance - floor * typical), factor * floor * typical)
+            rise = max(total, typical) - floor * typical
+            return cls(spread, factor * rise, factor * floor * typical, total, least, most)
 
         def cost(guess: Floats) -> float:
             # The errors are far from independent, so the model's own shape keeps some weight.

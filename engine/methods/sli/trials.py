@@ -1,0 +1,60 @@
+"""Trial fits to data with further gaps, which show how large a model's errors really are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...feedback import advance
+from ...observations import Observations
+from ...validation.holdout import HoldOut
+from ...validation.scores import Z95, coverage, mae, rmse
+from .model import Model
+from .neighbours import Spots
+from .spread import Calibration
+
+_MOST_SCORED = 50_000  # withheld values in a fold
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    model: Model
+    holdout: HoldOut
+    value: Floats
+    estimate: Floats
+    share: Floats  # of the variance, which the model says is left
+
+    @classmethod
+    def of(cls, model: Model, data: Observations, sites: Spots, holdout: HoldOut) -> Trials:
+        results = []
+        for done, hidden in enumerate(holdout.folds):
+            advance(done / len(holdout.folds))
+            test = data.subset(np.flatnonzero(hidden)[:: 1 + hidden.sum() // _MOST_SCORED])
+            trial = model.on(data.subset(~hidden), sites)
+            results.append(
+                (test.value, *trial.at(sites[test.layout.site], test.covariates)(test.t))
+            )
+        return cls(model, holdout, *np.concatenate(results, axis=1))
+
+    @property
+    def error(self) -> float:
+        return rmse(self.value, self.estimate)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        return Calibration.fitted(self.share, self.value - self.estimate, self.model.variance)
+
+    def scores(self) -> dict[str, Any]:
+        half = Z95 * np.sqrt(self.calibration.of_measurement(self.share))
+        return {
+            "withheld": self.holdout.shape,
+            "folds": len(self.holdout.folds),
+            "values": len(self.value),
+            "rmse": self.error,
+            "mae": mae(self.value, self.estimate),
+            "coverage": coverage(self.value, self.estimate - half, self.estimate + half),
+        }
