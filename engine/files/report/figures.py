@@ -81,7 +81,7 @@ def draw_maps(chart: Chart, rows: Sequence[Sequence[Panel]]) -> bytes:
     inch = max(east - west, (north - south) / 1.4) / (cell - 0.75)
     height = max((north - south) / inch, 0.9) + 0.45
     figure = _figure(len(rows) * height)
-    axes = figure.add_axes((0, 0, 1, 1))
+    axes: Any = figure.add_axes((0, 0, 1, 1))
     for row, panels in enumerate(rows):
         for column, panel in enumerate(panels):
             shift = np.array([column * cell * inch, -row * height * inch])
