@@ -26,11 +26,13 @@ def resolved_parts(shore: Shore, observed: Ints, required: Ints) -> Mask:
 
     wanted = ~meshed & (areas >= _SPECK_AREA)
     wanted[observed] = ~meshed[observed]
+    # Placement goes by the mesh's longest edge, which is short if all parts are small.
+    reach = float(np.clip(np.sqrt(areas.max() / (4 * EQUILATERAL_AREA)), 0.501, 1.001))
     tree = cKDTree(shore.points)
     first = np.searchsorted(shore.part, np.arange(len(areas) + 1))
     for part in np.flatnonzero(wanted)[np.argsort(-np.round(areas[wanted], 9), kind="stable")]:
         checkpoint()
-        _, near = pairs_within(tree, shore.points[first[part] : first[part + 1]], 1.001)
+        _, near = pairs_within(tree, shore.points[first[part] : first[part + 1]], reach)
         meshed[part] = not meshed[shore.part[near]].any()
     return meshed
 

@@ -199,6 +199,13 @@ def test_islets_join_a_near_shore_and_remote_ones_need_a_station(messages):
     assert "no mesh: 2, 1 of them with observations" in messages.notes[0]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_no_station_is_lost_among_ponds_that_are_all_smaller_than_a_triangle(seed):
+    ponds = np.random.default_rng(seed).uniform(0, 3, (40, 2))
+    domain = Domain(unary_union([Point(pond).buffer(0.1, 2) for pond in ponds]))
+    assert place(domain, build_mesh(domain, 10, ponds), *ponds.T).found.all()
+
+
 @pytest.mark.parametrize("nodes", [None, 1000])
 def test_stations_on_norderney_and_sylt_are_on_the_mainland(read_domain, shared, gis, nodes):
     domain, projection = read_domain("cases/pm10_outages/domain.geojson")
