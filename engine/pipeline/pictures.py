@@ -40,11 +40,13 @@ class Pictures:
         counts = np.bincount(layout.site, minlength=len(layout.sites)).astype(float)
         sites = np.arange(len(counts))
         scale = Scale("YlGnBu", 0.0, counts.max())
+        uneven = bool(np.ptp(counts))
         panels = [
             Panel("The mesh", lines=edges, letters=letters),
-            self._observed("Values at each place", sites, counts, scale),
+            self._observed("Values at each place", sites, counts, scale, legend=uneven),
         ]
-        caption = "Left: the mesh on the outline. Right: the paler a place, the more it is missing."
+        caption = "Left: the mesh on the outline. Right: the places with values."
+        caption += " The paler a place, the more of its values are missing." * uneven
         pictures = [Picture(figures.draw_maps(self._chart, [panels]), caption)]
         if len(layout.times) > 1:
             counts = np.bincount(layout.date, minlength=len(layout.times)).astype(float)
@@ -75,7 +77,8 @@ class Pictures:
                 doubt = canvas.picture(values[layer.column])
                 row.append(Panel(layer.title, doubt, Scale.of("YlOrBr", [doubt])))
             rows.append(row)
-        caption = "Grey is where nothing was observed. Each date has its own colours."
+        caption = "Grey is where nothing was observed."
+        caption += " Each date has its own colours." * (len(rows) > 1)
         if not np.isin(layout.times, times).all():
             caption += " Observations are drawn with the map that is nearest to them in time."
         return Picture(figures.draw_maps(self._chart, rows), caption)

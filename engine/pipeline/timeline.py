@@ -123,8 +123,8 @@ def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames
     first = step.first_after(start) if options.start is None else start
     times = step.series(first if first <= end else start, end)
     note(
-        f"The data have {len(own):,} irregular dates, so there are {len(times):,} maps, {step} apart. "
-        "--start, --end and --step choose others."
+        f"The data have {len(own):,} irregular dates, so there are {len(times):,} maps, "
+        f"{step} apart. --start, --end and --step choose others."
     )
     return times
 

@@ -6,13 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 
+import numpy as np
+
 from ...arrays import Floats
+from ...basis.knots import time_basis
 from ...errors import InputError
 from ...geometry.mesh import Mesh
 from ...methods.fit import Arrays, Fit
 from ...methods.smoothing import Smoother, SmoothFit
 from ...options import option
 from ...places import Places
+from ..limits import MAX_BYTES
 from ..method import Layer, Method, Predictor
 from ..settings import Settings
 from ..study import Study
@@ -125,6 +129,7 @@ class _WithoutIntervals:
 
 
 def _fit(study: Study, options: SmoothOptions, values: ValueOptions) -> SmoothFit:
+    _check_memory(study, options.knots)
     smoother = Smoother(
         study.region.mesh,
         **asdict(options),
@@ -133,3 +138,17 @@ def _fit(study: Study, options: SmoothOptions, values: ValueOptions) -> SmoothFi
         year=study.year,
     )
     return smoother.fit(study.data, study.sites)
+
+
+def _check_memory(study: Study, knots: int | None) -> None:
+    """A rough count of the dense spatial modes, the solver's vectors and the observations."""
+    nodes, knots = len(study.region.mesh.nodes), len(time_basis(study.data.layout, knots).knots)
+    sizes = np.arange(nodes + 1.0)
+    needed = 40 * sizes**2 + 200 * sizes * knots + 200 * len(study.data)
+    if needed[-1] > MAX_BYTES:
+        fitting = 0.8 * np.sum(needed <= MAX_BYTES)  # a mesh may exceed the size that was asked for
+        raise InputError(
+            f"A fit on {nodes:,} nodes and {knots:,} knots in time needs about "
+            f"{needed[-1] / 1e9:,.0f} GB of memory, and the limit is {MAX_BYTES / 1e9:.0f} GB. "
+            f"Set --nodes to {round(fitting, -2):.0f} or fewer; 500 to 1,500 suit most data."
+        )
