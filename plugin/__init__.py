@@ -1,0 +1,1 @@
+"""The engine inside QGIS: Processing algorithms, and layers in and out."""

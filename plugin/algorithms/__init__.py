@@ -1,0 +1,1 @@
+"""The Processing algorithms. Each declares parameters, converts layers and calls the engine."""

@@ -1,0 +1,151 @@
+"""The files of a run as a group of layers that is ready to look at."""
+
+from __future__ import annotations
+
+from itertools import takewhile
+from pathlib import Path
+
+from qgis.core import (
+    QgsLayerTree,
+    QgsLayerTreeGroup,
+    QgsLayerTreeNode,
+    QgsMapLayer,
+    QgsMeshLayer,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..engine.files.dates import label_times
+from ..engine.files.writing.staging import Destination
+from ..engine.pipeline.outputs import OutputFile, Result
+from . import animation, styles, versions
+from .resources import tr
+from .schedule import Schedule
+
+_MAIN = "shorefield/main"  # on every layer of a run, the name of its main file
+_MOST_LAYERS = 250  # more than these make QGIS slow to add, save and draw a group of dates
+
+
+class _Announcer(QObject):  # type: ignore[misc]
+    shown = pyqtSignal(object, object)  # the main layer, and its `Schedule` if it has dates
+
+
+announcer = _Announcer()
+_waiting: list[QgsProcessingLayerPostProcessorInterface] = []  # Processing keeps no reference
+
+
+def show_on_completion(result: Result, output: str, context: QgsProcessingContext) -> None:
+    """If Processing is to load the raster `output`, let the whole result come with it."""
+    if context.willLoadLayerOnCompletion(output):
+        _waiting.append(_Presenter(result))
+        context.layerToLoadOnCompletionDetails(output).setPostProcessor(_waiting[-1])
+
+
+class _Presenter(QgsProcessingLayerPostProcessorInterface):  # type: ignore[misc]
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self._result = result
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        _waiting.remove(self)
+        try:
+            show(self._result, layer, context.project() or QgsProject.instance())
+        except Exception as error:  # whatever it is, the user must learn that the files are safe
+            message = tr("The results are in {}, but they could not be styled ({}).")
+            feedback.pushWarning(message.format(self._result.files[0].path.parent, repr(error)))
+
+
+def show(result: Result, main: QgsRasterLayer, project: QgsProject) -> None:
+    """Build the group around `main`, the layer of the first file, which is in the project."""
+    first, data = result.files[0], result.summary["data"]
+    name = data["variable"] or data["name"].removesuffix(".tif")
+    group = QgsLayerTreeGroup(f"{name} ({result.summary['method']})")
+    main.setName(tr(first.title))
+    if 1 < len(first.times) <= _MOST_LAYERS and not versions.BANDS_HAVE_TIMES:
+        owned = _add_dates(group.addGroup(main.name()), main, result)
+    else:
+        owned = [_styled(main, first, result)]
+        group.addLayer(main)
+    for file in result.files[1:]:
+        if (layer := _layer(file, result)) is not None:
+            node = group.addLayer(layer)
+            node.setItemVisibilityChecked(False)
+            node.setExpanded(False)
+            owned.append(layer)
+    for layer in owned:
+        layer.setCustomProperty(_MAIN, first.path.name)
+
+    root = project.layerTreeRoot()
+    loose = root.findLayer(main.id())
+    project.addMapLayers([layer for layer in owned if layer is not main], False)
+    root.insertChildNode(len(list(takewhile(_is_overlay, root.children()))), group)
+    if loose is not None:
+        loose.parent().removeChildNode(loose)
+    schedule = Schedule.of(first.times, result.clock) if first.times else None
+    if schedule is not None:
+        animation.set_project_time(project, schedule)
+    announcer.shown.emit(main, schedule)
+
+
+def companion(layer: QgsMapLayer | None, name: str) -> Path | None:
+    """The file, such as model.npz, of the run that made a layer, wherever both were moved."""
+    main = None if layer is None else layer.customProperty(_MAIN)
+    if layer is None or not main:
+        return None
+    return Destination(Path(layer.source()).parent, Path(main).name).path(name)
+
+
+def _add_dates(group: QgsLayerTreeGroup, main: QgsRasterLayer, result: Result) -> list[QgsMapLayer]:
+    """One layer for each date, which animates without the plugin and in exported films."""
+    file = result.files[0]
+    edges = Schedule.of(file.times, result.clock).edges
+    layers = []
+    for index, label in enumerate(label_times(file.times, result.clock)):
+        layer = main if index == 0 else _raster(file)
+        layer.setName(label)
+        styles.colour_raster(layer, file, index + 1)
+        animation.show_during(layer, edges[index], edges[index + 1])
+        group.insertLayer(0, layer).setExpanded(False)
+        layers.append(layer)
+    group.setExpanded(False)
+    return layers
+
+
+def _layer(file: OutputFile, result: Result) -> QgsMapLayer | None:
+    if file.name.endswith(".tif"):
+        return _styled(_raster(file), file, result)
+    if file.role == "table":
+        return QgsVectorLayer(str(file.path), tr(file.title), "ogr")
+    if file.role != "mesh" or result.clock == "number":  # QGIS would take the numbers for hours
+        return None
+    layer = QgsMeshLayer(str(file.path), tr(file.title), "mdal")
+    styles.colour_mesh(layer, list(result.files))
+    if file.times:
+        animation.animate_mesh(layer, file.times[0], Schedule.of(file.times, result.clock))
+    return layer
+
+
+def _raster(file: OutputFile) -> QgsRasterLayer:
+    options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
+    options.skipCrsValidation = True
+    return QgsRasterLayer(str(file.path), tr(file.title), "gdal", options)
+
+
+def _styled(layer: QgsRasterLayer, file: OutputFile, result: Result) -> QgsRasterLayer:
+    styles.colour_raster(layer, file)
+    if file.times:
+        animation.animate_bands(layer, Schedule.of(file.times, result.clock).edges)
+    return layer
+
+
+def _is_overlay(node: QgsLayerTreeNode) -> bool:
+    """Stations and lines stay above the maps."""
+    layer = node.layer() if QgsLayerTree.isLayer(node) else None
+    return isinstance(layer, QgsVectorLayer) and layer.geometryType() != versions.AREAS

@@ -1,0 +1,56 @@
+"""When each map is on show, and the step from one to the next for the Temporal Controller."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engine.files.datasets import Clock
+
+_MILLISECONDS = {"Days": 86_400_000, "Hours": 3_600_000, "Minutes": 60_000, "Seconds": 1000}
+_DAY = _MILLISECONDS["Days"]
+_FRAMES_PER_MAP = 4  # at most, where the dates are irregular
+
+
+@dataclass(frozen=True)
+class Schedule:
+    edges: Sequence[int]  # ms since 1970: map k is shown from edge k up to edge k + 1
+    step: int
+    unit: str
+
+    @classmethod
+    def of(cls, times: Sequence[float], clock: Clock) -> Schedule:
+        """Times that are plain numbers are played as one day after another."""
+        days = np.array(times) if clock == "date" else np.arange(len(times))
+        moments = np.round(days * _DAY).astype(np.int64)
+        return _monthly(moments) or _even(moments)
+
+
+def _monthly(moments: NDArray[np.int64]) -> Schedule | None:
+    """For dates at about the same point of their months, such as the 15th or 16th."""
+    months = moments.astype("datetime64[ms]").astype("datetime64[M]")
+    offsets = moments - months.astype("datetime64[ms]").astype(np.int64)
+    gaps = np.diff(months).astype(int)
+    if not len(gaps) or gaps.min() == 0 or np.ptp(offsets) > 3 * _DAY:
+        return None
+    step = int(np.gcd.reduce(gaps))
+    starts = np.append(months, months[-1] + step).astype("datetime64[ms]").astype(np.int64)
+    edges = (starts + min(offsets.min(), 27 * _DAY)).tolist()  # a day that every month has
+    return Schedule(edges, step, "Months") if step % 12 else Schedule(edges, step // 12, "Years")
+
+
+def _even(moments: NDArray[np.int64]) -> Schedule:
+    gaps = np.diff(moments) if len(moments) > 1 else np.array([_DAY])
+    gap = max(gaps.min(), gaps.mean() / _FRAMES_PER_MAP, 1)
+    exact = not (gaps % gap).any()
+    fitting = (
+        (unit, length)
+        for unit, length in _MILLISECONDS.items()
+        if (gap % length == 0 if exact else gap >= 0.9 * length)
+    )
+    unit, length = next(fitting, ("Milliseconds", 1))
+    step = max(1, int(gap // length))
+    return Schedule([*moments.tolist(), int(moments[-1]) + step * length], step, unit)
