@@ -18,7 +18,6 @@ from ..observations import Layout
 from ..solve.design import Design, design_of
 from ..solve.modes import Modes
 from ..solve.penalty import Form, Term
-from ..solve.system import System
 from . import elements
 from .operator import Operator
 from .time import TimeBasis
@@ -36,14 +35,21 @@ class Model:
     terms: Sequence[Term]
     usual: Floats  # θ that suits most data, at a weight of one per coefficient
     units: Floats  # θ over the same weight in the user's units
-    modes: Modes
+    roughness: Form  # what makes a map unlikely
+    mass: Form  # what makes it large
     ignores_level: bool  # a constant may be taken from the values before the fit
 
     def design(self, layout: Layout, sites: Location) -> Design:
         return design_of(sites.matrix, self.time.values(layout.times), layout.site, layout.date)
 
-    def system(self, design: Design, weights: Floats) -> System:
-        return System(design, weights, self.terms, self.modes)
+    def modes(self, design: Design, weights: Floats) -> Modes:
+        """The maps from the smoothest to the roughest, as the data see them.
+
+        With few sites, the first modes interpolate them and the rest vanish there, so the solver's
+        coarse level holds all the data.
+        """
+        seen, mass = design.marginals(weights)[1], self.mass.matrix
+        return Modes(self.roughness, Form(seen * (mass.sum() / seen.sum()) + 0.1 * mass))
 
     def start(self, weights: Floats) -> Floats:
         """The θ that tuning starts from, and is drawn toward."""
@@ -65,7 +71,7 @@ def classic(mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = Fa
             (_term(SPACE, time.root(0), curvature), 0.1, step / h**2),
             (_term(TIME, time.root(2), mass), 0.1, h**2 / step**3),
         ]
-    return _model(mesh, time, rows, Modes(curvature[0], mass[0]), operator)
+    return _model(mesh, time, rows, curvature[0], mass[0], operator)
 
 
 def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> Model:
@@ -87,19 +93,18 @@ def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> Model:
         (_term("change of pattern", rate, slope), 0.03, 1 / step),
         (_term(TIME, bend, size), 0.003, h**2 / step**3),
     ]
-    return _model(mesh, time, rows, Modes(curvature[0], size[0]), operator)
+    roughness = Form(curvature[0].matrix + 2 * slope[0].matrix)
+    return _model(mesh, time, rows, roughness, size[0], operator)
 
 
 def _model(
     mesh: Mesh,
     time: TimeBasis,
     rows: Sequence[tuple[Term, float, float]],
-    modes: Modes,
-    operator: Operator,
-) -> Model:
+    roughness: Form, mass: Form, operator: Operator) -> Model:
     """Without the terms that vanish, as those in time do for a single date."""
     terms, usual, units = zip(*(row for row in rows if row[0].root[0][0].nnz))
-    return Model(mesh, time, terms, np.array(usual), np.array(units), modes, operator.ignores_level)
+    return Model(mesh, time, terms, np.array(usual), np.array(units), roughness, mass, operator.ignores_level)
 
 
 def _term(name: str, time_root: Sparse, space: _Square) -> Term:

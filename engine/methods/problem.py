@@ -14,6 +14,7 @@ from ..feedback import warn
 from ..geometry.mesh import Location, Mesh
 from ..observations import Observations
 from ..solve.design import Design
+from ..solve.modes import Modes
 from ..solve.system import System
 from ..validation.holdout import HoldOut, gap_shaped
 
@@ -30,8 +31,13 @@ class Problem:
     def design(self) -> Design:
         return self.model.design(self.data.layout, self.sites)
 
+    @cached_property
+    def modes(self) -> Modes:
+        return self.model.modes(self.design, self.data.weights)
+
     def system(self, weights: Floats) -> System:
-        return self.model.system(self.design, weights)
+        """With these weights of the observations. A weight of zero withholds one."""
+        return System(self.design, weights, self.model.terms, self.modes)
 
     def located(self, rows: Mask | Ints) -> Location:
         """Where some observations lie."""

@@ -21,12 +21,15 @@ class Strips:
         matrix = sparse.csc_matrix(matrix)
         self._columns = matrix.shape[1]
         self._strips = []
+        column = np.repeat(np.arange(self._columns), np.diff(matrix.indptr))
         for start in range(0, self._columns, _STRIP):
-            columns = slice(start, start + _STRIP)
-            strip = matrix[:, columns]
-            if strip.nnz:
-                rows = slice(strip.indices.min(), strip.indices.max() + 1)
-                self._strips.append((rows, columns, strip[rows].toarray()))
+            stop = min(start + _STRIP, self._columns)
+            entries = slice(matrix.indptr[start], matrix.indptr[stop])
+            row = matrix.indices[entries]
+            if len(row):
+                strip = np.zeros((np.ptp(row) + 1, stop - start))
+                strip[row - row.min(), column[entries] - start] = matrix.data[entries]
+                self._strips.append((slice(row.min(), row.max() + 1), slice(start, stop), strip))
 
     def after(self, left: Floats) -> Floats:
         """left @ matrix"""

@@ -94,7 +94,7 @@ class _Frames(Design):
         self._from_sites = self.space.T.tocsr()
 
     def values(self, c: Floats) -> Floats:
-        return np.take(self._frames(c), self._cell)
+        return np.asarray(np.take(self._frames(c), self._cell))
 
     def gathered(self, values: Floats) -> Floats:
         return self._from_frames(self._table(values))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
@@ -18,11 +16,12 @@ class Modes:
 
     def __init__(self, roughness: Form, mass: Form) -> None:
         self.roughness, self.mass = roughness, mass
+        self.vectors = self._eigenvectors()
+        self.single = self.vectors.astype(np.float32)
         self._diagonals: dict[Form, Floats] = {}
         self._projections: dict[tuple[Form, int], Floats] = {}
 
-    @cached_property
-    def vectors(self) -> Floats:
+    def _eigenvectors(self) -> Floats:
         size = self.mass.matrix.shape[0]
         roughness, mass = self.roughness @ np.eye(size), self.mass.matrix.toarray()
         count, part = connected_components(self.roughness.matrix, directed=False)
@@ -33,10 +32,6 @@ class Modes:
             block = np.ix_(nodes, nodes)
             values[nodes], vectors[block] = linalg.eigh(roughness[block], mass[block])
         return np.ascontiguousarray(vectors[:, np.argsort(values, kind="stable")])
-
-    @cached_property
-    def single(self) -> Floats:
-        return self.vectors.astype(np.float32)
 
     def smoothest(self, count: int) -> Floats:
         return np.ascontiguousarray(self.vectors[:, :count])

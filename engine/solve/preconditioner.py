@@ -64,6 +64,15 @@ class Levels:
         coarse = self.coarse_factor(penalty).in_single_precision()
         return Preconditioner(self._modes.single, coarse, self._fine_factor(penalty))
 
+    def spectrum(self, penalty: Penalty) -> Floats:
+        """The system's size on some modes and frequencies, inside a gap that keeps a little data."""
+        splines = self._design.shape[1]
+        waves = np.cos(np.outer(np.arange(splines), np.geomspace(1 / splines, 2.5, 6)))
+        data_time, data_space = self._even_data
+        products = [(time, self._modes.diagonal(space)) for time, space in penalty.products]
+        products.append((0.01 * data_time, data_space))
+        return np.asarray(sum(np.outer(s, np.sum(waves * (t @ waves), 0)) for t, s in products))
+
     def _fine_factor(self, penalty: Penalty) -> Floats:
         """One banded system in time for each rough mode, factored as one long one."""
         bands = self._bands(penalty)

@@ -16,13 +16,13 @@ from .modes import Modes
 from .penalty import Penalty, Term
 from .preconditioner import Levels
 
-# Errors in the energy norm, relative to the solution.
-PRECISE = 1e-5
-ROUGH = 1e-3
+# Errors in the energy norm: relative to the misfit in `Solver.fit`, to the solution in `solve`.
+PRECISE = 2e-3
+ROUGH = 3e-2
 
 _MOST_ITERATIONS = 500
 _SMALL = 1e9  # a system that takes about this many operations is factored whole
-_STALE = np.log(2.5)  # a preconditioner serves until some θ has moved by this factor
+_STALE = 5.0  # a preconditioner serves until its condition number may have grown by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Solution:
     coefficients: Floats  # (N, M)
     iterations: int
     converged: bool
+    residual: Floats  # the right-hand side less the system times the coefficients
 
 
 class System:
@@ -51,10 +52,10 @@ class System:
 
     def at(self, theta: Floats) -> Solver:
         penalty = Penalty(self.terms, theta)
-        log_theta = np.log(np.maximum(theta, 1e-300))
-        if self._latest is None or np.abs(log_theta - self._latest[0]).max() > _STALE:
+        spectrum = np.log(np.maximum(self.levels.spectrum(penalty), 1e-300))
+        if self._latest is None or np.ptp(spectrum - self._latest[0]) > np.log(_STALE):
             self._latest = None  # frees its memory first
-            self._latest = log_theta, self.levels.preconditioner(penalty)
+            self._latest = spectrum, self.levels.preconditioner(penalty)
         return Solver(self, penalty, self._latest[1])
 
 
@@ -68,13 +69,19 @@ class Solver:
         self, values: Floats, start: Floats | None = None, tolerance: float = PRECISE
     ) -> Solution:
         """The field that best explains one value for each observation."""
-        right = self.system.design.gathered(self.system.weights * values)
-        return self.solve(right, start, tolerance)
+        weighted = self.system.weights * values
+        return self.solve(self.system.design.gathered(weighted), start, tolerance, weighted @ values)
 
     def solve(
-        self, right: Floats, start: Floats | None = None, tolerance: float = PRECISE
+        self,
+        right: Floats,
+        start: Floats | None = None,
+        tolerance: float = PRECISE,
+        total: float | None = None,
     ) -> Solution:
-        solution = conjugate_gradients(self.apply, self.preconditioner, right, start, tolerance)
+        solution = conjugate_gradients(
+            self.apply, self.preconditioner, right, start, tolerance, total
+        )
         self.system.most_iterations = max(self.system.most_iterations, solution.iterations)
         if not solution.converged:
             warn(
@@ -104,21 +111,28 @@ def conjugate_gradients(
     right: Floats,
     start: Floats | None,
     tolerance: float,
-    most: int = _MOST_ITERATIONS,
+    total: float | None = None,
 ) -> Solution:
-    """The flexible (Polak–Ribière) variant, which bears a preconditioner that rounds."""
+    """The flexible (Polak–Ribière) variant, which bears a preconditioner that rounds.
+
+    With the `total` yᵀWy, the error is measured against the misfit ‖y − Bc‖² + cᵀPc, and so in
+    standard errors, however large the part of the values that is easy to fit.
+    """
     size = float(np.abs(right).max())
     if size == 0:
-        return Solution(np.zeros_like(right), 0, True)
+        return Solution(np.zeros_like(right), 0, True, right)
     right = right / size
     x, residual = _scaled_start(apply, right, start)
     direction, product = np.zeros_like(x), np.zeros_like(x)
     curvature = 1.0
-    for iteration in range(most + 1):
+    for iteration in range(_MOST_ITERATIONS + 1):
         checkpoint()
         correction = precondition(residual)
         error = np.vdot(residual, correction)
-        if error <= tolerance**2 * np.vdot(x, right) or iteration == most:
+        energy = np.vdot(x, right) + np.vdot(x, residual)
+        if total is not None:
+            energy = min(energy, max(total / size**2 - energy, 1e-8 * energy))
+        if error <= tolerance**2 * energy or iteration == _MOST_ITERATIONS:
             break
         direction *= -np.vdot(correction, product) / curvature
         direction += correction
@@ -127,7 +141,7 @@ def conjugate_gradients(
         step = np.vdot(direction, residual) / curvature
         x += step * direction
         residual -= step * product
-    return Solution(x * size, iteration, iteration < most)
+    return Solution(x * size, iteration, iteration < _MOST_ITERATIONS, residual * size)
 
 
 def _scaled_start(

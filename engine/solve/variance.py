@@ -20,7 +20,7 @@ from .banded import Strips
 from .penalty import signs
 from .system import Solver
 
-_TOLERANCE = 0.05  # of a sample's solve; its variance is off by far less
+_TOLERANCE = 0.12  # of a sample's solve; its variance is off by about the square of this
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def sampling_variances(solver: Solver, edges: Ints, times: Sparse, samples: int)
     """Those of A⁻¹BᵀWBA⁻¹: how the fit varies with the noise, whatever its bias."""
 
     def field(rng: np.random.Generator) -> Floats:
-        return solver.solve(_data_noise(solver, rng), None, _TOLERANCE / 10).coefficients
+        return solver.solve(_data_noise(solver, rng), None, _TOLERANCE / 20).coefficients
 
     return _sampled(field, samples, _differences(edges, solver.system.design.shape[0]), times)
 

@@ -12,12 +12,12 @@ from scipy.optimize import minimize
 from ..arrays import Floats, Mask
 from ..feedback import advance
 from ..parallel import in_threads
-from ..solve.system import ROUGH, Solver, System
+from ..solve.system import ROUGH, Solution, Solver, System
 
-_MOST_EVALUATIONS = 25
+_MOST_EVALUATIONS = 20
 _REACH = 12.0  # of log θ from its start
 _THETA_DOUBT = 2.5  # standard deviation of log θ before any data are seen
-_SHARE, _SHARE_DOUBT = 0.8, 0.6  # likewise for the share of a known part
+_SHARE, _SHARE_DOUBT = 0.6, 0.6  # likewise for the share of a known part
 
 Loss = Callable[[Floats, Floats], tuple[float, Floats, Floats]]
 
@@ -38,26 +38,36 @@ class Trial:
     def __init__(self, system: System, withheld: Mask, values: Floats, parts: Floats) -> None:
         self.system, self.withheld = system, withheld
         self._values, self._parts = values, parts
-        self.field: Floats | None = None
+        self._field: Floats | None = None
         self._adjoint: Floats | None = None
 
     def errors(self, theta: Floats, shares: Floats) -> Floats:
         """Value less estimate, for the withheld observations."""
-        rest = self._values - self._parts @ shares
-        self.field = self.system.at(theta).fit(rest, self.field, ROUGH).coefficients
-        return (rest - self.system.design.values(self.field))[self.withheld]
+        return self._fit(self.system.at(theta), shares, ROUGH / 3)[0]
 
-    def slopes(self, theta: Floats, pull: Floats) -> tuple[Floats, Floats]:
-        """The derivatives of pull · errors in log θ and in the shares, by one adjoint solve."""
-        solver: Solver = self.system.at(theta)
-        design, spread = self.system.design, np.zeros(len(self.withheld))
-        spread[self.withheld] = pull
-        self._adjoint = solver.solve(
-            design.gathered(spread), self._adjoint, 30 * ROUGH
-        ).coefficients
+    def squares(self, theta: Floats, shares: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
+        """The weighted squared errors, and their slopes in log θ and in the shares.
+
+        One adjoint solve gives all slopes, and what the unfinished fit leaves out of the sum.
+        """
+        solver, design = self.system.at(theta), self.system.design
+        errors, fit = self._fit(solver, shares, ROUGH)
+        pull = np.zeros(len(weights))
+        pull[self.withheld] = 2 * weights[self.withheld] * errors
+        self._adjoint = solver.solve(design.gathered(pull), self._adjoint, 2 * ROUGH).coefficients
+        total = pull[self.withheld] @ errors / 2
         echo = self.system.weights * design.values(self._adjoint)
-        field = np.zeros(design.shape) if self.field is None else self.field
-        return solver.penalty.slopes(self._adjoint, field), (echo - spread) @ self._parts
+        return (
+            float(max(total - np.vdot(self._adjoint, fit.residual), total / 2)),
+            solver.penalty.slopes(self._adjoint, fit.coefficients),
+            (echo - pull) @ self._parts,
+        )
+
+    def _fit(self, solver: Solver, shares: Floats, tolerance: float) -> tuple[Floats, Solution]:
+        rest = self._values - self._parts @ shares
+        fit = solver.fit(rest, self._field, tolerance)
+        self._field = fit.coefficients
+        return (rest - self.system.design.values(fit.coefficients))[self.withheld], fit
 
 
 def tune_on_trials(
@@ -66,12 +76,8 @@ def tune_on_trials(
     """The θ and shares with the least squared error on the withheld values."""
 
     def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        def squares(trial: Trial) -> tuple[float, Floats, Floats]:
-            errors = trial.errors(theta, shares)
-            pull = 2 * weights[trial.withheld] * errors
-            return float(pull @ errors) / 2, *trial.slopes(theta, pull)
-
-        total, by_theta, by_share = (np.sum(s, axis=0) for s in zip(*in_threads(squares, trials)))
+        each = in_threads(lambda trial: trial.squares(theta, shares, weights), trials)
+        total, by_theta, by_share = (np.sum(part, axis=0) for part in zip(*each))
         return total, by_theta, by_share
 
     withheld = np.any([trial.withheld for trial in trials], axis=0).sum()
@@ -93,7 +99,7 @@ def search(loss: Loss, start: Floats, free: Mask, evidence: float, parts: int = 
     if not count + parts:
         return Choice(start, np.empty(0))
     # The optimiser's units, in which the objective bends about equally in all directions.
-    unit = np.r_[np.full(count, 2.0), np.full(parts, 0.25)]
+    unit = np.r_[np.full(count, 3.0), np.full(parts, 0.9)]
     doubt = np.r_[np.full(count, _THETA_DOUBT), np.full(parts, _SHARE_DOUBT)] / unit
     low = np.r_[np.full(count, -_REACH), np.full(parts, -_SHARE)] / unit
     high = np.r_[np.full(count, _REACH), np.full(parts, 1 - _SHARE)] / unit
@@ -142,7 +148,7 @@ class _Settled(Exception):
 
 
 def _settled(values: Sequence[float], evidence: float) -> bool:
-    """Whether the last three steps lowered the root of the loss by less than 0.05% together."""
+    """Whether the last three steps lowered the root of the loss by less than 0.2% together."""
     if len(values) >= _MOST_EVALUATIONS:
         return True
-    return len(values) > 4 and min(values[:-3]) - min(values) < 5e-4 * evidence
+    return len(values) > 4 and min(values[:-3]) - min(values) < 2e-3 * evidence

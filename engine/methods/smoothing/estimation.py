@@ -33,7 +33,7 @@ class Estimation:
         data = problem.data
         self._weights = np.ascontiguousarray(data.weights)
         self._system = problem.system(self._weights)
-        self._tolerance = 1e-9 if self._system.levels.are_whole else PRECISE
+        self._tolerance = 1e-7 if self._system.levels.are_whole else PRECISE
         self._holdout = problem.holdout()
         self._background = background if self._holdout.folds else None
         # The penalty of an operator with reaction depends on the level, which must then stay.
@@ -54,7 +54,7 @@ class Estimation:
 
         with portion(0.6, 0.7, "Fitting"):
             solver = self._system.at(choice.theta)
-            edf = Trace(30 * ROUGH)(solver)
+            edf = Trace(ROUGH)(solver)
             regression = self._regression(solver, edf, self._tolerance, intervals == "wald")
             rest = self._values - self._covariates @ regression.beta
             surface, residuals = self._surface(solver, rest, choice.shares, self._tolerance)
@@ -133,7 +133,7 @@ class Estimation:
         return tune_on_trials(trials, self._weights, self._start, self._free, parts)
 
     def _tuned_by_gcv(self) -> Choice:
-        trace, count = Trace(ROUGH), len(self._values)
+        trace, count = Trace(PRECISE), len(self._values)
 
         def score(theta: Floats) -> float:
             solver = self._system.at(theta)
