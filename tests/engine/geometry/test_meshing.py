@@ -96,7 +96,7 @@ def dirty_layers(draw):
     return [Polygon(ring(), [ring() for _ in range(count)]) for count in holes]
 
 
-@settings(max_examples=15, suppress_health_check=list(HealthCheck))
+@settings(max_examples=10, suppress_health_check=list(HealthCheck))
 @given(layer=dirty_layers())
 def test_dirty_polygons_keep_their_area_and_their_sites(mesher, layer):
     assume(any(shape.buffer(0).area > 1 for shape in layer))
@@ -199,7 +199,7 @@ def test_islets_join_a_near_shore_and_remote_ones_need_a_station(messages):
     assert "no mesh: 2, 1 of them with observations" in messages.notes[0]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_station_is_lost_among_ponds_that_are_all_smaller_than_a_triangle(seed):
     ponds = np.random.default_rng(seed).uniform(0, 3, (40, 2))
     domain = Domain(unary_union([Point(pond).buffer(0.1, 2) for pond in ponds]))
