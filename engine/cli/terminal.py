@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import Any, NoReturn
 
 from tqdm import tqdm
 
@@ -17,7 +18,15 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 class _Terminal(Feedback):
     def __init__(self, bar: Any) -> None:
-        self._bar = bar
+        self._bar, self._stopped = bar, False
+
+    def stop(self, *_: object) -> NoReturn:
+        """Interrupt the main thread, and let the others stop at their next checkpoint."""
+        self._stopped = True
+        raise KeyboardInterrupt
+
+    def cancelled(self) -> bool:
+        return self._stopped
 
     def note(self, message: str) -> None:
         self._bar.write(printable(message, sys.stdout.encoding), file=sys.stdout)
@@ -35,7 +44,11 @@ def in_terminal() -> Iterator[None]:
     """Print what the engine reports. The bar shows only where the error stream is a terminal."""
     layout = "{desc:<16}{percentage:3.0f}% |{bar}| {elapsed}"
     bar = tqdm(total=1.0, bar_format=layout, leave=False, disable=None, miniters=0)
-    with bar, listening(_Terminal(bar)):
+    terminal = _Terminal(bar)
+    with bar, listening(terminal), ExitStack() as handlers:
+        for number in signal.SIGINT, signal.SIGTERM:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                handlers.callback(signal.signal, number, signal.signal(number, terminal.stop))
         yield
 
 

@@ -12,7 +12,9 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..feedback import advance, note, warn
 from ..files.gis import Gis
+from ..geometry.domain import Domain
 from ..geometry.grid import Grid
+from ..geometry.projection import Projection
 from ..places import Places
 from .covariates import sampled
 from .limits import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
@@ -100,28 +102,48 @@ def choose_grid(study: Study, resolution: float | None, maps: int) -> Grid:
             )
         return grid
 
-    west, south, east, north = study.region.domain.outline.bounds
-    width, height = east - west, north - south
-    unit = "" if study.region.projection.crs is None else " m"
-    allowed = min(MAX_PIXELS, MAX_CELLS // maps)
-    finest = max(math.sqrt(width * height / allowed), max(width, height) / allowed)
+    domain, projection = study.region.domain, study.region.projection
+    west, south, east, north = domain.outline.bounds
     if resolution is None:
-        longer = max(width, height)
+        longer = max(east - west, north - south)
         wanted = study.region.mesh.spacing / _PIXELS_PER_ELEMENT
         wanted = min(max(wanted, longer / _SIDE[1]), longer / _SIDE[0])
-        resolution = max(_round_size(wanted), _round_size(1.5 * finest))
-        note(f"The pixels are {resolution:g}{unit} wide. --resolution sets another size.")
-    elif resolution < finest:
-        raise InputError(
-            f"Pixels of {resolution:g}{unit} make {maps:,} map{'s' * (maps > 1)} of "
-            f"{width / resolution:,.0f} × {height / resolution:,.0f} pixels, which is too large. "
-            f"Set --resolution to {_round_size(1.5 * finest):g}{unit} or more."
+        resolution = max(_round_size(wanted), _round_size(1.5 * _finest(domain, maps)))
+        note(
+            f"The pixels are {_length(resolution, projection)} wide. --resolution sets another size."
         )
+    check_resolution(domain, projection, resolution, maps)
     # Edges at multiples of the pixel size let the maps of different runs line up.
     left, top = math.floor(west / resolution), math.ceil(north / resolution)
     columns, rows = math.ceil(east / resolution) - left, top - math.floor(south / resolution)
     geotransform = left * resolution, resolution, 0.0, top * resolution, 0.0, -resolution
     return Grid(rows, columns, geotransform, study.region.projection.crs)
+
+
+def check_resolution(
+    domain: Domain, projection: Projection, resolution: float, maps: int | None = None
+) -> None:
+    """Refuse pixels that are too small for so many maps or, before that is known, for any."""
+    finest = _finest(domain, maps or 1)
+    if resolution < finest:
+        west, south, east, north = domain.outline.bounds
+        counted = "maps" if maps in (None, 1) else f"{maps:,} maps"
+        raise InputError(
+            f"Pixels of {_length(resolution, projection)} make {counted} of "
+            f"{(east - west) / resolution:,.0f} × {(north - south) / resolution:,.0f} pixels, "
+            f"which is too large. Set --resolution to "
+            f"{_length(_round_size(1.5 * finest), projection)} or more."
+        )
+
+
+def _finest(domain: Domain, maps: int) -> float:
+    west, south, east, north = domain.outline.bounds
+    width, height, allowed = east - west, north - south, min(MAX_PIXELS, MAX_CELLS // maps)
+    return float(max(math.sqrt(width * height / allowed), max(width, height) / allowed))
+
+
+def _length(size: float, projection: Projection) -> str:
+    return f"{size:g}" if projection.crs is None else f"{size:g} m"
 
 
 def _round_size(size: float) -> float:

@@ -17,10 +17,11 @@ from ..files.reading import ReadOptions, read_data, swap_hint
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
 from ..observations import Layout, Observations
+from .canvas import check_resolution
 from .covariates import Covariates, name_rasters, sampled
 from .limits import MAX_PIXELS, MAX_VALUES
 from .options import MeshOptions, Source, StudyOptions
-from .region import Surveyor
+from .region import Outline, Surveyor
 from .settings import Settings
 from .study import Study, located_rows
 
@@ -34,12 +35,16 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
     """
     surveyor = Surveyor(settings[ReadOptions], settings[MeshOptions], gis)
     with portion(0.0, 0.3, "Reading"):
+        # The outline comes first, so that an absurd pixel size is refused before any long work.
+        outline = surveyor.given_outline(domain, settings[StudyOptions].mesh)
+        if outline is not None and "resolution" in settings.given:
+            check_resolution(*outline, settings.given["resolution"])
         source = read_data(data, settings[ReadOptions], gis)
     with portion(0.3, 1.0):
         if isinstance(source, Frames):
-            study = _study_of_frames(source, domain, settings[StudyOptions], surveyor)
+            study = _study_of_frames(source, outline, settings[StudyOptions], surveyor)
         else:
-            study = _study_of_points(source, domain, settings[StudyOptions], surveyor)
+            study = _study_of_points(source, outline, settings[StudyOptions], surveyor)
     facts = study.describe()
     dates = f" on {facts['dates']:,} dates" if facts["dates"] > 1 else ""
     note(
@@ -50,13 +55,11 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
 
 
 def _study_of_points(
-    points: Points, outline: Source, options: StudyOptions, surveyor: Surveyor
+    points: Points, outline: Outline | None, options: StudyOptions, surveyor: Surveyor
 ) -> Study:
     gis = surveyor.gis
     _check_count(len(points.value), points.name)
-    domain, projection = surveyor.outline(
-        outline, options.mesh, lambda: domain_around_points(points.x, points.y, points.crs, gis)
-    )
+    domain, projection = outline or domain_around_points(points.x, points.y, points.crs, gis)
     distinct, place = np.unique(points.x + 1j * points.y, return_inverse=True)
     x, y = projection.from_crs(points.crs, gis)(distinct.real, distinct.imag)
     with portion(0.0, 1.0, "Meshing"):
@@ -93,7 +96,7 @@ def _study_of_points(
 
 
 def _study_of_frames(
-    frames: Frames, outline: Source, options: StudyOptions, surveyor: Surveyor
+    frames: Frames, outline: Outline | None, options: StudyOptions, surveyor: Surveyor
 ) -> Study:
     gis, grid = surveyor.gis, frames.grid
     if grid.rows * grid.columns > MAX_PIXELS:
@@ -102,9 +105,7 @@ def _study_of_frames(
             f"{MAX_PIXELS:,}. Clip it to the domain, or resample it to larger pixels."
         )
     with portion(0.0, 0.5, "Reading"):
-        domain, projection = surveyor.outline(
-            outline, options.mesh, lambda: domain_of_pixels(grid, _ever_observed(frames), gis)
-        )
+        domain, projection = outline or domain_of_pixels(grid, _ever_observed(frames), gis)
         x, y = projection.from_crs(grid.crs, gis)(*grid.centres())
         # A pixel just beyond the shore measures the land, so pixels do not snap as stations do.
         inside = domain.contains(x, y)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +19,8 @@ from ..geometry.polygons import members
 from ..geometry.projection import Projection, choose_projection
 from ..places import Places
 from .options import MeshOptions, Source
+
+Outline = tuple[Domain, Projection]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +52,20 @@ class Surveyor:
     meshing: MeshOptions
     gis: Gis
 
-    def outline(
-        self,
-        domain: Source,
-        mesh: Source = None,
-        otherwise: Callable[[], tuple[Domain, Projection]] | None = None,
-    ) -> tuple[Domain, Projection]:
-        """The domain that was given, or that of the given mesh, or one made from the data."""
-        if domain is None and mesh is not None:
-            layer = self._layer(mesh)
-            x, y = mesh_from_triangles(layer.geometries).nodes.T
-            projection = choose_projection(x, y, layer.crs, self.gis)
-            return domain_of_mesh(self._given_mesh(layer, projection)), projection
-        if domain is None and otherwise is not None:
-            return otherwise()
+    def outline(self, domain: Source) -> Outline:
         layer = self._layer(domain)
         return domain_from_polygons(layer.geometries, layer.name, layer.crs, self.gis)
+
+    def given_outline(self, domain: Source, mesh: Source) -> Outline | None:
+        """That of the domain, or else that of the mesh, if the user gave either."""
+        if domain is not None:
+            return self.outline(domain)
+        if mesh is None:
+            return None
+        layer = self._layer(mesh)
+        x, y = mesh_from_triangles(layer.geometries).nodes.T
+        projection = choose_projection(x, y, layer.crs, self.gis)
+        return domain_of_mesh(self._given_mesh(layer, projection)), projection
 
     def region(
         self, domain: Domain, projection: Projection, sites: Floats | None, mesh: Source = None

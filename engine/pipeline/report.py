@@ -36,7 +36,7 @@ def write_report(
     path = outputs.add("report.html", "Report", "report")
     data = summary["data"]
     page = render(
-        f"{data['variable']} in {data['name']}" if data["variable"] else data["name"],
+        "Report on " + (f"'{data['variable']}' in " if data["variable"] else "") + data["name"],
         f"{title} · shorefield {summary['shorefield']}",
         [
             Section("Warnings", [Bullets(journal.warnings, alert=True)] * bool(journal.warnings)),

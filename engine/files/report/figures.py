@@ -120,7 +120,7 @@ def draw_courses(courses: Sequence[Course], clock: Clock) -> bytes:
         times = _on_axis(course.times, clock)
         if course.band is not None:
             axes.fill_between(times, *course.band, color=_BLUE, alpha=0.22, linewidth=0)
-        axes.plot(times, course.line, color=_BLUE, linewidth=1)
+        axes.plot(times, course.line, color=_BLUE, linewidth=1, zorder=3)
         when, values = course.observed
         shown = (when >= course.times[0]) & (when <= course.times[-1])
         axes.plot(_on_axis(when[shown], clock), values[shown], ".", color=_ORANGE, markersize=3)

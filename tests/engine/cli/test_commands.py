@@ -1,4 +1,5 @@
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -60,6 +61,26 @@ def test_bad_input_gets_one_line_and_status_2(capsys, line, message):
     assert main(line.split()) == 2
     (said,) = capsys.readouterr().err.splitlines()
     assert message in said
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_run_and_leaves_nothing(number):
+    line = "-u -m shorefield.engine.cli smooth gauges.csv --out o --crs none --nodes 1000"
+    with subprocess.Popen(
+        [sys.executable, *line.split()],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # background jobs ignore it
+    ) as process:
+        process.stdout.readline()
+        process.send_signal(number)
+        assert process.communicate()[1].startswith("shorefield: Stopped.")
+    assert process.returncode == 1
+    assert not Path("o").exists()
 
 
 @pytest.mark.parametrize("command", [*METHODS, "validate", "predict", "mesh", "demo"])

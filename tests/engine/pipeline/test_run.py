@@ -232,6 +232,12 @@ def test_wrong_options_are_refused_and_leave_nothing(fit_table, tmp_path, option
     assert not (tmp_path / "run").exists()
 
 
+def test_an_absurd_pixel_size_is_refused_before_the_data_are_read(tmp_path):
+    domain = write_shapes(tmp_path / "lake.geojson", box(0, 0, 1, 1))
+    with pytest.raises(InputError, match="Set --resolution to 3 m or more"):
+        smooth(tmp_path / "unread.csv", tmp_path / "out", domain=domain, resolution=0.001)
+
+
 def test_data_that_miss_the_domain_are_refused_with_the_cause(fit_table, tmp_path):
     domain = write_shapes(tmp_path / "lake.geojson", box(0, 0, 1, 1))
     table = rows_of(gauges(), slice(40))
