@@ -101,10 +101,15 @@ def _model(
     mesh: Mesh,
     time: TimeBasis,
     rows: Sequence[tuple[Term, float, float]],
-    roughness: Form, mass: Form, operator: Operator) -> Model:
+    roughness: Form,
+    mass: Form,
+    operator: Operator,
+) -> Model:
     """Without the terms that vanish, as those in time do for a single date."""
     terms, usual, units = zip(*(row for row in rows if row[0].root[0][0].nnz))
-    return Model(mesh, time, terms, np.array(usual), np.array(units), roughness, mass, operator.ignores_level)
+    return Model(
+        mesh, time, terms, np.array(usual), np.array(units), roughness, mass, operator.ignores_level
+    )
 
 
 def _term(name: str, time_root: Sparse, space: _Square) -> Term:

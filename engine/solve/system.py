@@ -70,7 +70,9 @@ class Solver:
     ) -> Solution:
         """The field that best explains one value for each observation."""
         weighted = self.system.weights * values
-        return self.solve(self.system.design.gathered(weighted), start, tolerance, weighted @ values)
+        return self.solve(
+            self.system.design.gathered(weighted), start, tolerance, weighted @ values
+        )
 
     def solve(
         self,

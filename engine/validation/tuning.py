@@ -45,7 +45,9 @@ class Trial:
         """Value less estimate, for the withheld observations."""
         return self._fit(self.system.at(theta), shares, ROUGH / 3)[0]
 
-    def squares(self, theta: Floats, shares: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
+    def squares(
+        self, theta: Floats, shares: Floats, weights: Floats
+    ) -> tuple[float, Floats, Floats]:
         """The weighted squared errors, and their slopes in log θ and in the shares.
 
         One adjoint solve gives all slopes, and what the unfinished fit leaves out of the sum.

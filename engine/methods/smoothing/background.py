@@ -18,6 +18,7 @@ from .sitemaps import SiteMaps
 
 _SWEEPS = 12
 _DATES_FOR_GAIN = 20
+_FEW_SITES = 300
 _DOUBT = 2.0  # in values: a site with so many is trusted by half
 
 
@@ -65,7 +66,15 @@ class BackgroundModel:
     def choose(self, values: Floats, weights: Floats) -> None:
         """Settle the smoothing of the maps, before any `fit`."""
         _, groups, trust = self._strengths(values, weights, None)
-        self._chosen = self.maps.choose(trust, groups)
+        if len(trust) > _FEW_SITES:
+            self._chosen = self.maps.choose(trust, groups)
+            return
+        # A few offsets say little about their own smoothness, so the maps of all dates have a say.
+        departures = _Table(self._layout, self._period, values, weights).departures()
+        smoothing = self.maps.choose_jointly(trust, departures)
+        smooth, spread = self.maps.solver(trust, smoothing), max(trust.sum() - 1, 1)
+        lefts = [trust @ (g * (g - self.maps.space @ smooth(g))) for g in groups]
+        self._chosen = [(smoothing, float(left.mean() / spread)) for left in lefts]
 
     def fit(self, values: Floats, weights: Floats, rhythms: Rhythms | None = None) -> Background:
         """Given the rhythms, it is linear in the values."""
@@ -132,6 +141,14 @@ class _Table:
             strengths = np.einsum("sij,sj->si", inverses, right)
             strengths -= self.trust @ strengths / self.trust.sum()
         return strengths, level
+
+    def departures(self) -> Floats:
+        """(S, D) values less the common level. In a gap, the site's offset stands in."""
+        offsets, level = self.strengths(np.ones((len(self._period), 1)))
+        weights = self._weights.toarray()
+        means = self._sums.toarray() / np.where(weights > 0, weights, 1)
+        table = np.where(weights > 0, means - level, offsets)
+        return np.asarray(table - self.trust @ table / self.trust.sum())
 
     def observed(self, level: Floats) -> tuple[Floats, Floats]:
         """The mean time and the level of each period that has data."""

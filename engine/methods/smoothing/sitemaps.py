@@ -14,19 +14,18 @@ from ...feedback import checkpoint
 from ...geometry.mesh import Mesh
 from ...solve.penalty import signs
 
-_SMOOTHINGS = 10 ** np.arange(-2, 2.1, 0.5)
+_SMOOTHINGS = 10 ** np.arange(-2, 2.1, 1 / 3)
+_DECAY = 20.0  # κ² times the area: correlation fades over about half of the domain
 
 
 class SiteMaps:
-    """Penalised by curvature and slope, with the smoothing of greatest restricted likelihood."""
+    """Matérn fields, penalised by ‖(κ² − Δ)f‖², for numbers whose mean is zero."""
 
     def __init__(self, mesh: Mesh, space: Sparse, diffusion: Floats) -> None:
         self.space = space  # (S, N) values of the basis at the sites
         area = elements.lumped_mass(mesh) / mesh.spacing**2
-        curvature = sparse.diags(area**-0.5) @ elements.stiffness(mesh, diffusion)
-        level = sparse.diags(np.sqrt(1e-3 * area / len(area)))  # holds parts without data at zero
-        slope = elements.stiffness_root(mesh, diffusion)
-        self._root = sparse.vstack([curvature, slope, level], format="csr")
+        operator = elements.stiffness(mesh, diffusion) + sparse.diags(_DECAY / len(area) * area)
+        self._root = (sparse.diags(area**-0.5) @ operator).tocsr()
         self._penalty = self._root.T @ self._root
 
     def solver(self, weights: Floats, smoothing: float) -> Callable[[Floats], Floats]:
@@ -37,7 +36,7 @@ class SiteMaps:
     def choose(
         self, weights: Floats, groups: list[Floats], covariates: Floats | None = None
     ) -> list[tuple[float, float]]:
-        """For each (S, k) group of numbers, its smoothing and the variance about its map.
+        """For each (S, k) group of numbers, the likeliest smoothing and the variance about its map.
 
         (S, q) covariates may explain some of the numbers.
         """
@@ -60,6 +59,16 @@ class SiteMaps:
             deviances.append(freedom * np.log(variance) + volume)
         best = np.argmin(deviances, axis=0)
         return [(float(_SMOOTHINGS[b]), variances[b][group]) for group, b in enumerate(best)]
+
+    def choose_jointly(self, weights: Floats, numbers: Floats) -> float:
+        """The smoothing that best predicts each of a few sites' (S, k) numbers from the others."""
+        errors = []
+        for smoothing in _SMOOTHINGS:
+            checkpoint()
+            identity = np.eye(len(weights))
+            left = identity - self.space @ self.solver(weights, smoothing)(identity)
+            errors.append(weights @ (np.sum((left @ numbers) ** 2, axis=1) / np.diag(left) ** 2))
+        return float(_SMOOTHINGS[np.argmin(errors)])
 
     def variance(self, weights: Floats, smoothing: float) -> Floats:
         """(N,) of a map, over the variance about it, from random maps."""
