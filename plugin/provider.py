@@ -6,10 +6,9 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
-from ..engine.pipeline.methods import METHODS
 from .algorithms.mesh import Mesh
 from .algorithms.predict import Predict
-from .algorithms.study import Fit, Validate
+from .algorithms.study import study_algorithms
 from .resources import icon
 
 
@@ -34,5 +33,5 @@ class Provider(QgsProcessingProvider):  # type: ignore[misc]
         return [("GTiff", end) for end in self.supportedOutputRasterLayerExtensions()]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in *map(Fit, METHODS.values()), Validate(), Predict(), Mesh():
+        for algorithm in *study_algorithms(), Predict(), Mesh():
             self.addAlgorithm(algorithm)

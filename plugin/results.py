@@ -110,7 +110,7 @@ def _add_dates(group: QgsLayerTreeGroup, main: QgsRasterLayer, result: Result) -
     for index, label in enumerate(label_times(file.times, result.clock)):
         layer = main if index == 0 else _raster(file)
         layer.setName(label)
-        styles.colour_raster(layer, file, index + 1)
+        styles.colour_raster(layer, file.role, file.value_range, index + 1)
         animation.show_during(layer, edges[index], edges[index + 1])
         group.insertLayer(0, layer).setExpanded(False)
         layers.append(layer)
@@ -139,7 +139,7 @@ def _raster(file: OutputFile) -> QgsRasterLayer:
 
 
 def _styled(layer: QgsRasterLayer, file: OutputFile, result: Result) -> QgsRasterLayer:
-    styles.colour_raster(layer, file)
+    styles.colour_raster(layer, file.role, file.value_range)
     if file.times:
         animation.animate_bands(layer, Schedule.of(file.times, result.clock).edges)
     return layer

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Optional
 
 from qgis.core import (
     QgsColorRampShader,
@@ -18,6 +19,8 @@ from qgis.PyQt.QtGui import QColor
 
 from ..engine.pipeline.outputs import OutputFile
 
+Range = Optional[tuple[float, float]]
+
 _COLOURS = {  # after viridis and ColorBrewer, which colour-blind readers can tell apart
     "value": "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725",
     "uncertainty": "#fff5eb #fdd0a2 #fd8d3c #d94801 #7f2704",
@@ -26,8 +29,8 @@ _COLOURS = {  # after viridis and ColorBrewer, which colour-blind readers can te
 }
 
 
-def colour_raster(layer: QgsRasterLayer, file: OutputFile, band: int = 1) -> None:
-    ramp = _shader(file)
+def colour_raster(layer: QgsRasterLayer, role: str, values: Range, band: int = 1) -> None:
+    ramp = _shader(role, values)
     low, high = ramp.minimumValue(), ramp.maximumValue()
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
@@ -45,7 +48,8 @@ def colour_mesh(layer: QgsMeshLayer, rasters: list[OutputFile]) -> None:
     }
     settings = layer.rendererSettings()
     for file in reversed([file for file in rasters if file.name in groups]):
-        ramp, scalar = _shader(file), settings.scalarSettings(groups[file.name])
+        ramp = _shader(file.role, file.value_range)
+        scalar = settings.scalarSettings(groups[file.name])
         scalar.setClassificationMinimumMaximum(ramp.minimumValue(), ramp.maximumValue())
         scalar.setColorRampShader(ramp)
         settings.setScalarSettings(groups[file.name], scalar)
@@ -53,24 +57,24 @@ def colour_mesh(layer: QgsMeshLayer, rasters: list[OutputFile]) -> None:
     layer.setRendererSettings(settings)
 
 
-def _shader(file: OutputFile) -> QgsColorRampShader:
-    low, high = _limits(file)
-    colours = [QColor(name) for name in _COLOURS.get(file.role, _COLOURS["value"]).split()]
+def _shader(role: str, values: Range) -> QgsColorRampShader:
+    low, high = _limits(role, values)
+    colours = [QColor(name) for name in _COLOURS.get(role, _COLOURS["value"]).split()]
     stops = [QgsGradientStop(k / (len(colours) - 1), colour) for k, colour in enumerate(colours)]
     ramp = QgsGradientColorRamp(colours[0], colours[-1], False, stops[1:-1])
     shader = QgsColorRampShader(low, high, ramp)
-    values = [low + stop.offset * (high - low) for stop in stops]
-    items = [QgsColorRampShader.ColorRampItem(v, c, f"{v:.6g}") for v, c in zip(values, colours)]
+    levels = [low + stop.offset * (high - low) for stop in stops]
+    items = [QgsColorRampShader.ColorRampItem(v, c, f"{v:.6g}") for v, c in zip(levels, colours)]
     shader.setColorRampItemList(items)
     return shader
 
 
-def _limits(file: OutputFile) -> tuple[float, float]:
+def _limits(role: str, values: Range) -> tuple[float, float]:
     """Rounded outward, so that the legend is easy to read."""
-    if file.role == "probability" or file.value_range is None:
+    if role == "probability" or values is None:
         return 0.0, 1.0
-    low, high = file.value_range
-    if file.role == "component":
+    low, high = values
+    if role == "component":
         low, high = -max(-low, high), max(-low, high)
     if low == high:
         return low - 0.5, high + 0.5

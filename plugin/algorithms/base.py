@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from threading import Condition
 from typing import Any
@@ -44,7 +44,7 @@ class Algorithm(QgsProcessingAlgorithm):  # type: ignore[misc]
     def __init__(self, name: str, title: str, help: str, groups: Sequence[type[Any]]) -> None:
         super().__init__()
         self._name, self._title, self._help = name, title, help
-        self.declared = declared_options(groups)
+        self.groups, self.declared = groups, declared_options(groups)
 
     def take(self, arguments: Arguments) -> None:
         raise NotImplementedError
@@ -59,10 +59,6 @@ class Algorithm(QgsProcessingAlgorithm):  # type: ignore[misc]
     def add(self, parameter: Any, help: str) -> None:
         parameter.setHelp(help)
         self.addParameter(parameter)
-
-    def createInstance(self) -> Algorithm:
-        again: Callable[[], Algorithm] = type(self)
-        return again()
 
     def name(self) -> str:
         return self._name

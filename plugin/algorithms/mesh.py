@@ -27,6 +27,9 @@ class Mesh(Algorithm):
         )
         super().__init__("mesh", tr("Make the mesh of a domain"), text, MESH_OPTIONS)
 
+    def createInstance(self) -> Mesh:
+        return Mesh()
+
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add(
             QgsProcessingParameterFeatureSource("DOMAIN", tr("Domain"), [versions.POLYGONS]),

@@ -32,6 +32,9 @@ class Predict(Algorithm):
         )
         super().__init__("predict", tr("Predict at places and times"), text, PREDICT_OPTIONS)
 
+    def createInstance(self) -> Predict:
+        return Predict()
+
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add(
             QgsProcessingParameterFile("MODEL", tr("Model"), extension="npz"),

@@ -24,6 +24,7 @@ from qgis.core import (
 from ...engine.errors import InputError
 from ...engine.files.writing.staging import Destination
 from ...engine.pipeline.method import Method
+from ...engine.pipeline.methods import METHODS
 from ...engine.pipeline.outputs import Result
 from ...engine.pipeline.run import run
 from ...engine.pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
@@ -122,6 +123,9 @@ class Validate(StudyAlgorithm):
         )
         super().__init__("validate", VALIDATE_TITLE, text, VALIDATE_OPTIONS)
 
+    def createInstance(self) -> Validate:
+        return Validate()
+
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_inputs()
         self.add(
@@ -141,6 +145,10 @@ class Validate(StudyAlgorithm):
         result = run_validation(*inputs, destination, read(self.options), self.gis)
         best = result.summary["ranking"][0]["method"]
         return {**_paths(result, self), "OUTPUT": str(path), "BEST_METHOD": best}
+
+
+def study_algorithms() -> list[StudyAlgorithm]:
+    return [*map(Fit, METHODS.values()), Validate()]
 
 
 def _side_outputs(method: str) -> dict[str, tuple[Any, str]]:

@@ -1,0 +1,157 @@
+"""The plugin's place in the QGIS window: menu, toolbar, map tool and Temporal Controller."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsMapLayer,
+    QgsPointXY,
+    QgsProject,
+    QgsTemporalNavigationObject,
+)
+from qgis.gui import QgsMapToolEmitPoint
+from qgis.PyQt.QtCore import QObject, Qt
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction, QDockWidget
+
+from ..engine.pipeline.model import MODEL
+from ..plugin import animation
+from ..plugin.algorithms.study import study_algorithms
+from ..plugin.messages import FORESEEN, failure
+from ..plugin.resources import ROOT, icon, tr
+from ..plugin.results import announcer, companion
+from ..plugin.schedule import Schedule
+from .dialog import Dialog, open_report
+from .sample import load_sample
+from .series import SeriesDock
+
+_MENU = "&shorefield"
+_EXAMPLE = ROOT / "plugin" / "example.model3"
+
+
+class Desktop(QObject):  # type: ignore[misc]
+    def __init__(self, iface: Any) -> None:
+        super().__init__()
+        self._iface, self._canvas = iface, iface.mapCanvas()
+        self.dialog: Dialog | None = None
+        self.dock: SeriesDock | None = None
+        self.actions = {
+            "dialog": self._action(icon(), tr("Make maps from measurements…"), self.open_dialog),
+            "series": self._action(icon("series"), tr("Series at a point"), self._start_tool),
+            "report": self._action(QIcon(), tr("Open report"), self._open_report),
+            "sample": self._action(QIcon(), tr("Load sample data"), self._load_sample),
+            "model": self._action(QIcon(), tr("Add the example model"), self._add_example),
+        }
+        iface.addToolBarIcon(self.actions["dialog"])
+        iface.addToolBarIcon(self.actions["series"])
+        self.actions["series"].setCheckable(True)
+        self.tool = QgsMapToolEmitPoint(self._canvas)
+        self.tool.setAction(self.actions["series"])
+        self._links = [
+            (self.tool.canvasClicked, self._probe),
+            (self._canvas.temporalRangeChanged, self._follow_clock),
+            (self._canvas.selectionChanged, self._note_selection),
+            (announcer.shown, self._present),
+        ]
+        for signal, slot in self._links:
+            signal.connect(slot)
+
+    def remove(self) -> None:
+        for signal, slot in self._links:
+            signal.disconnect(slot)
+        self._canvas.unsetMapTool(self.tool)
+        self.tool.deleteLater()
+        for action in self.actions.values():
+            self._iface.removePluginMenu(_MENU, action)
+            self._iface.removeToolBarIcon(action)
+        if self.dock is not None:
+            self._iface.removeDockWidget(self.dock)
+        for window in self.dialog, self.dock:
+            if window is not None:
+                window.shut_down()
+                window.deleteLater()
+
+    def open_dialog(self) -> Dialog:
+        if self.dialog is None:
+            self.dialog = Dialog(study_algorithms(), self._canvas, self._iface.mainWindow())
+        self.dialog.present(self._iface.activeLayer())
+        return self.dialog
+
+    def _action(self, picture: QIcon, text: str, slot: Callable[[], Any]) -> QAction:
+        action = QAction(picture, text, self)
+        action.triggered.connect(lambda: slot())
+        self._iface.addPluginToMenu(_MENU, action)
+        return action
+
+    def _load_sample(self) -> None:
+        try:
+            temperature, lake = load_sample(QgsProject.instance())
+        except FORESEEN as error:
+            self._iface.messageBar().pushCritical("shorefield", escape(failure(error, {})))
+            return
+        self._iface.setActiveLayer(temperature)
+        self._iface.zoomToActiveLayer()
+        self.open_dialog().form.domain.setLayer(lake)
+
+    def _add_example(self) -> None:
+        """Copy it to where Processing keeps the user's models."""
+        folder = Path(QgsApplication.qgisSettingsDirPath()) / "processing" / "models"
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (folder / _EXAMPLE.name).exists():
+            shutil.copyfile(_EXAMPLE, folder / _EXAMPLE.name)
+        if models := QgsApplication.processingRegistry().providerById("model"):
+            models.refreshAlgorithms()
+        text = tr("The example is in the Processing Toolbox, under Models > shorefield.")
+        self._iface.messageBar().pushInfo("shorefield", text)
+
+    def _present(self, main: QgsMapLayer, schedule: Schedule | None) -> None:
+        if self.dialog is not None:
+            self.dialog.form.hide_results()
+        controller, text = self._canvas.temporalController(), tr("The map is ready.")
+        if schedule is not None and isinstance(controller, QgsTemporalNavigationObject):
+            if panel := self._iface.mainWindow().findChild(QDockWidget, "Temporal Controller"):
+                panel.show()
+            animation.cue(controller, schedule)
+            text = tr("The maps are ready. Press Play in the Temporal Controller.")
+        self._iface.messageBar().pushSuccess("shorefield", text)
+
+    def _follow_clock(self) -> None:
+        animation.follow_clock(QgsProject.instance(), self._canvas.temporalRange())
+
+    def _note_selection(self) -> None:
+        if self.dialog is not None:
+            self.dialog.form.note_selections()
+
+    def _start_tool(self) -> None:
+        self._canvas.setMapTool(self.tool)
+        self.actions["series"].setChecked(True)
+        self._series_dock().setUserVisible(True)
+
+    def _probe(self, point: QgsPointXY) -> None:
+        self._series_dock().probe(point, self._result_file(MODEL))
+
+    def _series_dock(self) -> SeriesDock:
+        if self.dock is None:
+            self.dock = SeriesDock(self._canvas)
+            self._iface.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, self.dock)
+        return self.dock
+
+    def _open_report(self) -> None:
+        report = self._result_file("report.html")
+        if report is None or not report.exists():
+            text = tr("The project has no result with a report. Run shorefield first.")
+            self._iface.messageBar().pushInfo("shorefield", text)
+        else:
+            open_report(report)
+
+    def _result_file(self, name: str) -> Path | None:
+        """Of the topmost result on show, or else of the active or any other."""
+        root = QgsProject.instance().layerTreeRoot()
+        layers = [*root.checkedLayers(), self._iface.activeLayer(), *root.layerOrder()]
+        return next(filter(None, (companion(layer, name) for layer in layers)), None)

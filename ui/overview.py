@@ -1,0 +1,66 @@
+"""What a run would understand of its inputs, found out before it starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import QgsGeometry, QgsProcessingContext, QgsProject
+from shapely.geometry import MultiPolygon
+
+from ..engine.geometry.crs import Crs
+from ..engine.pipeline.preparation import OUTSIDE, prepare
+from ..engine.pipeline.settings import Settings
+from ..plugin.algorithms.study import StudyAlgorithm
+from ..plugin.parameters import Arguments, read
+from ..plugin.resources import tr
+
+
+@dataclass(frozen=True)
+class Overview:
+    rows: list[tuple[str, str]]  # headings and their texts
+    mesh: QgsGeometry
+    crs: Crs | None
+
+
+def overview_job(algorithm: StudyAlgorithm, parameters: dict[str, Any]) -> Callable[[], Overview]:
+    """Take the layers now, and give the rest of the work for another thread."""
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    taken = algorithm.createInstance()
+    taken.initAlgorithm()
+    taken.take(Arguments(taken, parameters, context))
+
+    def work() -> Overview:
+        settings = Settings(taken.groups, read(taken.options))
+        study = prepare(read(taken.data), read(taken.domain), settings, taken.gis)
+        triangles = study.region.triangles()
+        mesh = QgsGeometry()
+        mesh.fromWkb(MultiPolygon(triangles.geometries).wkb)
+        return Overview(_rows(study.describe()), mesh, triangles.crs)
+
+    return work
+
+
+def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    if facts["kind"] == "rasters":
+        values = tr("{values:,} in {sites:,} pixels, from {minimum:.4g} to {maximum:.4g} {units}")
+    else:
+        values = tr(
+            "{values:,} of '{variable}' at {sites:,} places, "
+            "from {minimum:.4g} to {maximum:.4g} {units}"
+        )
+    if facts["dates"] > 1:
+        dates = tr("{dates:,}, from {first_date} to {last_date}")
+    else:
+        dates = "{first_date}" if facts["first_date"] else tr("none, so there will be one map")
+    outside = facts["dropped"].get(OUTSIDE, 0)
+    rows = [
+        (tr("Values"), values),
+        (tr("Dates"), dates),
+        (tr("Missing"), tr("{share_missing:.0%} of all places and dates")),
+        (tr("Outside"), tr("{:,} values").format(outside) if outside else tr("no values")),
+        (tr("Mesh"), tr("{nodes:,} nodes in {projection}")),
+    ]
+    return [(heading, text.format(**facts).strip()) for heading, text in rows]
