@@ -109,9 +109,7 @@ def choose_grid(study: Study, resolution: float | None, maps: int) -> Grid:
         wanted = study.region.mesh.spacing / _PIXELS_PER_ELEMENT
         wanted = min(max(wanted, longer / _SIDE[1]), longer / _SIDE[0])
         resolution = max(_round_size(wanted), _round_size(1.5 * _finest(domain, maps)))
-        note(
-            f"The pixels are {_length(resolution, projection)} wide. --resolution sets another size."
-        )
+        note(f"The pixels are {_length(resolution, projection)} wide. --resolution changes that.")
     check_resolution(domain, projection, resolution, maps)
     # Edges at multiples of the pixel size let the maps of different runs line up.
     left, top = math.floor(west / resolution), math.ceil(north / resolution)

@@ -19,6 +19,7 @@ from ..geometry.projection import Projection
 from ..observations import Layout, Observations
 from .canvas import check_resolution
 from .covariates import Covariates, name_rasters, sampled
+from .extremes import warn_of_extremes
 from .limits import MAX_PIXELS, MAX_VALUES
 from .options import MeshOptions, Source, StudyOptions
 from .region import Outline, Surveyor
@@ -45,6 +46,7 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
             study = _study_of_frames(source, outline, settings[StudyOptions], surveyor)
         else:
             study = _study_of_points(source, outline, settings[StudyOptions], surveyor)
+    warn_of_extremes(study.data, study.clock)
     facts = study.describe()
     dates = f" on {facts['dates']:,} dates" if facts["dates"] > 1 else ""
     note(

@@ -178,6 +178,25 @@ def test_values_outside_are_counted(fit_table, tmp_path):
     assert result.summary["data"]["dropped"] == {"outside the domain": 3}
 
 
+def test_a_huge_value_is_named_and_a_heavy_tail_is_not(fit_table):
+    table = gauges()
+    table["value"] = np.random.default_rng(0).lognormal(0, 2, len(table["value"]))
+    assert fit_table(table).summary["warnings"] == []
+    table["value"][2] = 123456.5
+    with pytest.warns(ShorefieldWarning, match=r": 1, such as 123456\.5 at 2020-01-0"):
+        fit_table(table)
+    with pytest.warns(ShorefieldWarning, match="Left out 1 of"):
+        assert fit_table(table, nodata="123456.5").summary["data"]["maximum"] < 1000
+
+
+@pytest.mark.parametrize(("stations", "days"), [(5, 2), (1, 20), (16, 10)])
+def test_few_and_constant_values_give_that_value(fit_table, stations, days):
+    table = gauges(stations, days)
+    table.update(value=np.full(len(table["x"]), 3.0), y=np.full(len(table["x"]), SOUTH))
+    maps = read_tif(fit_table(table)["estimate.tif"])[0]
+    assert (len(maps), np.nanmin(maps), np.nanmax(maps)) == (days, 3, 3)
+
+
 def test_the_main_raster_can_have_any_name(tmp_path):
     data = write_csv(tmp_path / "gauges.csv", gauges())
     place, options = Destination.beside(tmp_path / "lake.tif"), {"crs": UTM, "nodes": 60}
