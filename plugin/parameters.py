@@ -40,12 +40,13 @@ def parameter_name(option: str) -> str:
 
 
 def parameter_for(name: str, default: Any, option: Option) -> QgsProcessingParameterDefinition:
+    """All are optional, so that a new option breaks no saved model."""
     head, kind = (parameter_name(name), tr(option.label)), option.kind
     if kind == "flag":
-        parameter = QgsProcessingParameterBoolean(*head, default)
+        parameter = QgsProcessingParameterBoolean(*head, default, optional=True)
     elif kind == "choice":
         parameter = QgsProcessingParameterEnum(
-            *head, list(option.choices), False, default, default is None, usesStaticStrings=True
+            *head, list(option.choices), False, default, optional=True, usesStaticStrings=True
         )
     elif kind in ("integer", "number"):
         number = versions.INTEGER if kind == "integer" else versions.DOUBLE

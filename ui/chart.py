@@ -82,7 +82,7 @@ class Chart(QWidget):  # type: ignore[misc]
         axes.tick_params(labelsize=8)
         axes.margins(x=0.01)
         axes.spines[["top", "right"]].set_visible(False)
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
         axes.legend(ncol=3 if self.width() > 480 else 1, fontsize=8, frameon=False, **place)
         canvas.draw()  # type: ignore[no-untyped-call]
 

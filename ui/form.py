@@ -103,7 +103,7 @@ class Form(QWidget):  # type: ignore[misc]
         QgsSettings().setValue(_METHOD, self.algorithm.name())
 
     def offer(self, active: QgsMapLayer | None) -> None:
-        """Catch up with the project. The data are the `active` layer, or those of an earlier run."""
+        """Catch up with the project. Prefer the `active` layer, then the data of an earlier run."""
         current = self.data.currentLayer()
         candidates = [self.data.layer(row) for row in range(self.data.count())]
         used = [layer for layer in (current, *candidates) if layer and _stored(layer)]
