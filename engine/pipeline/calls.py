@@ -28,6 +28,11 @@ def smooth(data: Source, out: Folder, *, domain: Source = None, **options: Any) 
     return _run("smooth", data, out, domain, options)
 
 
+def fpca(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
+    """Find the patterns by which years or other units differ, and write them into `out`."""
+    return _run("fpca", data, out, domain, options)
+
+
 def sli(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
     """Interpolate by local interactions, and write the results into the folder `out`."""
     return _run("sli", data, out, domain, options)

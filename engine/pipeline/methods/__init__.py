@@ -5,11 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from ..method import Method
+from .fpca import Fpca
 from .sli import Sli
 from .smooth import Smooth
 
 _ALL: list[Method[Any]] = [
     Smooth(),
+    Fpca(),
     Sli(),
 ]
 

@@ -1,0 +1,170 @@
+"""The settings of a functional principal component analysis, and its steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats
+from ...basis import models
+from ...basis.knots import time_basis
+from ...basis.operator import Operator
+from ...errors import InputError
+from ...feedback import portion, warn
+from ...geometry.mesh import Location, Mesh
+from ...observations import Observations
+from ..problem import Problem, on_mesh
+from .axes import SCREE, elbow, is_exhausted, principal_axes
+from .division import divide
+from .factors import Factors
+from .fit import FpcaFit
+from .smoothness import CrossValidation
+from .table import Table
+
+_MOST_COMPONENTS = 50
+_ROUGH, _ROUGH_ROUNDS = 3e-2, 3  # after each new component
+_PRECISE, _MOST_ROUNDS = 3e-3, 60
+
+
+@dataclass(eq=False)
+class FunctionalPCA:
+    """Finds the few smooth patterns by which units, such as years, differ from their mean.
+
+    components
+        How many to keep. By default, those before the elbow of the explained variance.
+    first_month
+        The month, from 1 to 12, with which a year begins.
+    model
+        "adaptive", or "classic" for the paper's two penalties.
+    knots
+        The phases of the knots, or their number. A phase is a time within a unit.
+    lambda_space, lambda_time
+        Fixed weights of the curvature, for all components. By default each has its own, tuned.
+    operator
+        Replaces the Laplacian.
+    """
+
+    mesh: Mesh
+    components: int | None = None
+    first_month: int = 1
+    model: str = "adaptive"
+    knots: int | ArrayLike | None = None
+    lambda_space: float | None = None
+    lambda_time: float | None = None
+    operator: Operator | None = None
+
+    def __post_init__(self) -> None:
+        if self.components is not None and self.components not in range(1, _MOST_COMPONENTS + 1):
+            raise InputError(
+                f"--components must be from 1 to {_MOST_COMPONENTS}, not {self.components}."
+            )
+        if self.first_month not in range(1, 13):
+            raise InputError(f"--first-month must be from 1 to 12, not {self.first_month}.")
+        if self.model not in ("adaptive", "classic"):
+            raise InputError(f"The model is {self.model!r}, but must be 'adaptive' or 'classic'.")
+        if any(not 0 < weight < np.inf for weight in self._given.values()):
+            raise InputError("A lambda must be above zero. Leave it out to have it chosen.")
+
+    def fit(
+        self, data: Observations, units: str | ArrayLike = "date", sites: Location | None = None
+    ) -> FpcaFit:
+        """`units` is "date", or "year", "month" or "day" for times in days since 1970, or the name
+        of each value's unit. `sites` says where `data.layout.sites` lie, if that is known already.
+        """
+        if data.covariates.size:
+            raise InputError("Principal components take no covariates. Leave them out.")
+        used, sites = on_mesh(data, self.mesh, sites)
+        kept = ~np.isnan(data.value) & (data.weights > 0) & sites.found[data.layout.site]
+        found, unit, phase = divide(data, kept, units, self.first_month)
+        table = Table.of(used.layout, unit, phase, used.value, np.array(used.weights))
+        time = time_basis(table.cells, self.knots)
+        build = models.classic if self.model == "classic" else models.adaptive
+        model = build(self.mesh, time, self.operator or Operator())
+        level = model.ignores_level * float(np.average(table.values, weights=table.weights))
+        factors = Factors(replace(table, values=table.values - level), model, sites)
+        tuned = self._extract(factors, sites, self._most(table, found.kind))
+
+        axes = principal_axes(factors)
+        count = int(self.components or elbow(axes.explained))
+        mean = level + factors.coefficients[0] * factors.scores[0, 0]
+        return FpcaFit(
+            self.mesh,
+            time,
+            found,
+            np.concatenate([[mean], axes.components[:count]]),
+            axes.scores[:, :count],
+            np.bincount(unit),
+            axes.explained,
+            _nearest(table.cells.times, time.knots),
+            Problem(model, used, sites).informed(),
+            self._facts(factors, found.kind, axes.explained[:count], tuned),
+        )
+
+    @property
+    def _given(self) -> dict[str, float]:
+        given = {models.SPACE: self.lambda_space, models.TIME: self.lambda_time}
+        return {name: weight for name, weight in given.items() if weight is not None}
+
+    def _most(self, table: Table, kind: str) -> int:
+        """The number of components to extract."""
+        units, cells = table.shape
+        if np.ptp(table.values) == 0:
+            raise InputError("All values are the same, so there is no variation to analyse.")
+        possible = min(units - 1, cells)
+        if (self.components or 0) > possible:
+            raise InputError(
+                f"{units:,} {kind}s with values at {cells:,} places and times give at most "
+                f"{possible} component{'s' * (possible > 1)}. Set --components to that or fewer."
+            )
+        return min(possible, max(SCREE, int(self.components or 0)))
+
+    def _extract(self, factors: Factors, sites: Location, most: int) -> str | None:
+        """The mean, then one component after another. Gives the shape of the withheld values."""
+        model, table = factors.model, factors.table
+        fixed = np.array([self._given.get(term.name, np.nan) for term in model.terms])
+        free = np.isnan(fixed)
+        start = np.where(free, model.start(table.weights / table.shape[0]), fixed * model.units)
+        validation = CrossValidation(factors, sites)
+        for k in range(most + 1):
+            with portion(0.8 * k / (most + 1), 0.8 * (k + 1) / (most + 1), "Finding components"):
+                factors.add(factors.thetas[-1] if k > 1 else start)
+                factors.thetas[k] = validation.tuned(k, free)
+                factors.update_field(k, _ROUGH)
+                factors.settle(_ROUGH, _ROUGH_ROUNDS)
+            if k > (self.components or 1) - 1 and is_exhausted(factors):
+                break
+        with portion(0.8, 1.0, "Fitting"):
+            if not factors.settle(_PRECISE, _MOST_ROUNDS):
+                warn("The components had not quite settled. Treat the weaker ones with care.")
+        return validation.holdout.shape if free.any() and validation.holdout.folds else None
+
+    def _facts(
+        self, factors: Factors, kind: str, explained: Floats, tuned: str | None
+    ) -> dict[str, Any]:
+        model, count = factors.model, len(explained)
+        how = "as was asked" if self.components else "up to the elbow of the scree plot"
+        decisions = [
+            f"{len(factors.scores):,} {kind}s are compared. Components kept: {count}, {how}. "
+            f"They explain {explained.sum():.0%} of the variance about the mean.",
+            f"Each component's smoothing was chosen by predicting withheld values: {tuned}."
+            if tuned
+            else "The smoothing was not tuned: it was given, or there are too few values.",
+        ]
+        names = [term.name for term in model.terms]
+        return {
+            "settings": {
+                "unit": kind,
+                "components": count,
+                "model": self.model,
+                "knots": len(model.time.knots),
+            },
+            "smoothing": [dict(zip(names, map(float, t / model.units))) for t in factors.thetas],
+            "decisions": decisions,
+        }
+
+
+def _nearest(phases: Floats, knots: Floats) -> Floats:
+    return np.unique(phases[np.searchsorted((phases[1:] + phases[:-1]) / 2, knots)])

@@ -1,0 +1,63 @@
+"""From the factors to principal components: their order, sign, variance and number."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+from .factors import Factors
+
+SCREE = 8  # the components that are extracted to find the elbow among
+_NEGLIGIBLE = 0.005  # of the variance of all components
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """Over the cells, the components are orthogonal and have a mean square of one."""
+
+    components: Floats  # (K, N, M)
+    scores: Floats  # (L, K), in the units of the values
+    explained: Floats  # (K,) shares of the variance about the mean
+
+
+def principal_axes(factors: Factors) -> Axes:
+    """Smoothing leaves the factors slightly oblique, so they are turned by an SVD of their sum.
+
+    The scores are then uncorrelated, and their variances are the adjusted ones of Zou and others.
+    """
+    table, loadings = factors.table, factors.loadings[:, 1:]
+    _, sizes, turn = np.linalg.svd(np.linalg.qr(loadings, mode="r") / np.sqrt(len(loadings)))
+    turn = turn * _signs(loadings @ turn.T)[:, None]
+    scores = factors.scores[:, 1:] @ turn.T * sizes
+    inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    components = np.tensordot(turn * inverse[:, None], factors.coefficients[1:], axes=1)
+
+    anomalies = table.values - factors.parts(0)
+    rest = np.average(anomalies**2 - (anomalies - factors.residuals()) ** 2, weights=table.weights)
+    variances = np.mean(scores**2, axis=0)
+    return Axes(components, scores, variances / (variances.sum() + max(rest, 0.0)))
+
+
+def elbow(explained: Floats) -> int:
+    """The number of components before the scree levels off.
+
+    That is where it lies farthest below its chord, on a log scale, on which a weak component still
+    stands out from noise.
+    """
+    shares = np.pad(explained, (0, max(SCREE - len(explained), 0)))
+    scree = np.log(np.maximum(shares, _NEGLIGIBLE * shares.sum()))
+    sag = np.linspace(scree[0], scree[-1], len(scree)) - scree
+    return 1 + int(sag[1:].argmax())
+
+
+def is_exhausted(factors: Factors) -> bool:
+    """Whether the newest factor is too weak to move the elbow."""
+    variances = np.sum(factors.loadings[:, 1:] ** 2, axis=0)
+    return bool(variances[-1] <= _NEGLIGIBLE * variances.sum())
+
+
+def _signs(loadings: Floats) -> Floats:
+    """The strong part of a component is positive: the sum of its cubes is."""
+    return np.where(np.sum(loadings**3, axis=0) < 0, -1.0, 1.0)

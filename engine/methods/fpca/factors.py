@@ -1,0 +1,121 @@
+"""The paper's objective, ‖W ∗ (X − S Fᵀ)‖² + Σ c_kᵀ P_k c_k with orthonormal scores S.
+
+The paper fills the gaps with the current fit and refits, which moves slowly where much is missing.
+Here each update weighs the observed values directly. Both come to rest at the same fit.
+
+Factor 0 is the mean. Its scores are constant, so all the others' are centred.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Floats
+from ...basis.models import Model
+from ...feedback import checkpoint
+from ...geometry.mesh import Location
+from ...solve.system import System
+from .table import Table
+
+_POWER_STEPS = 25
+
+
+class Factors:
+    def __init__(self, table: Table, model: Model, sites: Location) -> None:
+        self.table, self.model = table, model
+        self.design = model.design(table.cells, sites)
+        self.modes = model.modes(self.design, table.by_cell(table.weights))
+        self._weights = table.matrix(table.weights)
+        self._sums = table.matrix(table.weights * table.values)
+        units, cells = table.shape
+        self.scores: Floats = np.empty((units, 0))  # (L, K)
+        self.coefficients: Floats = np.empty((0, *self.design.shape))  # (K, N, M)
+        self.loadings: Floats = np.empty((cells, 0))  # the fields at the cells
+        self.thetas: list[Floats] = []
+
+    def __len__(self) -> int:
+        return len(self.thetas)
+
+    def add(self, theta: Floats) -> None:
+        """Start another factor, with the scores of the strongest smooth pattern that is left."""
+        units = len(self.scores)
+        scores = self._strongest(theta) if len(self) else np.full(units, units**-0.5)
+        self.scores = np.column_stack([self.scores, scores])
+        self.coefficients = np.pad(self.coefficients, ((0, 1), (0, 0), (0, 0)))
+        self.loadings = np.pad(self.loadings, ((0, 0), (0, 1)))
+        self.thetas.append(theta)
+
+    def settle(self, tolerance: float, most: int) -> bool:
+        """Update in turns, until a round moves the fit by this share of the components' size."""
+        for _ in range(most):
+            scores, loadings = self.scores, self.loadings.copy()
+            if len(self) > 1:
+                self._update_scores()
+            for k in range(len(self)):
+                self.update_field(k, tolerance)
+            turn = scores.T @ self.scores
+            moved = np.sum((self.loadings - loadings @ turn) ** 2)
+            moved += np.sum(loadings**2) - np.sum((loadings @ turn) ** 2)
+            if len(self) == 1 or moved <= tolerance**2 * np.sum(self.loadings[:, 1:] ** 2):
+                return True
+        return False
+
+    def update_field(self, k: int, tolerance: float) -> None:
+        """Given the scores, a field is the smoothing of one weighted mean at each cell."""
+        coupling = self._weights.T @ (self.scores * self.scores[:, [k]])
+        weights = coupling[:, k].copy()
+        coupling[:, k] = 0
+        sums = self._sums.T @ self.scores[:, k] - np.einsum("ck,ck->c", coupling, self.loadings)
+        solver = self._system(weights).at(self.thetas[k])
+        found = solver.solve(self.design.gathered(sums), self.coefficients[k], tolerance)
+        self.coefficients[k] = found.coefficients
+        self.loadings[:, k] = self.design.values(found.coefficients)
+
+    def parts(self, k: int) -> Floats:
+        """Factor k at the observations."""
+        return np.asarray(self.scores[self.table.unit, k] * self.loadings[self.table.cell, k])
+
+    def residuals(self) -> Floats:
+        return np.asarray(self.table.values - sum(map(self.parts, range(len(self)))))
+
+    def _update_scores(self) -> None:
+        """A Newton step for each unit, along the directions that keep the scores orthonormal."""
+        scores, loadings = self.scores, self.loadings
+        grams = np.stack([self._weights @ (loadings * f[:, None]) for f in loadings.T[1:]], axis=1)
+        slopes = self._sums @ loadings[:, 1:] - np.einsum("ljk,lk->lj", grams, scores)
+        # The multipliers equal the penalties cᵀPc. They draw a unit with few values to the mean.
+        multipliers = scores.T @ slopes
+        sizes, axes = np.linalg.eigh(multipliers[1:] + multipliers[1:].T)
+        curvatures = grams[:, :, 1:] + (axes * np.abs(sizes) / 2) @ axes.T
+        steps = (
+            np.linalg.pinv(curvatures, 1e-12, hermitian=True)
+            @ ((slopes - scores @ multipliers)[:, :, None])
+        )
+        orthonormal, mixing = np.linalg.qr(scores + np.pad(steps[:, :, 0], ((0, 0), (1, 0))))
+        signs = np.where(np.diag(mixing) < 0, -1.0, 1.0)
+        self.scores, mixing = orthonormal * signs, mixing * signs[:, None]
+        self.loadings = loadings @ mixing.T
+        self.coefficients = np.tensordot(mixing, self.coefficients, axes=1)
+
+    def _strongest(self, theta: Floats) -> Floats:
+        """Power iteration on the smoothed residuals, for which a preconditioner is exact enough."""
+        table, design = self.table, self.design
+        residuals = table.matrix(table.weights * self.residuals())
+        smooth = (
+            self._system(table.by_cell(table.weights) / table.shape[0]).at(theta).preconditioner
+        )
+        scores = self._new_direction(np.random.default_rng(len(self)).normal(size=table.shape[0]))
+        for _ in range(_POWER_STEPS):
+            checkpoint()
+            right = design.gathered(residuals.T @ scores)
+            if not right.any():
+                break
+            pattern = design.values(smooth(right / np.abs(right).max()))
+            scores = self._new_direction(residuals @ pattern)
+        return scores
+
+    def _new_direction(self, scores: Floats) -> Floats:
+        return np.asarray(np.linalg.qr(np.column_stack([self.scores, scores]))[0][:, -1])
+
+    def _system(self, weights: Floats) -> System:
+        return System(self.design, weights, self.model.terms, self.modes)
