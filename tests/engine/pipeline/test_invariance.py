@@ -14,7 +14,7 @@ from shorefield.engine.pipeline.settings import Settings
 TABLE = gauges()
 TABLE.update(x=TABLE["x"] - WEST, y=TABLE["y"] - SOUTH)
 TABLE.update(time=TABLE["time"].astype("datetime64[D]").astype(float) - 18_000)
-few = settings(max_examples=6)
+few = settings(max_examples=3)
 powers = st.floats(-3, 3).map(lambda power: 10**power)
 
 

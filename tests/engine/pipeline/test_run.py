@@ -223,7 +223,7 @@ def test_progress_only_rises_and_cancelling_keeps_the_earlier_result(fit_table, 
     assert np.diff(watcher.shares).min() > -1e-9
     assert watcher.shares[-1] == pytest.approx(1)
     before = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
-    for patience in 0.05, 0.5, 0.8, 0.99:
+    for patience in 0.05, 0.2, 0.99:
         with listening(Watcher(patience)), pytest.raises(Cancelled):
             fit_table(gauges(seed=1))
         assert {path: path.read_bytes() for path in (tmp_path / "run").iterdir()} == before

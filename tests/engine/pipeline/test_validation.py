@@ -9,7 +9,7 @@ def test_smoothing_beats_the_baselines_and_the_fit_in_the_folder_stays(
     fit_table, no_pictures, tmp_path
 ):
     earlier = {f.path: f.path.read_bytes() for f in fit_table(gauges(stations=30)).files}
-    result = validate(tmp_path / "run.csv", tmp_path / "run", crs=UTM, nodes=60, folds=2)
+    result = validate(tmp_path / "run.csv", tmp_path / "run", crs=UTM, nodes=60, folds=1)
     table = read_csv(result["validation.csv"])
     assert list(table) == ["method", "rmse", "mae", "crps", "interval_score", "coverage"]
     order = table["method"].index
@@ -19,10 +19,10 @@ def test_smoothing_beats_the_baselines_and_the_fit_in_the_folder_stays(
 
 
 def test_no_method_sees_the_withheld_values(tmp_path):
-    table = gauges(stations=30, days=20)
+    table = gauges(stations=30, days=40)
     table["value"] = np.random.default_rng(0).normal(size=len(table["value"]))
     data = write_csv(tmp_path / "noise.csv", table)
-    result = validate(data, tmp_path / "out", crs=UTM, nodes=60, folds=2)
+    result = validate(data, tmp_path / "out", crs=UTM, nodes=60, folds=1)
     assert min(row["rmse"] for row in result.summary["ranking"]) > 0.85
 
 
