@@ -79,7 +79,7 @@ class SLI:
         data = _without_wild_values(data if sites is None else _on_mesh(data, sites))
         if len(data) < 3:
             raise InputError(f"Interpolation needs at least 3 values, but there are {len(data)}.")
-        water = Water.of(self.mesh) if self.mesh and self.distance == "water" else None
+        water = Water.of(self.mesh, self.distance == "straight") if self.mesh else None
         spots = Spots.anchored(data.layout.sites, sites, water)
         year = self.year if self.year and shows_seasons(np.unique(data.t), self.year) else None
         holdout = gap_shaped(data.layout, folds=int(np.clip(100_000 // len(data), 1, 6)))
@@ -145,9 +145,10 @@ class SLI:
 
 
 def _decisions(model: Model) -> list[str]:
+    shores = model.water is not None and model.water.shores
     decisions = [
         _METRIC_SENTENCES[model.metric],
-        "Distances go round the shores." if model.water else "Distances are straight lines.",
+        "Distances go round the shores." if shores else "Distances are straight lines.",
     ]
     if model.trend.year:
         decisions.append("The trend has an annual cycle.")

@@ -99,17 +99,17 @@ class SLIFit:
             "findings": self.findings,
         }
         arrays = {"state": np.array(json.dumps(state)), **self.model.to_arrays()}
-        if self.model.water is not None:
-            mesh = self.model.water.mesh
-            arrays.update(water_nodes=mesh.nodes, water_triangles=mesh.triangles)
+        if (water := self.model.water) is not None:
+            arrays.update(nodes=water.mesh.nodes, triangles=water.mesh.triangles)
+            arrays.update(shores=np.array(water.shores))
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh | None) -> SLIFit:
         state = json.loads(str(arrays["state"]))
         water = None
-        if "water_nodes" in arrays:
-            water = Water(Mesh(arrays["water_nodes"], arrays["water_triangles"]))
+        if "nodes" in arrays:
+            water = Water(Mesh(arrays["nodes"], arrays["triangles"]), bool(arrays["shores"]))
         sizes = state["calibration"]
         calibration = Calibration(**{**sizes, "spread": Spread(**sizes["spread"])})
         return cls(

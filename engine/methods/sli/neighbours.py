@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Floats, Ints, Mask
 from ...feedback import checkpoint
 from ...geometry.mesh import Location
-from .water import Water
+from .water import Detours, Water
 
 ORDER = 3  # K of the paper: bandwidths are multiples of the distance to the K-th neighbour
 _PAIRS = 500_000  # searched at once
@@ -127,18 +127,27 @@ class Cloud:
         return cKDTree(self.spots.coordinates, balanced_tree=False)
 
     def _through_water(self, spots: Spots, straight: Floats, found: Ints) -> tuple[Floats, Ints]:
-        if self.water is None or spots.corners is None:
+        if self.water is None or self._detours is None:
             return straight, found
-        clearance = self.water.clearance[spots.corners].min(axis=1)
-        row, column = np.nonzero(straight > clearance[:, None])
-        start, end = spots[row], self.spots[found[row, column]]
-        detour = self.water.detour(start.anchors, end.anchors)
-        step = end.coordinates - start.coordinates
-        way = np.hypot(np.hypot(step[:, 0], step[:, 1]) + detour, step[:, 2:].sum(axis=1))
-        ways = straight.copy()
-        ways[row, column] = np.where(detour > 0, way, straight[row, column])
+        corners, shares = spots.anchors
+        rows = np.flatnonzero(straight[:, -1] > self.water.clearance[corners].min(axis=1))
+        members, at = found[rows], spots.coordinates[rows]
+        detour = self._detours(corners[rows], shares[rows], members)
+        east, north = (self.spots.coordinates[members, k] - at[:, k, None] for k in (0, 1))
+        # The detour lengthens the part in space alone: (r + detour)² + lag².
+        added = detour * (detour + 2 * np.sqrt(east**2 + north**2))
+        ways = np.sqrt(straight[rows] ** 2 + added)
         order = np.argsort(ways, axis=1, kind="stable")
-        return np.take_along_axis(ways, order, 1), np.take_along_axis(found, order, 1)
+        distance, index = straight.copy(), found.copy()
+        distance[rows] = np.take_along_axis(ways, order, 1)
+        index[rows] = np.take_along_axis(members, order, 1)
+        return distance, index
+
+    @cached_property
+    def _detours(self) -> Detours | None:
+        return (
+            Detours(self.water, *self.spots.anchors) if self.water and self.water.shores else None
+        )
 
     def _neighbours(self, distance: Floats, index: Ints, first: int) -> Neighbours:
         listed = slice(first, min(distance.shape[1] - 1, max(len(self), first + 1)))

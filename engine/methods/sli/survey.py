@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Mask
 from ...observations import Layout
 from ..fit import Arrays
 from .neighbours import Cloud, Neighbours, Spots
@@ -20,7 +20,7 @@ _SITE_NEIGHBOURS, _DATE_NEIGHBOURS = 40, 30
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Cells of a table of sites by dates. Every site and date has at least one."""
+    """Cells of a table of sites by dates, ordered by site and then by date."""
 
     sites: Cloud
     dates: Cloud
@@ -64,6 +64,11 @@ class Survey:
 
     def with_values(self, value: Floats) -> Survey:
         return replace(self, value=value)
+
+    def subset(self, rows: Mask | Ints) -> Survey:
+        """Some of the cells, among the same sites and dates."""
+        site, date = self.site[rows], self.date[rows]
+        return Survey(self.sites, self.dates, site, date, self.value[rows], self.weight[rows])
 
     def around(self, t: Floats) -> Neighbours:
         """The dates that are nearest to some times."""

@@ -23,20 +23,21 @@ from ...geometry.placement import place
 from ...geometry.search import cross, length, runs
 
 _MOST_NODES = 3000  # the table of detours is dense in the nodes
+_MOST_CELLS = 2_000_000  # of a table of detours from the nodes to the data
 
 
 @dataclass(frozen=True, eq=False)
 class Water:
     mesh: Mesh
+    shores: bool  # whether any way has to go round land
 
     @classmethod
-    def of(cls, mesh: Mesh) -> Water | None:
-        """None where all the water is open, so that every way is straight."""
-        if not len(_capes(mesh)) and not mesh.parts.any():
-            return None
+    def of(cls, mesh: Mesh, straight: bool) -> Water:
+        if straight or not (len(_capes(mesh)) or mesh.parts.any()):
+            return cls(mesh, False)
         if len(mesh.nodes) > _MOST_NODES:
             mesh = build_mesh(domain_of_mesh(mesh), 2 * _MOST_NODES // 3)
-        return cls(mesh)
+        return cls(mesh, True)
 
     def anchors(self, location: Location) -> tuple[Ints, Floats]:
         """The (n, 3) nodes around located points, and their shares."""
@@ -49,23 +50,12 @@ class Water:
             return self.mesh.triangles[triangle], shares
         return corners, location.weights
 
-    def detour(self, start: tuple[Ints, Floats], end: tuple[Ints, Floats]) -> Floats:
-        """What the way between pairs of anchored points adds to the straight line; inf if none."""
-        (first, first_shares), (second, second_shares) = start, end
-        between = self._detours[first[:, :, None], second[:, None, :]]
-        joined = np.isfinite(between[:, 0, 0])
-        between[~joined] = 0
-        detour = np.einsum(
-            "ni,ni->n", first_shares, np.einsum("nij,nj->ni", between, second_shares)
-        )
-        return np.where(joined, detour, np.inf)
-
     @cached_property
     def clearance(self) -> Floats:
         """By node: from the triangles around it, no way that is this short has a detour."""
         nodes = self.mesh.nodes
         longest = length(np.subtract(*nodes[directed_edges(self.mesh.triangles).T])).max()
-        hidden = np.where(self._detours > 0, cdist(nodes, nodes), np.inf)
+        hidden = np.where(self.detours > 0, cdist(nodes, nodes), np.inf)
         clearance: Floats = hidden.min(axis=1) - 2 * longest
         return clearance
 
@@ -74,7 +64,8 @@ class Water:
         return domain_of_mesh(self.mesh)
 
     @cached_property
-    def _detours(self) -> Floats:
+    def detours(self) -> Floats:
+        """(N, N): what the way between nodes adds to the straight line; inf if there is none."""
         nodes = self.mesh.nodes
         straight = cdist(nodes, nodes)
         visible, capes = _visibility(self.mesh), _capes(self.mesh)
@@ -88,6 +79,38 @@ class Water:
             ways = straight[node, capes[turns], None] + from_capes[turns][:, hidden]
             detours[node, hidden] = ways.min(axis=0, initial=np.inf) - straight[node, hidden]
         return np.asarray(np.minimum(detours, detours.T).clip(0))
+
+
+class Detours:
+    """From any anchored points to some fixed ones, the targets."""
+
+    def __init__(self, water: Water, corners: Ints, shares: Floats) -> None:
+        self._between, self._corners, self._shares = water.detours, corners, shares
+        # The values of a station follow one another, so a table by node and place is often small.
+        moved = np.r_[True, np.diff(np.hstack([corners, shares]), axis=0).any(axis=1)]
+        self._place, nodes = np.cumsum(moved) - 1, np.arange(len(water.detours))
+        small = moved.sum() * len(nodes) <= _MOST_CELLS
+        self._table = self._from_nodes(nodes[:, None], np.flatnonzero(moved)) if small else None
+
+    def __call__(self, corners: Ints, shares: Floats, targets: Ints) -> Floats:
+        """For n points, and the (n, m) numbers of their targets."""
+        if self._table is None:
+            parts = [self._from_nodes(node[:, None], targets) for node in corners.T]
+        else:
+            place = self._place[targets]
+            parts = [self._table[node[:, None], place] for node in corners.T]
+        return _blend(parts, shares.T[:, :, None])
+
+    def _from_nodes(self, nodes: Ints, targets: Ints) -> Floats:
+        parts = [self._between[nodes, corner[targets]] for corner in self._corners.T]
+        return _blend(parts, self._shares.T[:, targets])
+
+
+def _blend(parts: list[Floats], shares: Floats) -> Floats:
+    """Interpolate between a triangle's corners, of which all or none can be reached."""
+    with np.errstate(invalid="ignore"):
+        blend = sum(part * share for part, share in zip(parts, shares))
+    return np.where(np.isinf(parts[0]), np.inf, blend)
 
 
 def _capes(mesh: Mesh) -> Ints:
