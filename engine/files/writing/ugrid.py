@@ -45,9 +45,11 @@ def write_ugrid(
             node_coordinates="node_x node_y",
             face_node_connectivity="face_nodes",
         )
+        # QGIS looks for the CRS on the coordinates, and other readers on the fields.
+        plane = {} if crs is None else {"units": "m", "grid_mapping": "crs"}
         for axis, values in zip("xy", mesh.nodes.T):
             name = f"projection_{axis}_coordinate"
-            add(f"node_{axis}", "d", ("node",), values, standard_name=name, **_metres(crs))
+            add(f"node_{axis}", "d", ("node",), values, standard_name=name, **plane)
         role = "face_node_connectivity"
         add("face_nodes", "i", ("face", "corner"), mesh.triangles, cf_role=role, start_index=0)
 
@@ -74,7 +76,3 @@ _TIME_TAGS = {
     },
     "number": {"long_name": "time", "units": "1"},
 }
-
-
-def _metres(crs: Crs | None) -> dict[str, str]:
-    return {} if crs is None else {"units": "m"}

@@ -91,7 +91,9 @@ def test_help(capsys, command):
 
 
 def test_the_manual_names_every_shared_option():
-    manual = (Path(__file__).parents[3] / "docs" / "commands.md").read_text(encoding="utf-8")
+    manual = "".join(
+        page.read_text("utf-8") for page in Path(__file__).parents[3].glob("docs/*.md")
+    )
     names = declared_options([*METHODS["smooth"].options, *VALIDATE_OPTIONS])
     assert [name for name in names if not re.search(rf"{flag(name)}(?![\w-])", manual)] == []
 

@@ -66,6 +66,7 @@ def test_the_result_and_the_summary_list_what_is_in_the_folder(gauge_run):
 
 def test_the_mesh_file_holds_the_field_at_the_nodes(gauge_run):
     with netcdf_file(gauge_run["mesh.nc"], mmap=False) as file:
+        assert file.variables[file.variables["node_x"].grid_mapping.decode()].epsg == 32633
         x, y, time, field = (
             file.variables[n].data for n in ("node_x", "node_y", "time", "estimate")
         )
