@@ -89,7 +89,7 @@ def c_shape() -> Scene:
     angle = np.linspace(np.pi / 2, 3 * np.pi / 2, 24)
     spine = [(3, radius), *zip(radius * np.cos(angle), radius * np.sin(angle)), (3, -radius)]
     outline = LineString(spine).buffer(radius - inner, 8)
-    points = _lattice(np.linspace(-0.85, 3.35, 19), np.linspace(-0.8, 0.8, 9))
+    points = _lattice(np.linspace(-0.8, 3.3, 16), np.linspace(-0.8, 0.8, 9))
     return Scene("C-shape", outline, points[Domain(outline).contains(*points.T)], field)
 
 

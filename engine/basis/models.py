@@ -88,8 +88,8 @@ def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> Model:
     rows = [
         (_term(SPACE, value, curvature), 0.1, step / h**2),
         (_term("tension", value, slope), 0.1, step),
-        (_term("size", value, size), 0.003, step * h**2),
-        (_term("change of level", rate, size), 0.003, h**2 / step),
+        (_term("size", value, size), 1e-4, step * h**2),
+        (_term("change of level", rate, size), 5e-4, h**2 / step),
         (_term("change of pattern", rate, slope), 0.03, 1 / step),
         (_term(TIME, bend, size), 0.003, h**2 / step**3),
     ]

@@ -53,7 +53,7 @@ class Problem:
     def holdout(self) -> HoldOut:
         """As many folds as are cheap. A fold never takes all the data of a part of the mesh."""
         size = len(self.data) + np.prod(self.design.shape)
-        folds = 6 if size < 5e4 else 4 if size < 1e5 else 2
+        folds = 6 if size < 2e4 else 4 if size < 8e4 else 2
         drawn = gap_shaped(self.data.layout, folds, singles=_SINGLES)
         node = self.model.mesh.triangles[self.sites.triangle, 0][self.data.layout.site]
         masks = (mask & self.informed(~mask)[node] for mask in drawn.folds)

@@ -65,7 +65,7 @@ class Levels:
         return Preconditioner(self._modes.single, coarse, self._fine_factor(penalty))
 
     def spectrum(self, penalty: Penalty) -> Floats:
-        """The system's size on some modes and frequencies, inside a gap that keeps a little data."""
+        """The system's size on some modes and frequencies, in a gap that keeps a little data."""
         splines = self._design.shape[1]
         waves = np.cos(np.outer(np.arange(splines), np.geomspace(1 / splines, 2.5, 6)))
         data_time, data_space = self._even_data

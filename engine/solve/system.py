@@ -71,7 +71,7 @@ class Solver:
         """The field that best explains one value for each observation."""
         weighted = self.system.weights * values
         return self.solve(
-            self.system.design.gathered(weighted), start, tolerance, weighted @ values
+            self.system.design.gathered(weighted), start, tolerance, float(weighted @ values)
         )
 
     def solve(

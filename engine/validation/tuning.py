@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -27,6 +27,7 @@ class Choice:
     theta: Floats
     shares: Floats  # from 0 to 1, of each part of the values that is known beforehand
     evaluations: int = 0
+    loss: float = np.nan
 
 
 class Trial:
@@ -38,52 +39,89 @@ class Trial:
     def __init__(self, system: System, withheld: Mask, values: Floats, parts: Floats) -> None:
         self.system, self.withheld = system, withheld
         self._values, self._parts = values, parts
-        self._field: Floats | None = None
+        site = system.design.site
+        self.at_new_site: Mask = np.bincount(site, ~withheld)[site[withheld]] == 0
+        self._latest: tuple[Solver, Solution] | None = None
         self._adjoint: Floats | None = None
 
-    def errors(self, theta: Floats, shares: Floats) -> Floats:
+    def errors(self, theta: Floats, shares: Floats, tolerance: float = ROUGH / 3) -> Floats:
         """Value less estimate, for the withheld observations."""
-        return self._fit(self.system.at(theta), shares, ROUGH / 3)[0]
+        rest, solver = self._values - self._parts @ shares, self.system.at(theta)
+        fit = solver.fit(rest, self._latest and self._latest[1].coefficients, tolerance)
+        self._latest = solver, fit
+        return (rest - self.system.design.values(fit.coefficients))[self.withheld]
 
     def squares(
         self, theta: Floats, shares: Floats, weights: Floats
     ) -> tuple[float, Floats, Floats]:
-        """The weighted squared errors, and their slopes in log θ and in the shares.
+        """The weighted sum of squared errors, and its slopes in log θ and in the shares."""
+        errors = self.errors(theta, shares, ROUGH)
+        pull = 2 * weights[self.withheld] * errors
+        total, (correction, by_theta, by_share) = float(pull @ errors) / 2, self.slopes(pull)
+        return max(total + correction, total / 2), by_theta, by_share
 
-        One adjoint solve gives all slopes, and what the unfinished fit leaves out of the sum.
+    def slopes(self, pull: Floats) -> tuple[float, Floats, Floats]:
+        """How pull · errors would change if the latest fit were exact, with log θ, and with the
+        shares. One adjoint solve gives them all.
         """
-        solver, design = self.system.at(theta), self.system.design
-        errors, fit = self._fit(solver, shares, ROUGH)
-        pull = np.zeros(len(weights))
-        pull[self.withheld] = 2 * weights[self.withheld] * errors
-        self._adjoint = solver.solve(design.gathered(pull), self._adjoint, 2 * ROUGH).coefficients
-        total = pull[self.withheld] @ errors / 2
+        if self._latest is None:
+            raise RuntimeError("There are no errors yet.")
+        (solver, fit), design = self._latest, self.system.design
+        spread = np.zeros(len(self.withheld))
+        spread[self.withheld] = pull
+        self._adjoint = solver.solve(design.gathered(spread), self._adjoint, 2 * ROUGH).coefficients
         echo = self.system.weights * design.values(self._adjoint)
         return (
-            float(max(total - np.vdot(self._adjoint, fit.residual), total / 2)),
+            -float(np.vdot(self._adjoint, fit.residual)),
             solver.penalty.slopes(self._adjoint, fit.coefficients),
-            (echo - pull) @ self._parts,
+            (echo - spread) @ self._parts,
         )
-
-    def _fit(self, solver: Solver, shares: Floats, tolerance: float) -> tuple[Floats, Solution]:
-        rest = self._values - self._parts @ shares
-        fit = solver.fit(rest, self._field, tolerance)
-        self._field = fit.coefficients
-        return (rest - self.system.design.values(fit.coefficients))[self.withheld], fit
 
 
 def tune_on_trials(
-    trials: Sequence[Trial], weights: Floats, start: Floats, free: Mask, parts: int
+    trials: Sequence[Trial],
+    weights: Floats,
+    start: Floats,
+    free: Mask,
+    parts: int,
+    extras: Mask | None = None,
 ) -> Choice:
-    """The θ and shares with the least squared error on the withheld values."""
+    """The θ and shares with the least squared error on the withheld values.
+
+    The terms marked as `extras`, and the parts, are dropped unless they earn their keep. Where they
+    gain next to nothing on the withheld values, they tend to lose in the largest real gaps.
+    """
+
+    job = np.concatenate([trial.at_new_site for trial in trials]).astype(np.intp)
+    weight = np.concatenate([weights[trial.withheld] for trial in trials])
+    importance = np.bincount(job) / len(job)
+    ends = np.cumsum([len(trial.at_new_site) for trial in trials])
 
     def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        each = in_threads(lambda trial: trial.squares(theta, shares, weights), trials)
-        total, by_theta, by_share = (np.sum(part, axis=0) for part in zip(*each))
-        return total, by_theta, by_share
+        """A geometric mean over the two jobs, lest the larger errors at new sites decide alone."""
+        padded = shares if len(shares) else np.zeros(parts)
+        errors = np.concatenate(in_threads(lambda t: t.errors(theta, padded, ROUGH), trials))
+        squares = np.bincount(job, weight * errors**2) + 1e-300
+        pulls = np.split(2 * (importance / squares)[job] * weight * errors, ends[:-1])
+        each = in_threads(lambda pair: pair[0].slopes(pair[1]), zip(trials, pulls))
+        correction, by_theta, by_share = (np.sum(part, axis=0) for part in zip(*each))
+        total = np.exp(importance @ np.log(squares) + np.clip(correction, -0.5, 0.5))
+        return total, total * by_theta, total * by_share[: len(shares)]
 
-    withheld = np.any([trial.withheld for trial in trials], axis=0).sum()
-    return search(loss, start, free, independent(int(withheld)), parts)
+    evidence = independent(int(np.any([trial.withheld for trial in trials], axis=0).sum()))
+    full = search(loss, start, free, evidence, parts)
+    if extras is None or not extras.any():
+        return full
+    bearable = full.loss * np.exp((extras.sum() + parts) / evidence)  # half of Akaike's charge
+    if bearable < 1.02 * full.loss:  # so many data bear any model
+        return full
+    bare = full.theta * ~extras
+    if loss(bare, np.empty(0))[0] > 1.15 * bearable:
+        return full
+    plain = search(loss, bare, free & ~extras, evidence)
+    if not plain.loss <= bearable:
+        return full
+    return Choice(plain.theta, np.zeros(parts), full.evaluations + plain.evaluations, plain.loss)
 
 
 def independent(count: int) -> float:
@@ -105,12 +143,12 @@ def search(loss: Loss, start: Floats, free: Mask, evidence: float, parts: int = 
     doubt = np.r_[np.full(count, _THETA_DOUBT), np.full(parts, _SHARE_DOUBT)] / unit
     low = np.r_[np.full(count, -_REACH), np.full(parts, -_SHARE)] / unit
     high = np.r_[np.full(count, _REACH), np.full(parts, 1 - _SHARE)] / unit
-    tried: list[tuple[float, Floats]] = []
+    tried: list[tuple[float, Choice]] = []
 
     def choice(z: Floats) -> Choice:
         theta = start.copy()
         theta[free] *= np.exp(z[:count] * unit[:count])
-        return Choice(theta, np.clip(_SHARE + z[count:] * unit[count:], 0, 1), len(tried))
+        return Choice(theta, np.clip(_SHARE + z[count:] * unit[count:], 0, 1))
 
     def objective(z: Floats) -> tuple[float, Floats]:
         if _settled([value for value, _ in tried], evidence):
@@ -120,13 +158,13 @@ def search(loss: Loss, start: Floats, free: Mask, evidence: float, parts: int = 
         total, by_theta, by_share = loss(at.theta, at.shares)
         total = max(total, 1e-300)
         value = evidence / 2 * np.log(total) + np.sum((z / doubt) ** 2) / 2
-        tried.append((value, z.copy()))
+        tried.append((value, replace(at, loss=total)))
         slope = evidence / 2 * np.r_[by_theta[free], by_share] * unit / total + z / doubt**2
         return value, slope
 
     with suppress(_Settled):
         _descend(objective, low, high)
-    return choice(min(tried, key=lambda entry: entry[0])[1])
+    return replace(min(tried, key=lambda entry: entry[0])[1], evaluations=len(tried))
 
 
 def _descend(

@@ -77,6 +77,8 @@ def decisions(
         said = ["The smoothing was chosen by generalised cross-validation."]
     else:
         said = [f"The smoothing was chosen by predicting withheld values: {validation.shape}."]
+    if not choice.theta.all():
+        return [*said, "Penalising curvature alone predicted as well as the richer model."]
     if background is not None:
         for name, of_map, local in zip(background.rhythms.names, *choice.shares.reshape(2, -1)):
             if max(of_map, local) < 0.1:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...basis.models import SPACE, TIME
 from ...feedback import portion, warn
 from ...parallel import in_threads
 from ...solve.system import PRECISE, ROUGH, Solver
@@ -130,7 +131,8 @@ class Estimation:
         if not trials:
             return Choice(self._start, np.empty(0))
         parts = self._background.part_count if self._background else 0
-        return tune_on_trials(trials, self._weights, self._start, self._free, parts)
+        extras = np.array([term.name not in (SPACE, TIME) for term in self._problem.model.terms])
+        return tune_on_trials(trials, self._weights, self._start, self._free, parts, extras)
 
     def _tuned_by_gcv(self) -> Choice:
         trace, count = Trace(PRECISE), len(self._values)
@@ -193,16 +195,16 @@ class Estimation:
             rhythms = surface.background.rhythms
             of_maps, of_site = self._background.doubts(rhythms, choice.shares, self._weights)
         enough = 1 + np.searchsorted(np.cumsum([len(e) for _, e in trials]), _ENOUGH_TO_CALIBRATE)
-        trials = trials[:enough]
+        trials = trials[: min(enough, 3)]
         solvers = [solver, *(trial.system.at(choice.theta) for trial, _ in trials)]
         field, *others = in_threads(
-            lambda s: FieldVariance.of(s, model.mesh, model.time, wald), solvers
+            lambda s: FieldVariance.of(s, model.mesh, model.time, wald, rough=s is not solver),
+            solvers,
         )
 
         def variances(trial: Trial, field: FieldVariance) -> Floats:
-            rows, site = trial.withheld, problem.data.layout.site
+            rows, new = trial.withheld, trial.at_new_site
             where = problem.located(rows)
-            new = np.bincount(site, ~rows)[site[rows]] == 0
             of_field = field.at(where, model.time.folded(problem.data.t[rows]))
             of_new = new * (where.matrix @ of_maps + of_site)
             return np.column_stack([of_field, 1 / self._weights[rows], of_new])

@@ -25,14 +25,18 @@ class FieldVariance:
     variances: Variances
 
     @classmethod
-    def of(cls, solver: Solver, mesh: Mesh, time: TimeBasis, wald: bool = False) -> FieldVariance:
+    def of(
+        cls, solver: Solver, mesh: Mesh, time: TimeBasis, wald: bool = False, rough: bool = False
+    ) -> FieldVariance:
+        """`rough` variances are quicker, and good enough on average over many places."""
         size = len(mesh.nodes) * time.size
-        steps = np.linspace(0, len(time.knots) - 1, _per_knot(size) * (len(time.knots) - 1) + 1)
+        per_knot = 1 if rough else int(np.clip(1e5 / size, 2, 8))
+        steps = np.linspace(0, len(time.knots) - 1, per_knot * (len(time.knots) - 1) + 1)
         times = np.interp(steps, np.arange(len(time.knots)), time.knots)
         if wald:
             compute, samples = sampling_variances, np.clip(2e6 / size, 100, 1000)
         else:
-            compute, samples = posterior_variances, np.clip(4e5 / size, 6, 64)
+            compute, samples = posterior_variances, np.clip(3e5 / size, 4, 64) / (1 + rough)
         return cls(times, compute(solver, _edges(mesh)[0], time.values(times), int(samples)))
 
     def at(self, where: Location, t: Floats) -> Floats:
@@ -87,11 +91,6 @@ def calibrate(errors: Floats, variances: Floats, guess: Floats) -> Floats:
     level = min(0.95 * (1 + 1 / len(errors)), 1.0)  # as conformal prediction has it
     widening = np.quantile(ratios, level) / Z95**2
     return np.asarray(factors * (widening if len(errors) >= 40 else max(widening, 1.0)))
-
-
-def _per_knot(coefficients: int) -> int:
-    """At how many times between knots to keep variances."""
-    return int(np.clip(2e5 / coefficients, 2, 8))
 
 
 @lru_cache(maxsize=1)
