@@ -30,6 +30,7 @@ class Axis:
     """Weights K(r / h) (spacing / r)^peak. Being infinite at r = 0, they reproduce the data."""
 
     kernel: str
+    spacing: float  # kept from tuning, so that a weight means the same with fewer data
     bandwidth: float = _USUAL[0]  # μ
     peak: float = _USUAL[1]
     pull: float = _USUAL[2]  # the weight of the trend, beside those of the neighbours
@@ -46,13 +47,13 @@ class Axis:
         scored = seen[rows]
         variance = np.sum(table[rows] ** 2) / max(scored.sum(), 1)
         if variance == 0 or not np.isfinite(near.distance).any():
-            return cls(kernel)
+            return cls(kernel, cloud.typical_spacing)
 
         # The columns are centred, so their mean of zero owes something to the value left out.
         mean_of_others = -table[rows] / np.maximum(seen.sum(axis=0) - 1, 1)
 
         def left_out(axis: Axis) -> tuple[Floats, Floats]:
-            weights = axis._weights(cloud, near, _CLOSEST_PAIR)[:, None, :]
+            weights = axis._weights(near, _CLOSEST_PAIR)[:, None, :]
             support = (weights @ present)[:, 0]
             sums = (weights @ values)[:, 0] + axis.pull * mean_of_others
             errors = table[rows] - sums / (axis.pull + support)
@@ -61,12 +62,12 @@ class Axis:
         def error(bandwidth: float, peak: float, pull: float) -> float:
             # Three parameters would overfit a few dozen values, so usual ones are preferred.
             surprise = np.sum((np.log(np.divide((bandwidth, peak, pull), _USUAL)) / _LATITUDE) ** 2)
-            squares = left_out(cls(kernel, bandwidth, peak, pull))[1]
+            squares = left_out(cls(kernel, cloud.typical_spacing, bandwidth, peak, pull))[1]
             return float(squares.mean() * np.exp(surprise / len(squares)))
 
         starts = [(mu, peak, pull) for mu in (2, 6) for peak in (1, 2) for pull in (0.02, 1)]
         (bandwidth, peak, pull), _ = least(error, starts, _BOUNDS)
-        axis = cls(kernel, bandwidth, peak, pull)
+        axis = cls(kernel, cloud.typical_spacing, bandwidth, peak, pull)
         return replace(axis, spread=Spread.fitted(*left_out(axis)))
 
     @classmethod
@@ -79,7 +80,7 @@ class Axis:
         for rows in cloud.blocks():
             near = cloud.around_members(rows)
             weights = outward(near, self.kernel, self.bandwidth)
-            weights *= self._peaks(cloud, near, _CLOSEST_PAIR)
+            weights *= self._peaks(near, _CLOSEST_PAIR)
             blocks.append(as_matrix(near.index, weights, len(cloud)))
         matrix = sparse.vstack(blocks, format="csr")
         return matrix + matrix.T
@@ -89,15 +90,15 @@ class Axis:
 
     def stencil(self, cloud: Cloud, near: Neighbours) -> tuple[Sparse, Floats]:
         """The weights of the estimate at each point, and the share of the variance it leaves."""
-        weights = self._weights(cloud, near, _COINCIDENT)
+        weights = self._weights(near, _COINCIDENT)
         support = weights.sum(axis=1)
         weights /= (self.pull + support)[:, None]
         weights[weights < _NEGLIGIBLE] = 0
         return as_matrix(near.index, weights, len(cloud)), self.spread(support)
 
-    def _weights(self, cloud: Cloud, near: Neighbours, closest: float) -> Floats:
+    def _weights(self, near: Neighbours, closest: float) -> Floats:
         mutual = sum(side(near, self.kernel, self.bandwidth) for side in (outward, inward))
-        return mutual * self._peaks(cloud, near, closest)
+        return mutual * self._peaks(near, closest)
 
-    def _peaks(self, cloud: Cloud, near: Neighbours, closest: float) -> Floats:
-        return np.asarray(np.maximum(near.distance / cloud.typical_spacing, closest) ** -self.peak)
+    def _peaks(self, near: Neighbours, closest: float) -> Floats:
+        return np.asarray(np.maximum(near.distance / self.spacing, closest) ** -self.peak)

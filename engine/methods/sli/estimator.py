@@ -95,14 +95,14 @@ class SLI:
             return SLIFit(self.mesh, model, calibration, self._findings(model, data, {}))
         contenders = []
         for k, metric in enumerate(metrics):
-            with portion(k / len(metrics), (k + 1) / len(metrics), "Tuning the interactions"):
+            with portion(0.8 * k / len(metrics), 0.8 * (k + 1) / len(metrics), "Tuning"):
                 contenders.append(Trials.of(tuned(metric), data, spots, holdout))
         first, last = contenders[0], contenders[-1]
         best = last if last.error < _CLEAR_LEAD * first.error else first
         findings = self._findings(best.model, data, best.scores())
-        return SLIFit(
-            self.mesh, best.model, best.calibration, findings, (best.value, best.estimate)
-        )
+        with portion(0.8, 1.0, "Calibrating the intervals"):
+            calibration = best.calibration_for_all_dates(data, spots)
+        return SLIFit(self.mesh, best.model, calibration, findings, (best.value, best.estimate))
 
     def _metrics(self, layout: Layout) -> tuple[str, ...]:
         """The one or two that are worth a trial, the one that maps faster first."""

@@ -78,7 +78,8 @@ class SLIFit:
             for rows, course in self._remembered(places) if t.ndim == 2 else self._courses(places):
                 estimate[..., rows], share[..., rows] = course(t if t.ndim == 2 else t[rows])
         estimate = np.where(dated, estimate, np.nan)
-        variance = np.where(np.isnan(estimate), np.nan, self.calibration.of_measurement(share))
+        variance = self.calibration.of_measurement(share, self.model.field.survey.between_dates(t))
+        variance = np.where(np.isnan(estimate), np.nan, variance)
         error, half = np.sqrt(variance - self.calibration.noise), Z95 * np.sqrt(variance)
         return {
             "estimate": estimate,

@@ -13,6 +13,7 @@ from ...validation.scores import Z95
 
 _EPSILON = 1e-12
 _SAMPLE = 20_000
+_MOST_SHARE = 0.9  # above this the data say next to nothing, whatever a few trials suggest
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,14 @@ class Calibration:
     floor: float  # of the difference between two measurements at one place and time
     total: float  # of the data about their trend
     least_share: float = 0.0
-    most_share: float = 1.0
+    most_share: float = _MOST_SHARE
+    between_dates: float = 1.0  # a factor on the variance of a date without any value
 
-    def of_measurement(self, share: Floats) -> Floats:
-        tried = self.floor + self.rise * self.spread(_odds(np.maximum(share, self.least_share)))
-        beyond = (share - self.most_share) / max(1 - self.most_share, _EPSILON)
+    def of_measurement(self, share: Floats, between: Floats | float = 0.0) -> Floats:
+        """`between` runs from 0 on a date with values to 1 well away from any."""
+        rise = self.rise * self.spread(_odds(np.maximum(share, self.least_share)))
+        tried = np.maximum(self.floor, (self.floor + rise) * self.between_dates**between)
+        beyond = (share - self.most_share) / (1 - self.most_share)
         return np.asarray(np.maximum(tried, self.total * beyond))
 
     @property
@@ -81,6 +85,7 @@ class Calibration:
     def fitted(cls, share: Floats, errors: Floats, total: float) -> Calibration:
         """The shape by maximum likelihood, and the size so that 95% of the errors are covered."""
         least, most = np.quantile(share, [0.02, 0.98]).tolist()
+        most = min(most, _MOST_SHARE)
         typical = float(np.mean(errors**2))
         if typical == 0:
             return cls(Spread(), 0.0, 0.0, total, least, most)
@@ -100,11 +105,15 @@ class Calibration:
 
         start = np.array([0.0, 1.0, 0.1])
         best = minimize(cost, start, bounds=[(-10, 10), (0.3, 2), (0.05, 0.9)]).x
-        ratios = np.abs(errors) / np.sqrt(scaled(best).of_measurement(share))
+        return scaled(best, scaled(best).shortfall(share, errors))
+
+    def shortfall(self, share: Floats, errors: Floats) -> float:
+        """The factor on the variances with which intervals would cover 95% of some errors."""
+        variance = self.of_measurement(share)
+        ratios = np.abs(errors) / np.sqrt(np.where(variance > 0, variance, np.inf))
         level = min(1.0, 0.95 * (1 + 1 / len(errors)))  # as in conformal prediction
         # Where nearly all errors are zero, as with rain, the quantile says nothing of the rest.
-        width = max(np.quantile(ratios, level) / Z95, np.sqrt(np.mean(ratios**2)) / 2)
-        return scaled(best, float(width**2))
+        return float(max(np.quantile(ratios, level) / Z95, np.sqrt(np.mean(ratios**2)) / 2) ** 2)
 
 
 def _odds(share: Floats) -> Floats:

@@ -74,6 +74,19 @@ class Survey:
         """The dates that are nearest to some times."""
         return self.dates.around(Spots(t.reshape(-1, 1)))
 
+    def between_dates(self, t: Floats) -> Floats:
+        """From 0 on a date to 1 at half the usual step from the nearest one."""
+        times = self.times
+        if len(times) == 1:
+            return np.asarray(t != times[0], dtype=float)
+        after = np.searchsorted(times, t).clip(1, len(times) - 1)
+        lag = np.minimum(np.abs(t - times[after - 1]), np.abs(times[after] - t))
+        return np.asarray(np.minimum(2 * lag / self._step, 1))
+
+    @cached_property
+    def _step(self) -> float:
+        return float(np.median(np.diff(self.times)))
+
     def joined(self, spots: Spots, t: Floats) -> tuple[Survey, Ints]:
         """With cells at further points, and their numbers. New cells have a value of NaN."""
         spots = self.sites.spots[self.site].joined(spots)

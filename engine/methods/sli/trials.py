@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,8 @@ from .neighbours import Spots
 from .spread import Calibration
 
 _MOST_SCORED = 50_000  # withheld values in a fold
+_DATE_STRIDE = 8  # one date in so many is withheld at once
+_LEAST_PER_DATE = 4  # values, below which the other gaps take whole dates anyway
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,17 @@ class Trials:
     @cached_property
     def calibration(self) -> Calibration:
         return Calibration.fitted(self.share, self.value - self.estimate, self.model.variance)
+
+    def calibration_for_all_dates(self, data: Observations, sites: Spots) -> Calibration:
+        """A date without values is predicted from other dates alone, which gaps do not test."""
+        dates, date = np.unique(data.t, return_inverse=True)
+        if len(dates) < _DATE_STRIDE or len(data) < _LEAST_PER_DATE * len(dates):
+            return self.calibration
+        turns = (2, 4, 6)[: len(self.holdout.folds)]
+        holdout = HoldOut("whole dates", tuple(date % _DATE_STRIDE == turn for turn in turns))
+        trials = Trials.of(self.model, data, sites, holdout)
+        factor = self.calibration.shortfall(trials.share, trials.value - trials.estimate)
+        return replace(self.calibration, between_dates=factor)
 
     def scores(self) -> dict[str, Any]:
         half = Z95 * np.sqrt(self.calibration.of_measurement(self.share))

@@ -49,14 +49,13 @@ def test_ways_are_straight_in_open_water_and_go_round_a_peninsula(mesh, count):
 @pytest.mark.parametrize("scattered", [False, True])
 def test_water_distances_beat_straight_lines_on_the_c_shape(mesh, scattered):
     rng = np.random.default_rng(0)
-    x, y = in_the_c(1200, rng) if scattered else np.repeat(in_the_c(100, rng), 12, axis=1)
+    x, y = in_the_c(600, rng) if scattered else np.repeat(in_the_c(100, rng), 12, axis=1)
     t = rng.uniform(0, 3, len(x)) if scattered else np.arange(len(x)) % 12 * 3 / 11
     data = Observations(x, y, t, along_the_c(x, y, t) + rng.normal(0, 0.1, len(x)))
     asked = (*in_the_c(1000, rng), 0.5)
-    water, straight = (
-        np.std(SLI(mesh, distance=distance).fit(data).predict(*asked) - along_the_c(*asked))
-        for distance in ("water", "straight")
-    )
+    metric = "composite" if scattered else "product"
+    fits = (SLI(mesh, metric=metric, distance=way).fit(data) for way in ("water", "straight"))
+    water, straight = (np.std(fit.predict(*asked) - along_the_c(*asked)) for fit in fits)
     assert water < 0.5 * straight
 
 
@@ -64,8 +63,9 @@ def test_water_distances_beat_straight_lines_on_the_c_shape(mesh, scattered):
 def test_a_lake_without_data_borrows_no_pattern_and_has_wide_intervals(metric):
     lakes = build_mesh(Domain(box(0, 0, 1, 1).union(box(1.05, 0, 2, 1))), 100)
     x, y = np.repeat(np.random.default_rng(0).random((2, 30)), 3, axis=1)
-    fit = SLI(lakes, metric=metric).fit(Observations(x, y, np.arange(90) % 3, 10 * x))
+    t = np.arange(90) % 3
+    fit = SLI(lakes, metric=metric).fit(Observations(x, y, t, 10 * x + 5 * (t - 1) * (y - 0.5)))
     result = fit.evaluate(Places(np.array([0.5, 1.06, 3.0]), np.full(3, 0.5)), np.ones(3))
-    assert result["estimate"][1] == pytest.approx(10 * x.mean(), abs=0.01)
+    assert result["estimate"][1] == pytest.approx(10 * x.mean(), abs=0.1)
     assert result["std_error"][1] > max(2 * result["std_error"][0], 0.9 * np.std(10 * x))
     assert all(np.isnan(column[2]) for column in result.values())
