@@ -33,6 +33,11 @@ def fpca(data: Source, out: Folder, *, domain: Source = None, **options: Any) ->
     return _run("fpca", data, out, domain, options)
 
 
+def quantile(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
+    """Map quantiles at `levels`, and the chance of passing a `threshold`, into the folder `out`."""
+    return _run("quantile", data, out, domain, options)
+
+
 def sli(data: Source, out: Folder, *, domain: Source = None, **options: Any) -> Result:
     """Interpolate by local interactions, and write the results into the folder `out`."""
     return _run("sli", data, out, domain, options)

@@ -6,11 +6,13 @@ from typing import Any
 
 from ..method import Method
 from .fpca import Fpca
+from .quantile import Quantile
 from .sli import Sli
 from .smooth import Smooth
 
 _ALL: list[Method[Any]] = [
     Smooth(),
+    Quantile(),
     Fpca(),
     Sli(),
 ]

@@ -1,0 +1,46 @@
+"""What a quantile regression chose and how well it did, in plain numbers and sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...basis.models import SPACE, TIME, Model
+from ...feedback import warn
+from ...validation.scores import pinball
+from .fit import column_of
+
+_ENOUGH_BEYOND = 10  # values expected on the far side of a level
+
+
+def lambdas_by_name(model: Model, lambdas: Floats) -> dict[str, Any]:
+    """`lambdas` has a last axis for the terms."""
+    names = {SPACE: "space", TIME: "time"}
+    return {
+        "lambda_" + names.get(term.name, term.name.replace(" ", "_")): weight.tolist()
+        for term, weight in zip(model.terms, lambdas.T)
+    }
+
+
+def scores(levels: Sequence[float], values: Floats, quantiles: Floats) -> dict[str, Any]:
+    """By level, for withheld values. One that equals its quantile may count on either side."""
+    shares, losses = {}, {}
+    for level, quantile in zip(levels, quantiles):
+        below, up_to = np.mean(values < quantile), np.mean(values <= quantile)
+        shares[column_of(level)] = float(np.clip(level, below, up_to))
+        losses[column_of(level)] = pinball(values, quantile, level)
+    return {"values": len(values), "share_below": shares, "pinball_loss": losses}
+
+
+def warn_of_thin_tails(levels: Sequence[float], count: int) -> None:
+    """`count` values say where the levels lie."""
+    thin = [column_of(a)[1:] for a in levels if count * min(a, 1 - a) < _ENOUGH_BEYOND]
+    if thin:
+        warn(
+            f"Too few data support the level{'s' * (len(thin) > 1)} {', '.join(thin)}: of the "
+            f"{count:,} values that settle it, fewer than {_ENOUGH_BEYOND} are expected beyond it. "
+            "Treat its map as a rough guess, choose a level nearer to 0.5, or add data."
+        )

@@ -1,0 +1,53 @@
+"""The shape of the errors, which carries the quantile maps to other levels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ...arrays import Floats
+
+_POINTS = 201
+_IN_TAIL = 10  # so many errors lie beyond the last level that is read off the sample
+_FAR = 40.0  # log odds
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Quantiles as a function of the level's log odds. Its tails are exponential."""
+
+    odds: Floats
+    quantiles: Floats
+
+    @classmethod
+    def of(cls, errors: Floats) -> Distribution:
+        reach = -logit(min(_IN_TAIL / len(errors), 0.25))
+        odds = np.linspace(-reach, reach, _POINTS)
+        quantiles = np.quantile(errors, expit(odds))
+        # A tail goes on as it went over its last stretch.
+        back = int(_POINTS * min(1 / reach, 0.5))
+        slopes = (quantiles[[back, -1]] - quantiles[[0, -1 - back]]) / (odds[back] - odds[0])
+        low, high = quantiles[[0, -1]] + slopes * (_FAR - reach) * [-1, 1]
+        return cls(np.r_[-_FAR, odds, _FAR], np.r_[low, quantiles, high])
+
+    def quantile(self, level: Floats | float) -> Floats:
+        return np.asarray(np.interp(logit(level), self.odds, self.quantiles))
+
+    def chance_above(self, limit: float, levels: Floats, maps: Floats, spread: Floats) -> Floats:
+        """Of a value above `limit`, given its rising quantiles `maps` at the levels.
+
+        The distribution is stretched to pass through them, and by `spread` beyond them.
+        """
+        marks = self.quantile(levels)
+        error = marks[0] + np.minimum(limit - maps[0], 0) / spread
+        error += np.maximum(limit - maps[-1], 0) / spread
+        for low, high, step in zip(maps, maps[1:], np.diff(marks)):
+            error += step * np.clip((limit - low) / np.maximum(high - low, 1e-12 * spread), 0, 1)
+        chance = expit(-np.interp(error, self.quantiles, self.odds))
+        # Where quantiles tie, the distribution alone cannot say on which side the limit lies.
+        for level, quantile in zip(levels, maps):
+            bounded = np.minimum(chance, 1 - level), np.maximum(chance, 1 - level)
+            chance = np.where(quantile <= limit, *bounded)
+        return np.asarray(chance)

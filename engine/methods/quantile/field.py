@@ -1,0 +1,92 @@
+"""One quantile field with a background, tuned on withheld values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...feedback import portion
+from ...parallel import in_threads
+from ...solve.system import ROUGH
+from ..problem import Problem
+from ..smoothing import SmoothFit
+from ..smoothing.background import Background, BackgroundModel
+from ..smoothing.fit import Effects, Scale
+from ..smoothing.surface import KnownSites, Surface
+from ..smoothing.transforms import Transform
+from ..smoothing.uncertainty import Uncertainty
+from .pinball import Descent, Pinball
+from .tuning import PinballTrial, tune_by_pinball
+
+
+class TunedField:
+    """Trial fits choose θ and leave their `errors`. Then the field is fitted to all values."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        folds: Sequence[Mask],
+        values: Floats,
+        loss: Pinball,
+        penalty: tuple[Floats, Mask],
+        background: BackgroundModel | None = None,
+    ) -> None:
+        self._problem, self._model = problem, background
+        self.mean = problem.model.ignores_level * float(np.quantile(values, loss.level))
+        values, weights = values - self.mean, np.ascontiguousarray(problem.data.weights)
+        self._tamed = tamed(values)
+        if background:
+            background.choose(self._tamed, weights)
+
+        def trial(withheld: Mask) -> PinballTrial:
+            parts = self._background(weights * ~withheld)[1]
+            return PinballTrial(problem, loss, withheld, values, parts)
+
+        with portion(0.0, 0.85):
+            self.trials = in_threads(trial, folds)
+            parts = background.part_count if background else 0
+            self.choice = tune_by_pinball(self.trials, *penalty, parts)
+        theta, shares = self.choice.theta, self.choice.shares
+        self.errors = in_threads(lambda trial: trial.errors(theta, shares), self.trials)
+        self.background, known = self._background(weights)
+        self.descent = Descent(problem, weights, loss)
+        self.descent.field = self.trials[0].descent.field
+        self.descent.run(theta, values - known @ shares, None, ROUGH / 6)
+
+    def as_fit(self, uncertainty: Uncertainty | None = None) -> SmoothFit:
+        model, layout = self._problem.model, self._problem.data.layout
+        background = sites = None
+        if self.background:
+            used = np.bincount(layout.site, minlength=len(layout.sites)) > 0
+            whole = self.background.weighted(self.choice.shares)
+            background = Background(whole.rhythms, whole.maps, whole.local[used])
+            names = np.empty(0, str) if layout.stations is None else layout.stations[used]
+            sites = KnownSites(layout.sites[used], names, model.mesh.spacing)
+        return SmoothFit(
+            model.mesh,
+            model.time,
+            Surface(self.mean, self.descent.field, background),
+            Effects(np.empty(0), np.empty((0, 0)), np.empty(0), ()),
+            uncertainty,
+            Scale(Transform(), (-np.inf, np.inf), 0.0),
+            sites,
+            np.ones(len(model.mesh.nodes), dtype=bool),
+            None,
+            {},
+        )
+
+    def _background(self, weights: Floats) -> tuple[Background | None, Floats]:
+        """And its parts at the observations."""
+        if self._model is None:
+            return None, np.empty((len(weights), 0))
+        found = self._model.fit(self._tamed, weights)
+        return found, found.parts(self._problem.design.space, self._problem.data.layout)
+
+
+def tamed(values: Floats) -> Floats:
+    """With the wildest values drawn in, for the steps that use least squares."""
+    wild = len(values) // 100 + (len(values) >= 10)
+    low, high = np.sort(values)[[wild, -1 - wild]]
+    return np.asarray(np.clip(values, 2 * low - high, 2 * high - low))

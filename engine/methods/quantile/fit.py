@@ -1,0 +1,183 @@
+"""The result of a quantile regression: rising quantiles at any place and time."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats, Mask
+from ...basis.time import TimeBasis, basis_on
+from ...errors import InputError
+from ...geometry.mesh import Mesh
+from ...places import Places
+from ..fit import Arrays
+from ..smoothing.regression import coefficient_table
+from ..smoothing.surface import field_at
+from ..smoothing.transforms import TRANSFORMS, Transform
+from .distribution import Distribution
+from .frame import Frame
+
+CHANCE = "exceedance"
+
+
+def column_of(level: float) -> str:
+    return "q" + np.format_float_positional(level, 12, trim="-")
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """At each level, the quantile is centre + spread · field + (x − x̄)ᵀβ.
+
+    Without a frame, the centre is zero and the spread is one.
+    """
+
+    time: TimeBasis
+    fields: Floats  # (levels, N, M)
+    beta: Floats  # (levels, q)
+    variances: Floats  # of β
+    covariate_centre: Floats
+    errors: Distribution  # in units of the spread
+    frame: Frame | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QuantileFit:
+    """What `QuantileRegression.fit` returns."""
+
+    mesh: Mesh
+    levels: tuple[float, ...]  # rising
+    parts: Levels
+    informed: Mask  # (N,) the nodes on a part of the mesh that has data
+    transform: Transform
+    bounds: tuple[float, float]
+    threshold: float | None
+    facts: dict[str, Any]
+
+    @property
+    def beta(self) -> Floats:
+        """The coefficients of the covariates, with a row for each level."""
+        return self.parts.beta
+
+    @property
+    def std_error(self) -> Floats:
+        """Of `beta`."""
+        return np.sqrt(self.parts.variances)
+
+    def predict(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> Floats:
+        """The fields without the covariates' part, with a first axis for the levels."""
+        places, when, shape = _points(x, y, t)
+        return self._restored(self._quantiles(places, when)[0]).reshape(-1, *shape)
+
+    def exceedance(self, x: ArrayLike, y: ArrayLike, t: ArrayLike, threshold: float) -> Floats:
+        """The probability of a value above `threshold`, without the covariates' part."""
+        places, when, shape = _points(x, y, t)
+        return self._chance(threshold, *self._quantiles(places, when)).reshape(shape)
+
+    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
+        """`q0.1` and so on and, with a threshold, `exceedance`."""
+        maps, spread = self._quantiles(places, t)
+        columns = dict(zip(map(column_of, self.levels), self._restored(maps)))
+        if self.threshold is not None:
+            columns[CHANCE] = self._chance(self.threshold, maps, spread)
+        return columns
+
+    def summary(self) -> dict[str, Any]:
+        coefficients = [
+            {"level": level, **row}
+            for level, beta, variances in zip(self.levels, self.beta, self.parts.variances)
+            for row in coefficient_table(beta, np.diag(variances))
+        ]
+        return {**self.facts, "coefficients": coefficients}
+
+    def _quantiles(self, places: Places, t: Floats) -> tuple[Floats, Floats]:
+        """On the fitted scale, and the spread.
+
+        Sorting rules out crossing, and never takes the maps further from the true quantiles.
+        """
+        parts, where = self.parts, places.location or self.mesh.locate(places.x, places.y)
+        t = np.asarray(t, dtype=float)
+        t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
+        known = where.found & self.informed[self.mesh.triangles[where.triangle, 0]]
+        when = np.where(np.isfinite(t), t, parts.time.knots[0])
+        maps = np.array([field_at(field, parts.time, where, when) for field in parts.fields])
+        if parts.frame is None:
+            spread = np.where(parts.time.covers(t), np.ones(len(places)), np.nan)
+            maps *= spread
+        else:
+            centre, spread = parts.frame.at(
+                Places(places.x, places.y, where, None, places.station), t
+            )
+            maps = centre + spread * maps
+        covariates = (
+            np.zeros(self.beta.shape[1]) if places.covariates is None else places.covariates
+        )
+        for quantile, beta in zip(maps, self.beta):
+            quantile += (covariates - parts.covariate_centre) @ beta
+        return np.where(known, np.sort(maps, axis=0), np.nan), spread
+
+    def _restored(self, maps: Floats) -> Floats:
+        return np.clip(self.transform.mean(maps, 0.0), *self.bounds)
+
+    def _chance(self, threshold: float, maps: Floats, spread: Floats) -> Floats:
+        if not np.isfinite(threshold):
+            raise InputError(f"The threshold must be a number, not {threshold}.")
+        lowest, highest = self._restored(np.array([-np.inf, np.inf]))
+        if not lowest <= threshold < highest:
+            return np.where(np.isnan(maps[0]), np.nan, float(threshold < lowest))
+        # The logarithm of zero is out of reach, and so is any value below it.
+        least = 1e-300 if self.transform.name == "log" else -np.inf
+        limit = self.transform.forward(np.array([max(threshold, least)]))[0]
+        return self.parts.errors.chance_above(limit, np.array(self.levels), maps, spread)
+
+    def to_arrays(self) -> Arrays:
+        parts = self.parts
+        arrays: dict[str, Any] = {
+            "facts": json.dumps(self.facts),
+            "levels": self.levels,
+            "knots": parts.time.knots,
+            "fields": parts.fields,
+            "beta": parts.beta,
+            "beta_variances": parts.variances,
+            "covariate_centre": parts.covariate_centre,
+            "errors": [parts.errors.odds, parts.errors.quantiles],
+            "informed": self.informed,
+            "transform": self.transform.name,
+            "bounds": self.bounds,
+        }
+        if self.threshold is not None:
+            arrays["threshold"] = self.threshold
+        if parts.frame is not None:
+            arrays.update(parts.frame.to_arrays())
+        return {name: np.asarray(value) for name, value in arrays.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> QuantileFit:
+        parts = Levels(
+            basis_on(arrays["knots"]),
+            arrays["fields"],
+            arrays["beta"],
+            arrays["beta_variances"],
+            arrays["covariate_centre"],
+            Distribution(*arrays["errors"]),
+            Frame.from_arrays(arrays, mesh),
+        )
+        low, high = arrays["bounds"].tolist()
+        return cls(
+            mesh,
+            tuple(arrays["levels"].tolist()),
+            parts,
+            arrays["informed"],
+            TRANSFORMS[str(arrays["transform"])],
+            (low, high),
+            float(arrays["threshold"]) if "threshold" in arrays else None,
+            json.loads(str(arrays["facts"])),
+        )
+
+
+def _points(x: ArrayLike, y: ArrayLike, t: ArrayLike) -> tuple[Places, Floats, tuple[int, ...]]:
+    east, north, when = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (x, y, t)))
+    return Places(east.ravel(), north.ravel()), when.ravel(), east.shape

@@ -1,0 +1,199 @@
+"""The settings of a quantile regression, checked and carried out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats, Mask
+from ...basis import models
+from ...basis.knots import time_basis
+from ...basis.operator import Operator
+from ...basis.time import TimeBasis, basis_on
+from ...errors import InputError
+from ...feedback import portion, warn
+from ...geometry.mesh import Location, Mesh
+from ...observations import Observations
+from ..problem import Problem, on_mesh
+from ..smoothing import Smoother
+from ..smoothing.background import BackgroundModel
+from ..smoothing.regression import check_covariates
+from ..smoothing.sitemaps import SiteMaps
+from ..smoothing.transforms import TRANSFORMS
+from .account import lambdas_by_name, scores, warn_of_thin_tails
+from .centre import fit_centre
+from .fit import Levels, QuantileFit
+from .published import Published
+from .staged import fit_levels
+
+_MOST_LEVELS = 25
+_FEWEST_WITHHELD = 20
+_SLOW_KNOTS = 12  # of the patterns in the errors
+_ATOM = 0.05  # an extreme that this share of the values repeat is a limit
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    parts: Levels
+    values: Floats  # withheld
+    quantiles: Floats  # (levels, n) of those
+    support: int  # how many values say where the levels lie
+    lambdas: Floats
+    decision: str
+
+
+@dataclass(eq=False)
+class QuantileRegression:
+    """Fits the values that are undercut with given probabilities, through space and time.
+
+    levels
+        The probabilities, between 0 and 1.
+    threshold
+        With it, `evaluate` also gives the probability of a value above it.
+    model, tuning, lambda_space, lambda_time
+        "classic", "gcv" or a fixed weight fits each level by itself, as Di Battista and others do.
+    knots, transform, bounds, year, operator
+        As for `Smoother`.
+    """
+
+    mesh: Mesh
+    levels: float | Sequence[float] = (0.1, 0.5, 0.9)
+    threshold: float | None = None
+    model: str = "adaptive"
+    knots: int | ArrayLike | None = None
+    lambda_space: float | None = None
+    lambda_time: float | None = None
+    tuning: str = "holdout"
+    transform: str | None = None
+    bounds: tuple[float | None, float | None] = (None, None)
+    year: float | None = None
+    operator: Operator | None = None
+
+    def __post_init__(self) -> None:
+        checked_levels(self.levels)
+        if self.threshold is not None and not np.isfinite(self.threshold):
+            raise InputError(f"The threshold must be a number, not {self.threshold}.")
+        shared = "model", "lambda_space", "lambda_time", "tuning", "transform", "bounds"
+        Smoother(self.mesh, **{name: getattr(self, name) for name in shared})  # checks them
+
+    def fit(self, data: Observations, sites: Location | None = None) -> QuantileFit:
+        """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
+        data, sites = on_mesh(data, self.mesh, sites)
+        check_covariates(data.covariates)
+        levels, transform = checked_levels(self.levels), TRANSFORMS[self.transform or "none"]
+        bounds, said = self._limits(data.value)
+        model = self._model(time_basis(data.layout, self.knots))
+        problem = Problem(model, data.with_values(transform.forward(data.value)), sites)
+        holdout = problem.holdout()
+        outcome = self._estimate(problem, holdout.folds, levels)
+        warn_of_thin_tails(levels, outcome.support)
+
+        validation: dict[str, Any] = {}
+        if len(outcome.values):
+            values, quantiles = (
+                np.clip(transform.mean(v, 0.0), *bounds)
+                for v in (outcome.values, outcome.quantiles)
+            )
+            validation = {"withheld": holdout.shape, **scores(levels, values, quantiles)}
+        settings = {"model": self.model, "tuning": self.tuning, "transform": transform.name}
+        lambdas = lambdas_by_name(model, outcome.lambdas)
+        facts = {
+            "settings": {"levels": levels, **settings, "knots": len(model.time.knots), **lambdas},
+            "decisions": [outcome.decision, *said],
+            "validation": validation,
+        }
+        informed = problem.informed()
+        if not informed.all():
+            warn("Parts of the domain have no data, and stay empty. A bridge joins such a part.")
+        return QuantileFit(
+            self.mesh, levels, outcome.parts, informed, transform, bounds, self.threshold, facts
+        )
+
+    def _estimate(
+        self, problem: Problem, folds: Sequence[Mask], levels: Sequence[float]
+    ) -> _Outcome:
+        data, lambdas = problem.data, (self.lambda_space, self.lambda_time)
+        centre = problem.model.ignores_level * np.average(data.covariates, 0, data.weights)
+        default = (self.model, self.tuning, lambdas) == ("adaptive", "holdout", (None, None))
+        rounds = len(np.unique(np.argmax(folds, axis=0)[np.any(folds, axis=0)])) if folds else 0
+        if default and rounds > 1 and np.any(folds, axis=0).sum() >= _FEWEST_WITHHELD:
+            return self._staged(problem, folds, centre, levels)
+        published = Published(problem, folds, centre, lambdas)
+        parts = published.fit(levels, self.tuning == "gcv")
+        decision = "Each level was fitted by itself, so it may be too near the median in gaps."
+        return _Outcome(parts, *published.withheld(), len(data), published.lambdas(), decision)
+
+    def _staged(
+        self, problem: Problem, folds: Sequence[Mask], mean: Floats, levels: Sequence[float]
+    ) -> _Outcome:
+        model, data = problem.model, problem.data
+        with portion(0.0, 0.75):
+            start, background = model.start(data.weights), self._background(problem, self.year)
+            centre = fit_centre(problem, folds, data.covariates - mean, start, background)
+        with portion(0.75, 1.0, "Fitting the levels"):
+            rows, knots = centre.withheld.rows, model.time.knots
+            few = np.linspace(0, len(knots) - 1, min(len(knots), _SLOW_KNOTS)).round().astype(int)
+            seen = data.layout.subset(rows)
+            withheld = Observations.on_layout(seen, data.value[rows], data.covariates[rows])
+            errors = replace(problem, model=self._model(basis_on(knots[few])), data=withheld)
+            background = self._background(errors, self.year)
+            parts, quantiles = fit_levels(centre, errors, background, mean, levels)
+        decision = (
+            "The median was tuned by predicting withheld values, and the levels were fitted to "
+            "its errors on them."
+        )
+        lambdas = centre.choice.theta / model.units
+        return _Outcome(parts, withheld.value, quantiles, len(rows), lambdas, decision)
+
+    def _model(self, time: TimeBasis) -> models.Model:
+        build = models.classic if self.model == "classic" else models.adaptive
+        return build(self.mesh, time, self.operator or Operator())
+
+    def _background(self, problem: Problem, year: float | None) -> BackgroundModel | None:
+        layout = problem.data.layout
+        if not BackgroundModel.suits(layout):
+            return None
+        maps = SiteMaps(self.mesh, problem.design.space, (self.operator or Operator()).diffusion)
+        return BackgroundModel(layout, maps, problem.model.time.knots, year)
+
+    def _limits(self, values: Floats) -> tuple[tuple[float, float], list[str]]:
+        """The bounds, and what was assumed. Dry days and detection limits pile up at an extreme."""
+        limits, said = [], []
+        sides = (values.min(), -np.inf, "below"), (values.max(), np.inf, "above")
+        for given, (extreme, limit, side) in zip(self.bounds, sides):
+            share = np.mean(values == extreme)
+            if given is not None:
+                limit = given
+            elif share >= max(_ATOM, 5 / len(values)) or share == 1:
+                limit = extreme
+                said.append(f"{share:.0%} of the values are {extreme:g}, so no map goes {side} it.")
+            limits.append(float(limit))
+        return (limits[0], limits[1]), said
+
+
+def checked_levels(levels: float | Sequence[float]) -> tuple[float, ...]:
+    """Rising, and each once."""
+    try:
+        given = np.asarray(levels, dtype=float).ravel().round(12)
+    except (TypeError, ValueError):
+        raise InputError(f"The levels must be numbers, such as 0.9, not {levels!r}.") from None
+    for level in given:
+        if not 0 < level < 1:
+            hint = (
+                f"For {level:g}%, write {level / 100:g}."
+                if 1 < level < 100
+                else "0.5 is the median."
+            )
+            raise InputError(
+                f"The level {level:g} must lie between 0 and 1, and be neither. {hint}"
+            )
+    rising = tuple(np.unique(given).tolist())
+    if not 1 <= len(rising) <= _MOST_LEVELS:
+        raise InputError(
+            f"Give 1 to {_MOST_LEVELS} levels, such as 0.1,0.5,0.9, not {len(rising)}."
+        )
+    return rising

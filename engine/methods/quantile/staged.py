@@ -1,0 +1,146 @@
+"""The default: levels that are fitted to the errors of the median field on withheld values.
+
+A field that follows the data closely leaves residuals far smaller than its errors in gaps. Levels
+that were fitted to the values themselves would lie too close together there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...arrays import Floats, Mask
+from ...feedback import portion
+from ...solve.system import ROUGH
+from ...validation.scores import Z95
+from ...validation.tuning import independent
+from ..problem import Problem
+from ..smoothing.background import BackgroundModel
+from .centre import Centre, Withheld
+from .coefficients import sandwich_variances
+from .distribution import Distribution
+from .field import TunedField
+from .fit import Levels
+from .frame import Frame
+from .pinball import Descent, Pinball, spread_of
+
+_CENTRAL = 0.1, 0.9  # levels beyond these borrow their patterns
+_OF_SIZE = 0.75  # the quantile of the errors' sizes that measures the spread
+_FAINT = 100.0  # times the usual θ: patterns in the errors are expected to be faint
+_PER_BIN, _MOST_BINS = 25, 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """How one quantile of the errors varies, less any constant."""
+
+    field: Floats
+    beta: Floats
+    variances: Floats
+    unseen: Floats  # at each error, by a fit that did not see it
+
+
+def fit_levels(
+    centre: Centre,
+    problem: Problem,
+    background: BackgroundModel | None,
+    covariate_centre: Floats,
+    levels: Sequence[float],
+) -> tuple[Levels, Floats]:
+    """`problem` holds the withheld observations. Also gives their (levels, n) unseen quantiles."""
+    withheld = centre.withheld
+    folds = [withheld.fold == fold for fold in np.unique(withheld.fold)]
+    with portion(0.0, 0.3):
+        frame, spread = _frame(centre, problem, folds, background)
+    errors = withheld.errors / spread
+    covariates = (problem.data.covariates - covariate_centre) / spread[:, None]
+
+    anchors = np.clip(levels, *_CENTRAL)
+    patterns = {}
+    for k, anchor in enumerate(np.unique(anchors)):
+        with portion(*0.3 + 0.7 * np.array([k, k + 1]) / len(np.unique(anchors))):
+            patterns[anchor] = _pattern(problem, folds, errors, covariates, anchor)
+
+    fields, beta, variances, unseen = [], [], [], []
+    for level, anchor in zip(levels, anchors):
+        pattern, stretch = (
+            patterns[anchor],
+            1.0 if level == anchor else ndtri(level) / ndtri(anchor),
+        )
+        height = Distribution.of(errors - stretch * pattern.unseen).quantile(level)
+        fields.append(height + stretch * pattern.field)
+        beta.append(centre.beta + stretch * pattern.beta)
+        variances.append(centre.variances + stretch**2 * pattern.variances)
+        unseen.append(problem.data.value + spread * (height + stretch * pattern.unseen - errors))
+    parts = np.array(fields), np.array(beta), np.array(variances)
+    found = Levels(problem.model.time, *parts, covariate_centre, Distribution.of(errors), frame)
+    return found, np.sort(unseen, axis=0)
+
+
+def _frame(
+    centre: Centre, problem: Problem, folds: Sequence[Mask], background: BackgroundModel | None
+) -> tuple[Frame, Floats]:
+    """And the spread of each withheld value, by fits that did not see it."""
+    withheld = centre.withheld
+    # The floor keeps errors that happen to be tiny from deciding.
+    sizes = np.log(np.hypot(withheld.errors / withheld.spread, 0.2))
+    trend = _trend(withheld, sizes)
+    rest = sizes - np.interp(withheld.centre, *trend)
+    local = _faint_field(problem, folds, rest, _OF_SIZE, background)
+    spread = withheld.spread * np.exp(sizes - _joined(folds, local.errors))
+    return Frame(centre.fit, trend, local.as_fit()), spread
+
+
+def _trend(withheld: Withheld, sizes: Floats) -> Floats:
+    """The size of the errors at some heights of the centre, with more of them at both ends."""
+    count = int(np.clip(independent(len(sizes)) / _PER_BIN, 1, _MOST_BINS))
+    ends = len(sizes) * (1 - np.cos(np.pi * np.arange(1, count) / count)) / 2
+    bins = np.split(np.argsort(withheld.centre), ends.astype(int))
+    return np.transpose(
+        [(np.median(withheld.centre[b]), np.quantile(sizes[b], _OF_SIZE)) for b in bins]
+    )
+
+
+def _pattern(
+    problem: Problem, folds: Sequence[Mask], errors: Floats, covariates: Floats, level: float
+) -> _Pattern:
+    beta: Floats = np.zeros(covariates.shape[1])
+    variances = beta
+    if len(beta):
+        descent = Descent(problem, np.ones(len(errors)), _loss(errors, level))
+        rest = errors - np.quantile(errors, level)
+        descent.run(_FAINT * problem.model.usual, rest, covariates, ROUGH / 6)
+        site = problem.data.layout.site
+        variances = sandwich_variances(descent, covariates, descent.residuals, site)
+        # An effect departs from that on the median only as far as the evidence is clear.
+        beta = descent.beta * np.maximum(1 - Z95**2 * variances / (descent.beta**2 + 1e-300), 0)
+    found = _faint_field(problem, folds, errors - covariates @ beta, level)
+    unseen = errors - _joined(folds, found.errors) - found.mean
+    return _Pattern(found.descent.field, beta, variances, unseen)
+
+
+def _faint_field(
+    problem: Problem,
+    folds: Sequence[Mask],
+    values: Floats,
+    level: float,
+    background: BackgroundModel | None = None,
+) -> TunedField:
+    start = _FAINT * problem.model.usual
+    penalty = start, np.ones(len(start), dtype=bool)
+    return TunedField(problem, folds, values, _loss(values, level), penalty, background)
+
+
+def _loss(values: Floats, level: float) -> Pinball:
+    width = spread_of(values - np.median(values)) / 2
+    return Pinball(level, width, width)
+
+
+def _joined(folds: Sequence[Mask], errors: Sequence[Floats]) -> Floats:
+    whole = np.empty(len(folds[0]))
+    for fold, part in zip(folds, errors):
+        whole[fold] = part
+    return whole

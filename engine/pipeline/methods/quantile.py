@@ -1,0 +1,154 @@
+"""Quantile maps, as the pipeline offers them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Floats
+from ...files.report.page import Section
+from ...geometry.mesh import Mesh
+from ...methods.fit import Arrays
+from ...methods.quantile import CHANCE, QuantileFit, QuantileRegression, column_of
+from ...methods.quantile.regression import checked_levels
+from ...options import option
+from ...places import Places
+from ..canvas import evaluated
+from ..method import Layer, Method, Predictor
+from ..outputs import Easel
+from ..settings import Settings
+from ..study import Study
+from .smooth import ValueOptions
+
+
+@dataclass(frozen=True)
+class QuantileOptions:
+    levels: tuple[float, ...] = option(
+        (0.1, 0.5, 0.9),
+        "numbers",
+        "Levels",
+        "Shares between 0 and 1. The map of 0.9 shows the value that 90 in 100 measurements stay "
+        "under.",
+        expert=False,
+    )
+    threshold: float | None = option(
+        None,
+        "number",
+        "Limit",
+        "Also maps the probability of a value above this one, and the expected number of dates "
+        "above it.",
+        expert=False,
+    )
+    model: str = option(
+        "adaptive",
+        "choice",
+        "Model",
+        "'adaptive' holds its levels in gaps. 'classic' is the published model, which fits each "
+        "level by itself.",
+        choices=("adaptive", "classic"),
+    )
+    tuning: str = option(
+        "holdout",
+        "choice",
+        "Tuning",
+        "'holdout' predicts withheld values shaped like the real gaps. 'gcv' is the published "
+        "criterion, and fits each level by itself.",
+        choices=("holdout", "gcv"),
+    )
+    knots: int | None = option(
+        None, "integer", "Knots in time", "With fewer knots, the maps change more slowly."
+    )
+    lambda_space: float | None = option(
+        None,
+        "number",
+        "Smoothing in space",
+        "Fixes the weight of curvature in space at all levels.",
+    )
+    lambda_time: float | None = option(
+        None, "number", "Smoothing in time", "Fixes the weight of curvature in time at all levels."
+    )
+
+    def __post_init__(self) -> None:
+        checked_levels(self.levels)
+
+
+class Quantile(Method[QuantileFit]):
+    name = "quantile"
+    title = "Map peaks and the chance of exceeding a limit"
+    help = (
+        "Maps, for every date, the values that chosen shares of the measurements stay under, such "
+        "as 90% or 99%. With a limit, it also maps how likely that is to be passed."
+    )
+    own_options = (QuantileOptions, ValueOptions)
+    validation_options = (ValueOptions,)
+
+    def fit(self, study: Study, settings: Settings) -> QuantileFit:
+        return _fit(study, settings[QuantileOptions], settings[ValueOptions])
+
+    def load(self, arrays: Arrays, mesh: Mesh) -> QuantileFit:
+        return QuantileFit.from_arrays(arrays, mesh)
+
+    def layers(self, fit: QuantileFit) -> Sequence[Layer]:
+        """The level nearest to the median is the main one."""
+        main = min(reversed(fit.levels), key=lambda level: round(abs(level - 0.5), 12))
+        levels = [main, *(level for level in fit.levels if level != main)]
+        layers = [Layer(column_of(level), f"{_percent(level)} level") for level in levels]
+        if fit.threshold is not None:
+            layers.append(Layer(CHANCE, f"Probability above {fit.threshold:g}", "probability"))
+        return layers
+
+    def band(self, fit: QuantileFit) -> tuple[str, str] | None:
+        low, high = fit.levels[0], fit.levels[-1]
+        return None if low == high else (column_of(low), column_of(high))
+
+    def write_extras(self, fit: QuantileFit, study: Study, easel: Easel) -> None:
+        if fit.threshold is None:
+            return
+        total, known = np.zeros((2, len(easel.canvas.pixels)))
+        for maps in evaluated(fit, easel.canvas.blocks, easel.times, [CHANCE]):
+            total += np.nan_to_num(maps[CHANCE])
+            known += np.isfinite(maps[CHANCE])
+        title = f"Expected number of dates above {fit.threshold:g}"
+        with easel.raster("dates_above.tif", title, "uncertainty", labels=[title]) as write:
+            write(easel.canvas.picture(np.where(known, total, np.nan).astype(np.float32)))
+
+    def sections(self, fit: QuantileFit, study: Study) -> Sequence[Section]:
+        return ()
+
+    def contenders(
+        self, study: Study, settings: Settings
+    ) -> Mapping[str, Callable[[Study], Predictor]]:
+        return {"quantile (median)": partial(_Median.of, values=settings[ValueOptions])}
+
+
+@dataclass(frozen=True)
+class _Median:
+    """The median as an estimate, between the levels that hold 95% of the measurements."""
+
+    fit: QuantileFit
+
+    @classmethod
+    def of(cls, study: Study, values: ValueOptions) -> _Median:
+        return cls(_fit(study, QuantileOptions(levels=(0.025, 0.5, 0.975)), values))
+
+    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
+        names = "obs_lower", "estimate", "obs_upper"
+        return dict(zip(names, self.fit.evaluate(places, t).values()))
+
+
+def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> QuantileFit:
+    regression = QuantileRegression(
+        study.region.mesh,
+        **asdict(options),
+        transform=None if values.transform == "none" else values.transform,
+        bounds=(values.minimum, values.maximum),
+        year=study.year,
+    )
+    return regression.fit(study.data, study.sites)
+
+
+def _percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
