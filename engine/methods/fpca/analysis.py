@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...basis import models
 from ...basis.knots import time_basis
 from ...basis.operator import Operator
@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...feedback import portion, warn
 from ...geometry.mesh import Location, Mesh
 from ...observations import Observations
+from ...solve.system import ROUGH
 from ..problem import Problem, on_mesh
 from .axes import SCREE, elbow, is_exhausted, principal_axes
 from .division import divide
@@ -25,8 +26,8 @@ from .smoothness import CrossValidation
 from .table import Table
 
 _MOST_COMPONENTS = 50
-_ROUGH, _ROUGH_ROUNDS = 3e-2, 3  # after each new component
-_PRECISE, _MOST_ROUNDS = 3e-3, 60
+_ROUGH_ROUNDS = 4  # after each new component
+_PRECISE, _MOST_ROUNDS = 3e-3, 150
 
 
 @dataclass(eq=False)
@@ -84,23 +85,29 @@ class FunctionalPCA:
         build = models.classic if self.model == "classic" else models.adaptive
         model = build(self.mesh, time, self.operator or Operator())
         level = model.ignores_level * float(np.average(table.values, weights=table.weights))
-        factors = Factors(replace(table, values=table.values - level), model, sites)
-        tuned = self._extract(factors, sites, self._most(table, found.kind))
-
+        empty = Factors(replace(table, values=table.values - level), model, sites)
+        validation = CrossValidation(empty, sites, *self._start(empty))
+        with portion(0.0, 0.85, "Finding components"):
+            nested = self._nested(empty, validation, self._most(table, found.kind))
+        scree = principal_axes(nested[-1]).explained
+        count = int(self.components or elbow(scree))
+        factors = nested[count]
+        with portion(0.85, 1.0, "Fitting"):
+            if not factors.settle(_PRECISE, _MOST_ROUNDS):
+                warn("The components had not quite settled. Treat the weaker ones with care.")
         axes = principal_axes(factors)
-        count = int(self.components or elbow(axes.explained))
         mean = level + factors.coefficients[0] * factors.scores[0, 0]
         return FpcaFit(
             self.mesh,
             time,
             found,
-            np.concatenate([[mean], axes.components[:count]]),
-            axes.scores[:, :count],
+            np.concatenate([[mean], axes.components]),
+            axes.scores,
             np.bincount(unit),
-            axes.explained,
+            np.concatenate([axes.explained, scree[count:]]),
             _nearest(table.cells.times, time.knots),
             Problem(model, used, sites).informed(),
-            self._facts(factors, found.kind, axes.explained[:count], tuned),
+            self._facts(factors, found.kind, axes.explained, validation.shape),
         )
 
     @property
@@ -119,27 +126,29 @@ class FunctionalPCA:
                 f"{units:,} {kind}s with values at {cells:,} places and times give at most "
                 f"{possible} component{'s' * (possible > 1)}. Set --components to that or fewer."
             )
-        return min(possible, max(SCREE, int(self.components or 0)))
+        return int(self.components or min(possible, SCREE))
 
-    def _extract(self, factors: Factors, sites: Location, most: int) -> str | None:
-        """The mean, then one component after another. Gives the shape of the withheld values."""
+    def _start(self, factors: Factors) -> tuple[Floats, Mask]:
+        """θ, and which of them are to be tuned."""
         model, table = factors.model, factors.table
         fixed = np.array([self._given.get(term.name, np.nan) for term in model.terms])
         free = np.isnan(fixed)
-        start = np.where(free, model.start(table.weights / table.shape[0]), fixed * model.units)
-        validation = CrossValidation(factors, sites)
+        return np.where(
+            free, model.start(table.weights / table.shape[0]), fixed * model.units
+        ), free
+
+    def _nested(self, factors: Factors, validation: CrossValidation, most: int) -> list[Factors]:
+        """Rough fits of the mean and none, one, two and more components. Each starts the next."""
+        nested = []
         for k in range(most + 1):
-            with portion(0.8 * k / (most + 1), 0.8 * (k + 1) / (most + 1), "Finding components"):
-                factors.add(factors.thetas[-1] if k > 1 else start)
-                factors.thetas[k] = validation.tuned(k, free)
-                factors.update_field(k, _ROUGH)
-                factors.settle(_ROUGH, _ROUGH_ROUNDS)
-            if k > (self.components or 1) - 1 and is_exhausted(factors):
+            with portion(k / (most + 1), (k + 1) / (most + 1)):
+                scores = factors.next_scores()
+                factors = factors.extended(scores, validation.tuned(factors.residuals(), scores))
+                factors.settle(ROUGH, _ROUGH_ROUNDS)
+            nested.append(factors)
+            if k and not self.components and is_exhausted(factors):
                 break
-        with portion(0.8, 1.0, "Fitting"):
-            if not factors.settle(_PRECISE, _MOST_ROUNDS):
-                warn("The components had not quite settled. Treat the weaker ones with care.")
-        return validation.holdout.shape if free.any() and validation.holdout.folds else None
+        return nested
 
     def _facts(
         self, factors: Factors, kind: str, explained: Floats, tuned: str | None

@@ -8,13 +8,16 @@ Factor 0 is the mean. Its scores are constant, so all the others' are centred.
 
 from __future__ import annotations
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Floats
 from ...basis.models import Model
 from ...feedback import checkpoint
 from ...geometry.mesh import Location
-from ...solve.system import System
+from ...solve.system import ROUGH, Solver, System
 from .table import Table
 
 _POWER_STEPS = 25
@@ -31,19 +34,42 @@ class Factors:
         self.scores: Floats = np.empty((units, 0))  # (L, K)
         self.coefficients: Floats = np.empty((0, *self.design.shape))  # (K, N, M)
         self.loadings: Floats = np.empty((cells, 0))  # the fields at the cells
-        self.thetas: list[Floats] = []
+        self._solvers: tuple[Solver, ...] = ()
 
     def __len__(self) -> int:
-        return len(self.thetas)
+        return len(self.coefficients)
 
-    def add(self, theta: Floats) -> None:
-        """Start another factor, with the scores of the strongest smooth pattern that is left."""
-        units = len(self.scores)
-        scores = self._strongest(theta) if len(self) else np.full(units, units**-0.5)
-        self.scores = np.column_stack([self.scores, scores])
-        self.coefficients = np.pad(self.coefficients, ((0, 1), (0, 0), (0, 0)))
-        self.loadings = np.pad(self.loadings, ((0, 0), (0, 1)))
-        self.thetas.append(theta)
+    @property
+    def thetas(self) -> list[Floats]:
+        return [solver.penalty.theta for solver in self._solvers]
+
+    def extended(self, scores: Floats, theta: Floats) -> Factors:
+        """A copy with one more factor, of these scores and this smoothing."""
+        more = copy(self)
+        more.scores = np.column_stack([self.scores, scores])
+        more.coefficients = np.pad(self.coefficients, ((0, 1), (0, 0), (0, 0)))
+        more.loadings = np.pad(self.loadings, ((0, 0), (0, 1)))
+        more._solvers = (*self._solvers, self._system(self._weights.T @ scores**2).at(theta))
+        more._update_field(len(self), ROUGH)
+        return more
+
+    def next_scores(self) -> Floats:
+        """Those of the strongest smooth pattern that is left, by power iteration."""
+        table, design, units = self.table, self.design, len(self.scores)
+        if not len(self):
+            return np.full(units, units**-0.5)
+        residuals = table.matrix(table.weights * self.residuals())
+        even = self._system(table.by_cell(table.weights) / units)
+        smooth = even.at(self.thetas[-1]).preconditioner  # exact enough for a start
+        scores = self._new_direction(np.random.default_rng(len(self)).normal(size=units))
+        for _ in range(_POWER_STEPS):
+            checkpoint()
+            right = design.gathered(residuals.T @ scores)
+            if not right.any():
+                break
+            pattern = design.values(smooth(right / np.abs(right).max()))
+            scores = self._new_direction(residuals @ pattern)
+        return scores
 
     def settle(self, tolerance: float, most: int) -> bool:
         """Update in turns, until a round moves the fit by this share of the components' size."""
@@ -52,7 +78,7 @@ class Factors:
             if len(self) > 1:
                 self._update_scores()
             for k in range(len(self)):
-                self.update_field(k, tolerance)
+                self._update_field(k, tolerance)
             turn = scores.T @ self.scores
             moved = np.sum((self.loadings - loadings @ turn) ** 2)
             moved += np.sum(loadings**2) - np.sum((loadings @ turn) ** 2)
@@ -60,23 +86,24 @@ class Factors:
                 return True
         return False
 
-    def update_field(self, k: int, tolerance: float) -> None:
-        """Given the scores, a field is the smoothing of one weighted mean at each cell."""
-        coupling = self._weights.T @ (self.scores * self.scores[:, [k]])
-        weights = coupling[:, k].copy()
-        coupling[:, k] = 0
-        sums = self._sums.T @ self.scores[:, k] - np.einsum("ck,ck->c", coupling, self.loadings)
-        solver = self._system(weights).at(self.thetas[k])
-        found = solver.solve(self.design.gathered(sums), self.coefficients[k], tolerance)
-        self.coefficients[k] = found.coefficients
-        self.loadings[:, k] = self.design.values(found.coefficients)
-
     def parts(self, k: int) -> Floats:
         """Factor k at the observations."""
         return np.asarray(self.scores[self.table.unit, k] * self.loadings[self.table.cell, k])
 
     def residuals(self) -> Floats:
         return np.asarray(self.table.values - sum(map(self.parts, range(len(self)))))
+
+    def _update_field(self, k: int, tolerance: float) -> None:
+        """Given the scores, a field is the smoothing of one weighted mean at each cell."""
+        coupling = self._weights.T @ (self.scores * self.scores[:, [k]])
+        weights = coupling[:, k].copy()
+        coupling[:, k] = 0
+        sums = self._sums.T @ self.scores[:, k] - np.einsum("ck,ck->c", coupling, self.loadings)
+        # The weights move little, so the first preconditioner serves throughout.
+        solver = replace(self._solvers[k], system=self._system(weights))
+        found = solver.solve(self.design.gathered(sums), self.coefficients[k], tolerance)
+        self.coefficients[k] = found.coefficients
+        self.loadings[:, k] = self.design.values(found.coefficients)
 
     def _update_scores(self) -> None:
         """A Newton step for each unit, along the directions that keep the scores orthonormal."""
@@ -96,23 +123,6 @@ class Factors:
         self.scores, mixing = orthonormal * signs, mixing * signs[:, None]
         self.loadings = loadings @ mixing.T
         self.coefficients = np.tensordot(mixing, self.coefficients, axes=1)
-
-    def _strongest(self, theta: Floats) -> Floats:
-        """Power iteration on the smoothed residuals, for which a preconditioner is exact enough."""
-        table, design = self.table, self.design
-        residuals = table.matrix(table.weights * self.residuals())
-        smooth = (
-            self._system(table.by_cell(table.weights) / table.shape[0]).at(theta).preconditioner
-        )
-        scores = self._new_direction(np.random.default_rng(len(self)).normal(size=table.shape[0]))
-        for _ in range(_POWER_STEPS):
-            checkpoint()
-            right = design.gathered(residuals.T @ scores)
-            if not right.any():
-                break
-            pattern = design.values(smooth(right / np.abs(right).max()))
-            scores = self._new_direction(residuals @ pattern)
-        return scores
 
     def _new_direction(self, scores: Floats) -> Floats:
         return np.asarray(np.linalg.qr(np.column_stack([self.scores, scores]))[0][:, -1])

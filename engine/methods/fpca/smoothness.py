@@ -17,23 +17,26 @@ _SINGLES = 0.02
 
 
 class CrossValidation:
-    """With the scores held, a fold shrinks to two means at each cell: one to fit, one to predict."""
+    """With the scores held, a fold shrinks to two means per cell: one to fit, one to predict."""
 
-    def __init__(self, factors: Factors, sites: Location) -> None:
+    def __init__(self, factors: Factors, sites: Location, start: Floats, free: Mask) -> None:
         self._factors, cells = factors, factors.table.cells
-        self.holdout = gap_shaped(factors.table.end_to_end(), _FOLDS, singles=_SINGLES)
+        self._start, self._free = start, free
+        holdout = gap_shaped(factors.table.end_to_end(), _FOLDS, singles=_SINGLES)
+        self._folds = holdout.folds if free.any() else ()
+        self.shape = holdout.shape if self._folds else None  # in words; None if nothing is tuned
         twice = np.tile(np.arange(len(cells.site)), 2)
         self._design = factors.model.design(cells.subset(twice), sites)
 
-    def tuned(self, k: int, free: Mask) -> Floats:
-        """The θ of factor k that best predicts what the other factors leave of withheld values."""
-        factors, table = self._factors, self._factors.table
-        if not (free.any() and self.holdout.folds):
-            return factors.thetas[k]
-        score = factors.scores[table.unit, k]
+    def tuned(self, residuals: Floats, scores: Floats) -> Floats:
+        """The θ with which a factor of these scores best predicts the withheld residuals."""
+        table = self._factors.table
+        if not self._folds:
+            return self._start
+        score = scores[table.unit]
         weights = table.weights * score**2
-        sums = table.weights * score * (factors.residuals() + factors.parts(k))
-        trials = [self._trial(fold, weights, sums) for fold in self.holdout.folds]
+        sums = table.weights * score * residuals
+        trials = [self._trial(fold, weights, sums) for fold in self._folds]
 
         def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
             each = in_threads(lambda pair: pair[0].squares(theta, shares, pair[1]), trials)
@@ -41,7 +44,7 @@ class CrossValidation:
             return total, slopes, shares
 
         withheld = sum(int(trial.withheld.sum()) for trial, _ in trials)
-        return search(loss, factors.thetas[k], free, independent(withheld)).theta
+        return search(loss, self._start, self._free, independent(withheld)).theta
 
     def _trial(self, fold: Mask, weights: Floats, sums: Floats) -> tuple[Trial, Floats]:
         factors = self._factors

@@ -67,7 +67,8 @@ class Periods:
 
     def _number(self, t: Floats) -> Ints:
         if self.kind == "year":
-            return (_moments(t).astype("datetime64[M]").astype(int) - self.first_month + 1) // 12
+            months: Ints = _moments(t).astype("datetime64[M]").astype(int)
+            return (months - self.first_month + 1) // 12
         return _moments(t).astype(f"datetime64[{CALENDAR[self.kind]}]").astype(int)
 
     def _start(self, number: Ints) -> Floats:
