@@ -6,6 +6,8 @@ from itertools import takewhile
 from pathlib import Path
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsDataProvider,
     QgsLayerTree,
     QgsLayerTreeGroup,
     QgsLayerTreeNode,
@@ -19,9 +21,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QObject, pyqtSignal
+from scipy.io import netcdf_file
 
 from ..engine.files.dates import label_times
 from ..engine.files.writing.staging import Destination
+from ..engine.pipeline.model import MODEL
 from ..engine.pipeline.outputs import OutputFile, Result
 from . import animation, styles, versions
 from .resources import tr
@@ -67,6 +71,11 @@ def show(result: Result, main: QgsRasterLayer, project: QgsProject) -> None:
     first, data = result.files[0], result.summary["data"]
     name = data["variable"] or data["name"].removesuffix(".tif")
     group = QgsLayerTreeGroup(f"{name} ({result.summary['method']})")
+    group.setCustomProperty(_MAIN, first.path.name)
+    root = project.layerTreeRoot()
+    replaced = _groups_of(result[MODEL], root)
+    if main.customProperty(_MAIN):  # Processing has found it among the replaced layers
+        main.setDataSource(main.source(), main.name(), "gdal", QgsDataProvider.ProviderOptions())
     main.setName(tr(first.title))
     if 1 < len(first.times) <= _MOST_LAYERS and not versions.BANDS_HAVE_TIMES:
         owned = _add_dates(group.addGroup(main.name()), main, result)
@@ -82,12 +91,11 @@ def show(result: Result, main: QgsRasterLayer, project: QgsProject) -> None:
     for layer in owned:
         layer.setCustomProperty(_MAIN, first.path.name)
 
-    root = project.layerTreeRoot()
     loose = root.findLayer(main.id())
     project.addMapLayers([layer for layer in owned if layer is not main], False)
     root.insertChildNode(len(list(takewhile(_is_overlay, root.children()))), group)
-    if loose is not None:
-        loose.parent().removeChildNode(loose)
+    for node in replaced if loose is None else [loose, *replaced]:
+        node.parent().removeChildNode(node)
     schedule = Schedule.of(first.times, result.clock) if first.times else None
     if schedule is not None:
         animation.set_project_time(project, schedule)
@@ -106,16 +114,22 @@ def _add_dates(group: QgsLayerTreeGroup, main: QgsRasterLayer, result: Result) -
     """One layer for each date, which animates without the plugin and in exported films."""
     file = result.files[0]
     edges = Schedule.of(file.times, result.clock).edges
-    layers = []
-    for index, label in enumerate(label_times(file.times, result.clock)):
-        layer = main if index == 0 else _raster(file)
+    layers = [main, *(_raster(file) for _ in file.times[1:])]
+    for index, (layer, label) in enumerate(zip(layers, label_times(file.times, result.clock))):
         layer.setName(label)
         styles.colour_raster(layer, file.role, file.value_range, index + 1)
         animation.show_during(layer, edges[index], edges[index + 1])
-        group.insertLayer(0, layer).setExpanded(False)
-        layers.append(layer)
-    group.setExpanded(False)
+    later = group.addGroup(tr("Later dates"))
+    later.setExpanded(False)
+    for layer in layers[1:]:
+        later.insertLayer(0, layer).setExpanded(False)
+    group.addLayer(main)  # its legend stays in sight, and serves for all
     return layers
+
+
+def _groups_of(model: Path, root: QgsLayerTreeGroup) -> list[QgsLayerTreeGroup]:
+    groups = [group for group in root.findGroups(True) if group.customProperty(_MAIN)]
+    return [g for g in groups if any(companion(n.layer(), MODEL) == model for n in g.findLayers())]
 
 
 def _layer(file: OutputFile, result: Result) -> QgsMapLayer | None:
@@ -125,11 +139,21 @@ def _layer(file: OutputFile, result: Result) -> QgsMapLayer | None:
         return QgsVectorLayer(str(file.path), tr(file.title), "ogr")
     if file.role != "mesh" or result.clock == "number":  # QGIS would take the numbers for hours
         return None
-    layer = QgsMeshLayer(str(file.path), tr(file.title), "mdal")
+    options = QgsMeshLayer.LayerOptions()
+    options.skipCrsValidation = True
+    layer = QgsMeshLayer(str(file.path), tr(file.title), "mdal", options)
+    if not layer.crs().isValid():
+        layer.setCrs(_mesh_crs(file.path))
     styles.colour_mesh(layer, list(result.files))
     if file.times:
         animation.animate_mesh(layer, file.times[0], Schedule.of(file.times, result.clock))
     return layer
+
+
+def _mesh_crs(path: Path) -> QgsCoordinateReferenceSystem:
+    with netcdf_file(path) as file:
+        wkt = getattr(file.variables.get("crs"), "wkt", b"").decode()
+    return QgsCoordinateReferenceSystem.fromWkt(wkt)
 
 
 def _raster(file: OutputFile) -> QgsRasterLayer:

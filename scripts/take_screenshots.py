@@ -8,13 +8,13 @@ It installs the ZIP into a clean profile, and starts QGIS on `tutorial_steps.py`
 from __future__ import annotations
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
-import zipfile
 from pathlib import Path
 
-from build_zip import ROOT, build_zip
+HERE = Path(__file__).resolve().parent
 
 _SETTINGS = """
 [PythonPlugins]
@@ -29,16 +29,22 @@ def take_screenshots(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         profile = Path(scratch, "profiles", "default")
-        with zipfile.ZipFile(build_zip(Path(scratch))) as archive:
-            archive.extractall(profile / "python" / "plugins")
+        subprocess.run([sys.executable, HERE / "build_zip.py", scratch], check=True)
+        shutil.unpack_archive(next(Path(scratch).glob("*.zip")), profile / "python" / "plugins")
         (profile / "QGIS").mkdir()
         for name in "QGIS3.ini", "QGIS4.ini":
             (profile / "QGIS" / name).write_text(_SETTINGS)
-        steps = Path(__file__).resolve().with_name("tutorial_steps.py")
+        steps = HERE / "tutorial_steps.py"
         command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", scratch]
-        environment = {**os.environ, "HOME": scratch, "SCREENSHOTS": str(folder.resolve())}
+        # QGIS would mark the layers as temporary if they lay in its own temporary folder.
+        places = {"HOME": scratch, "TMPDIR": tempfile.mkdtemp(dir=scratch)}
+        environment = {**os.environ, **places, "SCREENSHOTS": str(folder.resolve())}
         return subprocess.run([*command, "--code", steps], env=environment, timeout=900).returncode
 
 
 if __name__ == "__main__":
-    sys.exit(take_screenshots(Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "docs" / "images"))
+    sys.exit(
+        take_screenshots(
+            Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "docs" / "images"
+        )
+    )

@@ -22,12 +22,13 @@ def steps() -> Iterator[Wait]:
     window, canvas = iface.mainWindow(), iface.mapCanvas()
     desktop = plugins["shorefield"].desktop
     window.showNormal()
-    window.setGeometry(0, 0, 1280, 800)
+    window.setGeometry(0, 0, 1280, 880)
     window.findChild(QDockWidget, "Browser").hide()
     yield pause(1)
 
     desktop.actions["sample"].trigger()
     dialog = desktop.dialog
+    dialog.folder.setFilePath("~/maps")
     yield dialog.preview_button.isEnabled
     yield from picture("dialog", dialog)
     dialog.preview_button.click()
@@ -40,10 +41,11 @@ def steps() -> Iterator[Wait]:
     yield lambda: dialog.run is None or dialog.progress.value() > 20
     yield from picture("running", dialog)
     yield lambda: dialog.run is None
-    yield from picture("done", dialog)
     dialog.hide()
-    canvas.temporalController().setCurrentFrameNumber(6)
+    canvas.temporalController().setCurrentFrameNumber(5)
+    yield pause(1)
     iface.zoomFull()
+    canvas.zoomByFactor(1.2)
     yield from picture("result", window)
 
     iface.messageBar().clearWidgets()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from qgis.core import (
     QgsTemporalNavigationObject,
 )
 from qgis.gui import QgsMapToolEmitPoint
-from qgis.PyQt.QtCore import QObject, Qt
+from qgis.PyQt.QtCore import QObject, Qt, QTimer
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QDockWidget
 
@@ -117,9 +118,11 @@ class Desktop(QObject):  # type: ignore[misc]
         if schedule is not None and isinstance(controller, QgsTemporalNavigationObject):
             if panel := self._iface.mainWindow().findChild(QDockWidget, "Temporal Controller"):
                 panel.show()
+                self._iface.mainWindow().resizeDocks([panel], [1], Qt.Orientation.Vertical)
             animation.cue(controller, schedule)
             text = tr("The maps are ready. Press Play in the Temporal Controller.")
-        self._iface.messageBar().pushSuccess("shorefield", text)
+        # Later than the message in which QGIS says that the task is complete.
+        QTimer.singleShot(0, partial(self._iface.messageBar().pushSuccess, "shorefield", text))
 
     def _follow_clock(self) -> None:
         animation.follow_clock(QgsProject.instance(), self._canvas.temporalRange())

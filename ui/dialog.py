@@ -113,7 +113,7 @@ class Dialog(QDialog):  # type: ignore[misc]
         layout.addLayout(buttons)
         self.run_button.setDefault(True)
         line = self.fontMetrics().height()
-        self.resize(36 * line, 38 * line)
+        self.resize(36 * line, 35 * line)
 
     def _note_change(self) -> None:
         if self.run is None and self.isVisible():

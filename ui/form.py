@@ -19,6 +19,7 @@ from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QVBoxLayout, QWidget
 
+from ..engine.pipeline.settings import declared_options
 from ..plugin import versions
 from ..plugin.algorithms.study import StudyAlgorithm
 from ..plugin.parameters import parameter_name
@@ -53,7 +54,7 @@ class Form(QWidget):  # type: ignore[misc]
         for algorithm in algorithms:
             self.method.addItem(algorithm.displayName(), algorithm.name())
         self.method.setCurrentIndex(max(self.method.findData(QgsSettings().value(_METHOD, "")), 0))
-        self._purpose = QLabel(wordWrap=True, enabled=False)
+        self._purpose = QLabel(wordWrap=True)
         self.expert = QgsCollapsibleGroupBoxBasic(tr("Expert settings"))
 
         folded = QWidget()  # the box hides only the children that it has when it folds
@@ -163,7 +164,12 @@ class Form(QWidget):  # type: ignore[misc]
             text = tr("The rasters of the other dates. Their file names tell the dates.")
             self._add(self._rows, "other_dates", tr("Other dates"), text, editor)
         fields = layer.fields().names() if isinstance(layer, QgsVectorLayer) else []
-        for name, (default, option) in self.algorithm.declared.items():
+        declared = self.algorithm.declared
+        plain = {name: entry for name, entry in declared.items() if not entry[1].expert}
+        # The groups are declared from reading to writing, and reading is the least often wanted.
+        for name, (default, option) in (
+            plain | declared_options(self.algorithm.groups[::-1])
+        ).items():
             if option.kind in ("column", "columns") and not fields:
                 continue
             value, columns = self._chosen.get(name), fields

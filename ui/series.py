@@ -68,9 +68,8 @@ class SeriesDock(QgsDockWidget):  # type: ignore[misc]
         map_crs = self._canvas.mapSettings().destinationCrs()
         digits = 4 if map_crs.isGeographic() else 1
         x, y, crs = point.x(), point.y(), engine_crs(map_crs)
-        self._place = tr("{} at {}").format(
-            model_file.stem.removesuffix("_model"), point.toString(digits)
-        )
+        run = model_file.stem.removesuffix("_model").replace("_", " ")
+        self._place = tr("{} at {}, {}").format(run, f"{x:.{digits}f}", f"{y:.{digits}f}")
 
         def work() -> tuple[Model, Series] | None:
             model = _load(model_file, model_file.exists() and model_file.stat().st_mtime_ns)

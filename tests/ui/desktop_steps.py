@@ -1,0 +1,74 @@
+"""Runs inside QGIS, in the folder of `test_desktop.py`, and writes down what it sees."""
+
+import json
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+import processing
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from qgis import utils
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
+from qgis.PyQt.QtCore import QEventLoop, QTimer
+
+HERE = Path(os.environ["HOME"])
+
+
+def wait_for(condition):
+    end = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < end
+        pause = QEventLoop()
+        QTimer.singleShot(50, pause.quit)
+        pause.exec()
+
+
+def parameters(source, output, nodes=50):
+    return {"RASTER": str(HERE / source), "NODES": nodes, "OUTPUT": str(HERE / output)}
+
+
+def on_show():
+    wait_for(lambda: not QgsApplication.taskManager().countActiveTasks())
+    controller = utils.iface.mapCanvas().temporalController()
+    span = controller.temporalExtents()
+    months = round(span.begin().daysTo(span.end()) / 30)
+    return [group.name() for group in QgsProject.instance().layerTreeRoot().findGroups()], months
+
+
+def steps():
+    seen = {}
+    QgsProject.instance().addMapLayer(QgsRasterLayer(str(HERE / "a.tif")))
+    toolbox = processing.createAlgorithmDialog("shorefield:sli", parameters("a.tif", "maps.tif"))
+    toolbox.show()
+    toolbox.runButton().click()
+    wait_for(QgsProject.instance().layerTreeRoot().findGroups)
+    seen["toolbox"] = on_show()
+    processing.runAndLoadResults("shorefield:sli", parameters("b.tif", "maps.tif"))
+    seen["replaced"] = on_show()
+
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("shorefield:sli")
+    batch = BatchAlgorithmDialog(algorithm, utils.iface.mainWindow())
+    batch.execute([parameters(f"{name}.tif", f"batch_{name}.tif") for name in "ab"])
+    seen["batch"] = [(HERE / f"batch_{name}.tif").exists() for name in "ab"]
+
+    slow = parameters("b.tif", "stopped/maps.tif", nodes=1500)
+    toolbox = processing.createAlgorithmDialog("shorefield:smooth", slow)
+    toolbox.show()
+    toolbox.runButton().click()
+    wait_for((HERE / "stopped").exists)
+    assert utils.unloadPlugin("shorefield")
+    on_show()
+    seen["unloaded"] = [path.name for path in HERE.glob("stopped/*")]
+    (HERE / "seen.json").write_text(json.dumps(seen))
+    os._exit(0)
+
+
+def fail(*error):
+    traceback.print_exception(*error, file=sys.__stderr__)
+    os._exit(1)
+
+
+sys.excepthook = fail
+QTimer.singleShot(0, steps)

@@ -1,0 +1,133 @@
+"""The dialog before and during a run."""
+
+import time
+
+import pytest
+from in_qgis import (
+    APP,
+    DATES,
+    PROJECT,
+    images,
+    lake,
+    measurements,
+    memory_layer,
+    stations,
+    wait_for,
+)
+from qgis.core import QgsGeometry, QgsRasterLayer
+from qgis.PyQt.QtCore import QDate
+
+
+def overview(dialog):
+    wait_for(lambda: not dialog.bulletin.toPlainText().startswith("Reading"))
+    return dialog.bulletin.toPlainText()
+
+
+def start_and_get_going(dialog):
+    dialog.run_button.click()
+    wait_for(lambda: dialog.progress.value() > 10)
+    assert dialog.run is not None
+
+
+def test_an_empty_project_is_pointed_to_the_sample_data(window):
+    dialog = window.dialog()
+    dialog.run_button.click()
+    assert "Load sample data" in overview(dialog)
+    window.desktop.actions["sample"].trigger()
+    assert "36, from 2021-01-15 to 2023-12-15" in overview(dialog)
+    assert dialog.form.domain.currentLayer().name() == "Sample lake"
+
+
+def test_it_guesses_and_says_what_it_understood(window):
+    domain, points = lake(), stations()
+    points.dataProvider().changeGeometryValues({1: QgsGeometry.fromWkt("Point(12 46)")})
+    dialog = window.dialog(points)
+    guessed = [dialog.form.editors[name].value() for name in ("value", "time")]
+    assert guessed == ["temperature", "sampled"]
+    assert dialog.form.domain.currentLayer() is domain
+    assert dialog.form.expert.isCollapsed()
+    text = overview(dialog)
+    facts = f"{len(measurements()) - 1} of 'temperature' at 12 places", "15%", "UTM zone 32N"
+    assert all(fact in text for fact in (*facts, "2020-01-01 to 2022-12-01", "Outside\n1 ")), text
+
+    dialog.preview_button.click()
+    mesh = dialog.preview.band.asGeometry()
+    assert mesh.area() == pytest.approx(domain.getGeometry(1).area(), rel=0.01)
+    dialog.hide()
+    assert dialog.preview.band is None
+
+    points.selectByExpression("station in ('S4', 'S5', 'S8')")
+    assert "at 3 places" in overview(window.dialog(points))
+    dialog.form.only_selected[dialog.form.data].setChecked(False)
+    assert "at 12 places" in overview(dialog)
+
+
+def test_it_gathers_a_series_of_rasters(window, tmp_path):
+    series = [images(tmp_path / f"sst_{DATES[k]:%Y%m%d}.tif", [k], dated=False) for k in range(4)]
+    images(tmp_path / "depth.tif", [0], dated=False)
+    assert "4, from 2020-01-01 to 2020-04-01" in overview(window.dialog(series[2]))
+
+
+def test_bad_input_is_explained_as_plain_text_before_and_after_run(window):
+    rows = [(f"Point(10.{k} 45.{k * k})", QDate(2020, 1, k), k / 2, k / 3) for k in (1, 2, 3)]
+    layer = memory_layer(
+        "Point?crs=EPSG:4326&field=day:date&field=no2:double&field=o3:double", rows
+    )
+    layer.setName("<b>air</b>")
+    dialog = window.dialog(layer)
+    before = overview(dialog)
+    assert "<b>air</b> could be any of 'no2', 'o3'" in before
+    assert "--value is 'Value'" in before
+    dialog.run_button.click()
+    wait_for(lambda: dialog.run is None)
+    assert dialog.bulletin.toPlainText() == before
+    assert not window.results.exists()
+
+
+def test_choices_are_remembered_for_their_own_layer(window, tmp_path):
+    points, raster = stations(), images(tmp_path / "a.tif")
+    dialog = window.dialog(points, "validate", nodes="many")
+    dialog.run_button.click()
+    wait_for(lambda: dialog.run is None)
+    assert "must be a whole number" in dialog.bulletin.toPlainText()
+    window.plugin.unload()
+    window.plugin.initGui()
+    window.desktop = window.plugin.desktop
+    form = window.dialog().form
+    assert (form.data.currentLayer(), form.algorithm.name()) == (points, "validate")
+    assert form.editors["nodes"].value() == "many"
+    assert form.expert.title() == "Expert settings (1 set)"
+    form.data.setLayer(raster)
+    assert form.editors["nodes"].value() == ""
+
+
+def test_cancel_leaves_nothing(window, tmp_path):
+    dialog = window.dialog(images(tmp_path / "a.tif"), nodes=600)
+    start_and_get_going(dialog)
+    before = time.process_time()
+    dialog.cancel_button.click()
+    wait_for(lambda: dialog.run is None)
+    print("CANCEL", time.process_time() - before)
+    assert "Stopped" in dialog.bulletin.toPlainText()
+    assert not window.results.exists()
+    assert len(PROJECT.mapLayers()) == 1
+
+
+def test_the_layers_may_be_removed_during_a_run(window):
+    lake()
+    dialog = window.dialog(stations(DATES[:6]), nodes=50)
+    dialog.run_button.click()
+    PROJECT.removeAllMapLayers()
+    wait_for(lambda: dialog.run is None)
+    assert dialog.bulletin.toPlainText().startswith("Done")
+    (maps,) = window.results.glob("*/*smooth.tif")
+    assert QgsRasterLayer(str(maps)).bandCount() == 6
+
+
+def test_the_plugin_may_be_unloaded_during_a_run(window, tmp_path):
+    start_and_get_going(window.dialog(images(tmp_path / "a.tif"), nodes=600))
+    window.plugin.unload()
+    assert APP.taskManager().countActiveTasks() == 0
+    assert APP.processingRegistry().providerById("shorefield") is None
+    assert not window.toolbar.actions() + window.menuBar().actions()
+    assert not window.results.exists()

@@ -1,0 +1,156 @@
+"""What is on the map after Run."""
+
+import csv
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from in_qgis import (
+    APP,
+    DATES,
+    PROJECT,
+    assert_over_lake,
+    images,
+    lake,
+    pixels,
+    rendered,
+    stations,
+    truth,
+    wait_for,
+)
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsMeshLayer,
+    QgsPointXY,
+    QgsRasterLayer,
+    QgsRectangle,
+)
+from qgis.PyQt.QtCore import QDate, QObject, QPoint, Qt, QTimer, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtTest import QTest
+
+from shorefield.engine.pipeline.methods import METHODS
+from shorefield.plugin import styles, versions
+
+
+def result_layers(kind=QgsRasterLayer, *, visible=False):
+    (group,) = PROJECT.layerTreeRoot().findGroups()
+    nodes = [node for node in group.findLayers() if node.isVisible() or not visible]
+    return [node.layer() for node in nodes if isinstance(node.layer(), kind)]
+
+
+def colour_range(layer):
+    return layer.renderer().classificationMin(), layer.renderer().classificationMax()
+
+
+def assert_animates(window, layers, frames):
+    pictures = [rendered(layers, window.frame(number)) for number in frames]
+    for picture in pictures:
+        assert_over_lake(picture)
+    assert len({picture.tobytes() for picture in pictures}) == len(frames)
+
+
+@pytest.mark.parametrize("kind", ["points", "raster"])
+@pytest.mark.parametrize("method", METHODS)
+def test_run_then_play(window, method, kind, tmp_path):
+    lake()
+    data = stations() if kind == "points" else images(tmp_path / "images.tif")
+    window.run(data, method)
+
+    shown, (mesh,) = result_layers(visible=True), result_layers(QgsMeshLayer)
+    assert all(layer.isValid() for layer in result_layers())
+    expected = "EPSG:32632" if kind == "points" else "EPSG:4326"
+    assert {layer.crs().authid() for layer in result_layers()} == {expected}
+    assert mesh.crs().authid() == "EPSG:32632"
+    assert len({colour_range(layer) for layer in shown}) == 1
+    for layer in result_layers():
+        if "omponent" in layer.name():
+            assert colour_range(layer)[0] == -colour_range(layer)[1]
+
+    ranges = [r for layer in shown for r in layer.temporalProperties().allTemporalRanges(layer)]
+    ranges.sort(key=lambda frame: frame.begin())
+    assert [frame.begin().date() for frame in ranges] == [QDate(day) for day in DATES]
+    assert ranges == [window.frame(number) for number in range(len(DATES))]
+    assert window.controller.navigationMode() == versions.ANIMATED
+    assert_animates(window, shown, [0, 3, 35])
+    assert_animates(window, [mesh], [0, 3, 35])
+
+
+def test_the_comparison_is_shown_and_its_report_opens(window):
+    class Browser(QObject):
+        @pyqtSlot(QUrl)
+        def visit(self, url):
+            self.path = url.toLocalFile()
+
+    dialog, browser = window.run(stations(DATES[:8]), "validate", folds=1), Browser()
+    assert "smooth" in dialog.bulletin.toPlainText().partition("RMSE")[2]
+    QDesktopServices.setUrlHandler("file", browser, "visit")
+    dialog.report_button.click()
+    QDesktopServices.unsetUrlHandler("file")
+    assert [browser.path] == [str(path) for path in window.results.glob("*/*report.html")]
+
+
+def test_a_thousand_dates_stay_few_layers_and_survive_a_move(window, tmp_path):
+    lake()
+    days = [date(2020, 1, 1) + timedelta(days=k) for k in range(1000)]
+    window.run(stations(days), "sli", resolution=1000)
+    assert len(PROJECT.mapLayers()) < 10
+    assert PROJECT.write(str(window.results / "project.qgz"))
+    PROJECT.clear()
+    moved = window.results.rename(tmp_path / "moved")
+    assert PROJECT.read(str(moved / "project.qgz"))
+    assert PROJECT.timeSettings().timeStepUnit() == versions.time_unit("Days")
+    assert_animates(window, result_layers(visible=True), [0, 500, 999])
+    assert_animates(window, result_layers(QgsMeshLayer), [0, 500, 999])
+    window.desktop.tool.canvasClicked.emit(QgsPointXY(10.1, 45.1), Qt.MouseButton.LeftButton)
+    wait_for(lambda: window.desktop.dock.shown)
+    assert len(window.desktop.dock.shown[1].times) == 1000
+
+
+def test_a_failure_in_styling_loses_nothing(window, monkeypatch):
+    monkeypatch.setattr(styles, "_COLOURS", {})
+    dialog = window.run(stations(DATES[:4]), "sli")
+    assert "could not be styled" in dialog.bulletin.toPlainText()
+    (maps,) = [layer for layer in PROJECT.mapLayers().values() if isinstance(layer, QgsRasterLayer)]
+    assert len(pixels(maps.source())) == 4
+
+
+def test_a_click_shows_the_series_which_can_be_exported(window, tmp_path):
+    lake()
+    window.run(stations(DATES[:12])).hide()
+    window.desktop.actions["series"].trigger()
+    dock, canvas = window.desktop.dock, window.canvas
+    APP.processEvents()
+    canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
+    canvas.setExtent(QgsRectangle(10.0, 45.0, 10.4, 45.3))
+
+    def click(x, y):
+        place = canvas.getCoordinateTransform().transform(QgsPointXY(x, y))
+        pixel = QPoint(round(place.x()), round(place.y()))
+        QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel)
+
+    click(10.14, 45.15)
+    wait_for(lambda: dock.shown)
+    before = dock.chart.grab().toImage()
+    window.frame(5)
+    assert "2020-06-01" in dock.caption.text()
+    assert dock.chart.grab().toImage() != before
+
+    def choose_file():
+        APP.activeModalWidget().selectFile(str(tmp_path / "series.csv"))
+        APP.activeModalWidget().accept()
+
+    APP.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+    QTimer.singleShot(0, choose_file)
+    dock.export_button.click()
+    with (tmp_path / "series.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    maps = [row for row in rows if row["estimate"]]
+    assert [row["time"] for row in maps] == [day.isoformat() for day in DATES[:12]]
+    estimates = [float(row["estimate"]) for row in maps]
+    np.testing.assert_allclose(estimates, truth(10.14, 45.15, np.arange(12)), atol=1)
+    assert all(float(row["lower"]) < float(row["estimate"]) < float(row["upper"]) for row in maps)
+    assert len([row for row in rows if row["measured"]]) == 10
+
+    click(10.2, 45.29)
+    wait_for(lambda: "outside the domain" in dock.caption.text())
