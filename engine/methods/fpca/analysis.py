@@ -8,26 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats
 from ...basis import models
 from ...basis.knots import time_basis
 from ...basis.operator import Operator
 from ...errors import InputError
-from ...feedback import portion, warn
+from ...feedback import portion
 from ...geometry.mesh import Location, Mesh
 from ...observations import Observations
-from ...solve.system import ROUGH
 from ..problem import Problem, on_mesh
-from .axes import SCREE, elbow, is_exhausted, principal_axes
+from .axes import SCREE, elbow, principal_axes
 from .division import divide
+from .extraction import nested_fits, refine
 from .factors import Factors
 from .fit import FpcaFit
 from .smoothness import CrossValidation
 from .table import Table
 
 _MOST_COMPONENTS = 50
-_ROUGH_ROUNDS = 4  # after each new component
-_PRECISE, _MOST_ROUNDS = 3e-3, 150
 
 
 @dataclass(eq=False)
@@ -86,15 +84,15 @@ class FunctionalPCA:
         model = build(self.mesh, time, self.operator or Operator())
         level = model.ignores_level * float(np.average(table.values, weights=table.weights))
         empty = Factors(replace(table, values=table.values - level), model, sites)
-        validation = CrossValidation(empty, sites, *self._start(empty))
-        with portion(0.0, 0.85, "Finding components"):
-            nested = self._nested(empty, validation, self._most(table, found.kind))
-        scree = principal_axes(nested[-1]).explained
+        validation = CrossValidation(empty, sites, self._given)
+        with portion(0.0, 0.6, "Finding components"):
+            fits = nested_fits(empty, validation, *self._range(table, found.kind))
+        scree = principal_axes(fits[-1]).explained
         count = int(self.components or elbow(scree))
-        factors = nested[count]
-        with portion(0.85, 1.0, "Fitting"):
-            if not factors.settle(_PRECISE, _MOST_ROUNDS):
-                warn("The components had not quite settled. Treat the weaker ones with care.")
+        factors = fits[count]
+        with portion(0.6, 1.0, "Fitting"):
+            refine(factors, validation)
+
         axes = principal_axes(factors)
         mean = level + factors.coefficients[0] * factors.scores[0, 0]
         return FpcaFit(
@@ -115,8 +113,8 @@ class FunctionalPCA:
         given = {models.SPACE: self.lambda_space, models.TIME: self.lambda_time}
         return {name: weight for name, weight in given.items() if weight is not None}
 
-    def _most(self, table: Table, kind: str) -> int:
-        """The number of components to extract."""
+    def _range(self, table: Table, kind: str) -> tuple[int, int]:
+        """The least and the most components to extract."""
         units, cells = table.shape
         if np.ptp(table.values) == 0:
             raise InputError("All values are the same, so there is no variation to analyse.")
@@ -126,29 +124,7 @@ class FunctionalPCA:
                 f"{units:,} {kind}s with values at {cells:,} places and times give at most "
                 f"{possible} component{'s' * (possible > 1)}. Set --components to that or fewer."
             )
-        return int(self.components or min(possible, SCREE))
-
-    def _start(self, factors: Factors) -> tuple[Floats, Mask]:
-        """θ, and which of them are to be tuned."""
-        model, table = factors.model, factors.table
-        fixed = np.array([self._given.get(term.name, np.nan) for term in model.terms])
-        free = np.isnan(fixed)
-        return np.where(
-            free, model.start(table.weights / table.shape[0]), fixed * model.units
-        ), free
-
-    def _nested(self, factors: Factors, validation: CrossValidation, most: int) -> list[Factors]:
-        """Rough fits of the mean and none, one, two and more components. Each starts the next."""
-        nested = []
-        for k in range(most + 1):
-            with portion(k / (most + 1), (k + 1) / (most + 1)):
-                scores = factors.next_scores()
-                factors = factors.extended(scores, validation.tuned(factors.residuals(), scores))
-                factors.settle(ROUGH, _ROUGH_ROUNDS)
-            nested.append(factors)
-            if k and not self.components and is_exhausted(factors):
-                break
-        return nested
+        return int(self.components or 1), int(self.components or min(possible, SCREE))
 
     def _facts(
         self, factors: Factors, kind: str, explained: Floats, tuned: str | None

@@ -31,6 +31,9 @@ def divide(
         _warn_of_empty(units, counts == 0)
     units = units.only(np.flatnonzero(counts))
     unit, phase = units.find(t, names)
+    if isinstance(units, Periods) and len(dates := np.unique(t)) == len(units.starts):
+        note(f"Each {units.kind} has one date, so the components are single maps.")
+        return Dates(dates), unit, np.zeros(len(t))
     if isinstance(units, Groups) and units.consecutive and phase.any():
         note("The units follow one another, so time counts from the first date of each.")
     return units, unit, phase
@@ -58,5 +61,5 @@ def _warn_of_empty(units: Units, empty: Mask) -> None:
         return
     listed = ", ".join(units.names[empty][:_LISTED])
     more = f" and {empty.sum() - _LISTED:,} more" * int(empty.sum() > _LISTED)
-    maps = " Their maps show the mean, if they lie between others." * isinstance(units, Periods)
+    maps = " No value informs their maps." * isinstance(units, Periods)
     warn(f"{start}: {listed}{more}.{maps}")

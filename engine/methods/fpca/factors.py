@@ -34,14 +34,14 @@ class Factors:
         self.scores: Floats = np.empty((units, 0))  # (L, K)
         self.coefficients: Floats = np.empty((0, *self.design.shape))  # (K, N, M)
         self.loadings: Floats = np.empty((cells, 0))  # the fields at the cells
-        self._solvers: tuple[Solver, ...] = ()
+        self._solvers: dict[int, Solver] = {}
 
     def __len__(self) -> int:
         return len(self.coefficients)
 
     @property
     def thetas(self) -> list[Floats]:
-        return [solver.penalty.theta for solver in self._solvers]
+        return [solver.penalty.theta for solver in self._solvers.values()]
 
     def extended(self, scores: Floats, theta: Floats) -> Factors:
         """A copy with one more factor, of these scores and this smoothing."""
@@ -49,9 +49,14 @@ class Factors:
         more.scores = np.column_stack([self.scores, scores])
         more.coefficients = np.pad(self.coefficients, ((0, 1), (0, 0), (0, 0)))
         more.loadings = np.pad(self.loadings, ((0, 0), (0, 1)))
-        more._solvers = (*self._solvers, self._system(self._weights.T @ scores**2).at(theta))
-        more._update_field(len(self), ROUGH)
+        more._solvers = dict(self._solvers)
+        more.smooth(len(self), theta)
         return more
+
+    def smooth(self, k: int, theta: Floats) -> None:
+        """Give factor k this smoothing."""
+        self._solvers[k] = self._system(self._weights.T @ self.scores[:, k] ** 2).at(theta)
+        self._update_field(k, ROUGH)
 
     def next_scores(self) -> Floats:
         """Those of the strongest smooth pattern that is left, by power iteration."""

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...basis.models import SPACE, TIME
 from ...geometry.mesh import Location
 from ...parallel import in_threads
 from ...solve.system import System
 from ...validation.holdout import gap_shaped
-from ...validation.tuning import Trial, independent, search
+from ...validation.tuning import Choice, Trial, independent, search
 from .factors import Factors
 
 _FOLDS = 3
@@ -17,34 +20,50 @@ _SINGLES = 0.02
 
 
 class CrossValidation:
-    """With the scores held, a fold shrinks to two means per cell: one to fit, one to predict."""
+    """With the scores held, a fold shrinks to two means per cell: one to fit, one to predict.
 
-    def __init__(self, factors: Factors, sites: Location, start: Floats, free: Mask) -> None:
-        self._factors, cells = factors, factors.table.cells
-        self._start, self._free = start, free
-        holdout = gap_shaped(factors.table.end_to_end(), _FOLDS, singles=_SINGLES)
-        self._folds = holdout.folds if free.any() else ()
+    The penalty terms that `given` names keep that weight, which is in the user's units.
+    """
+
+    def __init__(self, factors: Factors, sites: Location, given: Mapping[str, float]) -> None:
+        self._factors, model, table = factors, factors.model, factors.table
+        fixed = np.array([given.get(term.name, np.nan) for term in model.terms])
+        self._free = np.isnan(fixed)
+        self._curvatures = np.array([term.name in (SPACE, TIME) for term in model.terms])
+        usual = model.start(table.weights / table.shape[0])
+        self._start = np.where(self._free, usual, fixed * model.units)
+        holdout = gap_shaped(table.end_to_end(), _FOLDS, singles=_SINGLES)
+        self._folds = holdout.folds if self._free.any() else ()
         self.shape = holdout.shape if self._folds else None  # in words; None if nothing is tuned
-        twice = np.tile(np.arange(len(cells.site)), 2)
-        self._design = factors.model.design(cells.subset(twice), sites)
+        twice = np.tile(np.arange(table.shape[1]), 2)
+        self._design = model.design(table.cells.subset(twice), sites)
 
-    def tuned(self, residuals: Floats, scores: Floats) -> Floats:
-        """The θ with which a factor of these scores best predicts the withheld residuals."""
-        table = self._factors.table
+    def first_choice(self, residuals: Floats, scores: Floats) -> Floats:
+        """The θ with which a new factor of these scores best predicts the withheld residuals."""
         if not self._folds:
             return self._start
+        return _best(self._trials(residuals, scores), self._start, self._free).theta
+
+    def second_choice(self, factors: Factors, k: int) -> Floats:
+        """The θ of factor k, now that the later factors no longer pass for noise.
+
+        Very smooth fields do best with the curvatures alone, which one search seldom gets to.
+        """
+        theta = factors.thetas[k]
+        if not self._folds:
+            return theta
+        trials = self._trials(factors.residuals() + factors.parts(k), factors.scores[:, k])
+        choices = [_best(trials, theta, self._free)]
+        if not self._curvatures.all():
+            choices.append(_best(trials, theta * self._curvatures, self._free & self._curvatures))
+        return min(choices, key=lambda choice: choice.loss).theta
+
+    def _trials(self, residuals: Floats, scores: Floats) -> list[tuple[Trial, Floats]]:
+        """With the weights of their means."""
+        table = self._factors.table
         score = scores[table.unit]
-        weights = table.weights * score**2
-        sums = table.weights * score * residuals
-        trials = [self._trial(fold, weights, sums) for fold in self._folds]
-
-        def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-            each = in_threads(lambda pair: pair[0].squares(theta, shares, pair[1]), trials)
-            total, slopes, _ = (np.sum(part, axis=0) for part in zip(*each))
-            return total, slopes, shares
-
-        withheld = sum(int(trial.withheld.sum()) for trial, _ in trials)
-        return search(loss, self._start, self._free, independent(withheld)).theta
+        weights, sums = table.weights * score**2, table.weights * score * residuals
+        return [self._trial(fold, weights, sums) for fold in self._folds]
 
     def _trial(self, fold: Mask, weights: Floats, sums: Floats) -> tuple[Trial, Floats]:
         factors = self._factors
@@ -56,3 +75,13 @@ class CrossValidation:
         withheld = (np.arange(len(means)) >= len(means) // 2) & (weights > 0)
         system = System(self._design, weights * ~withheld, factors.model.terms, factors.modes)
         return Trial(system, withheld, means, np.empty((len(means), 0))), weights
+
+
+def _best(trials: list[tuple[Trial, Floats]], start: Floats, free: Mask) -> Choice:
+    def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
+        each = in_threads(lambda pair: pair[0].squares(theta, shares, pair[1]), trials)
+        total, slopes, _ = (np.sum(part, axis=0) for part in zip(*each))
+        return total, slopes, shares
+
+    withheld = sum(int(trial.withheld.sum()) for trial, _ in trials)
+    return search(loss, start, free, independent(withheld))

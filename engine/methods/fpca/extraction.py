@@ -1,0 +1,37 @@
+"""The mean, and then one component after another."""
+
+from __future__ import annotations
+
+from ...feedback import portion, warn
+from ...solve.system import ROUGH
+from .axes import is_exhausted
+from .factors import Factors
+from .smoothness import CrossValidation
+
+_ROUGH_ROUNDS = 4
+_SETTLED, _MOST_ROUNDS = 3e-3, 200
+
+
+def nested_fits(
+    factors: Factors, validation: CrossValidation, least: int, most: int
+) -> list[Factors]:
+    """Rough fits of the mean with no component, with one, and so on. Each starts the next."""
+    fits = []
+    for k in range(most + 1):
+        with portion(k / (most + 1), (k + 1) / (most + 1)):
+            scores = factors.next_scores()
+            factors = factors.extended(scores, validation.first_choice(factors.residuals(), scores))
+            factors.settle(ROUGH, _ROUGH_ROUNDS)
+        fits.append(factors)
+        if k >= least and is_exhausted(factors):
+            break
+    return fits
+
+
+def refine(factors: Factors, validation: CrossValidation) -> None:
+    """Tune each factor in the company of the others, and fit them all together."""
+    for k in range(len(factors)):
+        with portion(k / (len(factors) + 1), (k + 1) / (len(factors) + 1)):
+            factors.smooth(k, validation.second_choice(factors, k))
+    if not factors.settle(_SETTLED, _MOST_ROUNDS):
+        warn("The last components are uncertain, for others fit as well. Ask for fewer.")
