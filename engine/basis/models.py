@@ -49,7 +49,7 @@ class Model:
         coarse level holds all the data.
         """
         seen, mass = design.marginals(weights)[1], self.mass.matrix
-        return Modes(self.roughness, Form(seen * (mass.sum() / seen.sum()) + 0.1 * mass))
+        return Modes.of(self.roughness, seen * (mass.sum() / seen.sum()) + 0.1 * mass)
 
     def start(self, weights: Floats) -> Floats:
         """The θ that tuning starts from, and is drawn toward."""

@@ -63,6 +63,8 @@ class Splines:
         return np.asarray(np.clip(t, self.knots[0], self.knots[-1]))
 
     def values(self, t: Floats) -> Sparse:
+        if not len(t):
+            return sparse.csr_matrix((0, self.size))
         return self._derivative(self._in_steps(self.folded(t)), 0)
 
     def root(self, derivative: int) -> Sparse:

@@ -15,6 +15,7 @@ from ..geometry.mesh import Location, Mesh
 from ..observations import Observations
 from ..solve.design import Design
 from ..solve.modes import Modes
+from ..solve.reduction import Reduction
 from ..solve.system import System
 from ..validation.holdout import HoldOut, gap_shaped
 
@@ -38,6 +39,26 @@ class Problem:
     def system(self, weights: Floats) -> System:
         """With these weights of the observations. A weight of zero withholds one."""
         return System(self.design, weights, self.model.terms, self.modes)
+
+    def quick_system(self, weights: Floats) -> System:
+        """One that gives nearly the same values at the sites, but perhaps no maps."""
+        system = self.system(weights)
+        if self._reduction is None or system.levels.are_whole:
+            return system
+        return self._reduction.system(weights, system.levels.coarse)
+
+    @cached_property
+    def _reduction(self) -> Reduction | None:
+        count = max(2 * len(self.sites.triangle), 40)
+        if count > self.modes.count or 3 * count > self.design.shape[0]:
+            return None
+        return Reduction(self.design, self.model.terms, self.modes, count)
+
+    def with_model(self, model: Model) -> Problem:
+        """For a model that differs only in time, and so has the same modes."""
+        problem = Problem(model, self.data, self.sites)
+        problem.__dict__["modes"] = self.modes
+        return problem
 
     def located(self, rows: Mask | Ints) -> Location:
         """Where some observations lie."""
@@ -65,11 +86,17 @@ def on_mesh(
 ) -> tuple[Observations, Location]:
     """The observations that have a value and lie on the mesh, and the places of their sites."""
     data = data.observed()
-    sites = sites or mesh.locate(*data.layout.sites.T)
+    if sites is not None:  # the caller has placed them, and reported on it
+        inside = sites.found[data.layout.site]
+        return data if inside.all() else data.subset(inside), sites
+    sites = mesh.locate(*data.layout.sites.T)
     inside = sites.found[data.layout.site]
     if not inside.any():
         raise InputError("No value lies on the mesh. Check that both have the same coordinates.")
     if not inside.all():
         warn(f"Values outside the mesh are left out: {np.sum(~inside):,} of {len(data):,}.")
         data = data.subset(inside)
+    observed = mesh.parts[mesh.triangles[sites.triangle[np.unique(data.layout.site)], 0]]
+    if empty := len(np.setdiff1d(mesh.parts, observed)):
+        warn(f"Parts of the mesh that have no data stay empty: {empty}. A bridge can join them.")
     return data, sites

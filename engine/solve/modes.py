@@ -1,37 +1,42 @@
-"""The eigenfunctions of the spatial penalty, from the smoothest to the roughest."""
+"""Maps on the mesh from the smoothest to the roughest, in which the system is nearly diagonal."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from ..arrays import Floats, Sparse
 from ..feedback import checkpoint
 from .penalty import Form
 
+MOST_DENSE_NODES = 2000  # all modes cost N³ to find, and N² to apply
+_SMOOTHEST = 120  # modes of a larger mesh
+
 
 class Modes:
-    """V with Vᵀ mass V = I and Vᵀ roughness V diagonal. Each lives on one part of the mesh."""
+    """The columns V of `vectors`, with Vᵀ metric V = I and Vᵀ roughness V diagonal."""
 
-    def __init__(self, roughness: Form, mass: Form) -> None:
-        self.roughness, self.mass = roughness, mass
-        self.vectors = self._eigenvectors()
-        self.single = self.vectors.astype(np.float32)
+    def __init__(self, vectors: Floats, metric: Sparse) -> None:
+        self.vectors, self.metric = vectors, metric
+        self.single = vectors.astype(np.float32)
         self._diagonals: dict[Form, Floats] = {}
         self._projections: dict[tuple[Form, int], Floats] = {}
 
-    def _eigenvectors(self) -> Floats:
-        size = self.mass.matrix.shape[0]
-        roughness, mass = self.roughness @ np.eye(size), self.mass.matrix.toarray()
-        count, part = connected_components(self.roughness.matrix, directed=False)
-        values, vectors = np.empty(size), np.zeros((size, size))
-        for label in range(count):
-            checkpoint()
-            nodes = np.flatnonzero(part == label)
-            block = np.ix_(nodes, nodes)
-            values[nodes], vectors[block] = linalg.eigh(roughness[block], mass[block])
-        return np.ascontiguousarray(vectors[:, np.argsort(values, kind="stable")])
+    @classmethod
+    def of(cls, roughness: Form, metric: Sparse) -> Modes:
+        """All the modes of a small mesh, and the smoothest of a large one."""
+        find = _all_modes if metric.shape[0] <= MOST_DENSE_NODES else _smoothest_modes
+        return cls(find(roughness, metric), metric)
+
+    @property
+    def count(self) -> int:
+        return int(self.vectors.shape[1])
+
+    @property
+    def are_complete(self) -> bool:
+        return self.count == len(self.vectors)
 
     def smoothest(self, count: int) -> Floats:
         return np.ascontiguousarray(self.vectors[:, :count])
@@ -51,3 +56,44 @@ class Modes:
 
     def diagonal_of(self, matrix: Form | Sparse) -> Floats:
         return np.asarray(np.einsum("ij,ij->j", self.vectors, matrix @ self.vectors))
+
+
+def positive_factor(matrix: Sparse) -> Sparse:
+    """The sparse factors of a positive definite matrix, which needs no pivoting."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+
+
+def _all_modes(roughness: Form, metric: Sparse) -> Floats:
+    """Each lives on one part of the mesh, so that a part without data stays apart."""
+    size = metric.shape[0]
+    left, right = roughness @ np.eye(size), metric.toarray()
+    count, part = connected_components(abs(roughness.matrix) + abs(metric), directed=False)
+    values, vectors = np.empty(size), np.zeros((size, size))
+    for label in range(count):
+        checkpoint()
+        nodes = np.flatnonzero(part == label)
+        block = np.ix_(nodes, nodes)
+        values[nodes], vectors[block] = linalg.eigh(left[block], right[block])
+    return np.ascontiguousarray(vectors[:, np.argsort(values, kind="stable")])
+
+
+def _smoothest_modes(roughness: Form, metric: Sparse) -> Floats:
+    size = metric.shape[0]
+    shift = roughness.matrix.diagonal().mean() / metric.diagonal().mean() / size**2
+    factor = positive_factor(roughness.matrix + shift * metric)
+
+    def inverse(right: Floats) -> Floats:
+        checkpoint()
+        return np.asarray(factor.solve(right))
+
+    values, vectors = eigsh(
+        roughness.matrix,
+        min(_SMOOTHEST, size // 3),
+        metric,
+        sigma=-shift,
+        OPinv=LinearOperator(metric.shape, inverse, dtype=float),
+        v0=np.random.default_rng(0).random(size),
+        tol=1e-3,  # a preconditioner needs smooth maps, not exact modes
+    )
+    return np.ascontiguousarray(vectors[:, np.argsort(values)])

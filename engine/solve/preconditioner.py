@@ -1,12 +1,13 @@
 """The two levels that make conjugate gradients quick.
 
 Gaps couple the smooth spatial modes strongly, so those are solved together and exactly. Each rough
-mode is solved alone, as if the data of each date were spread evenly.
+mode, or on a large mesh each frequency, is solved alone, as if the data had no gaps.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import cholesky_banded, lapack
@@ -14,6 +15,7 @@ from scipy.linalg import cholesky_banded, lapack
 from ..arrays import Floats, Sparse
 from .banded import BlockFactor, band_count, lower_bands
 from .design import Design
+from .frequencies import FrequencySolver
 from .modes import Modes
 from .penalty import Penalty
 
@@ -27,7 +29,7 @@ class Levels:
 
     def __init__(self, design: Design, weights: Floats, modes: Modes, coarse: int) -> None:
         self._design, self._weights, self._modes = design, weights, modes
-        self.coarse = min(coarse, design.shape[0])
+        self.coarse = min(coarse, modes.count)
         self._density = weights.sum() / np.prod(design.shape)
         self._data_blocks: Floats | None = None
 
@@ -60,9 +62,15 @@ class Levels:
                 if ridge > 1e12:
                     raise
 
-    def preconditioner(self, penalty: Penalty) -> Preconditioner:
+    def preconditioner(self, penalty: Penalty) -> Callable[[Floats], Floats]:
+        """Near the system's inverse. It expects residuals of moderate size."""
         coarse = self.coarse_factor(penalty).in_single_precision()
-        return Preconditioner(self._modes.single, coarse, self._fine_factor(penalty))
+        if self._modes.are_complete:
+            return partial(_by_modes, self._modes.single, coarse, self._fine_factor(penalty))
+        products = [(time, space.matrix) for time, space in penalty.products]
+        fine = FrequencySolver([self._design.marginals(self._weights), *products])
+        smooth = self._modes.smoothest(self.coarse)
+        return partial(_by_frequencies, smooth, self._modes.metric @ smooth, coarse, fine)
 
     def spectrum(self, penalty: Penalty) -> Floats:
         """The system's size on some modes and frequencies, in a gap that keeps a little data."""
@@ -94,16 +102,19 @@ class Levels:
         return max(self._design.bands, *(band_count(time) for time, _ in penalty.products))
 
 
-class Preconditioner:
-    """Near the system's inverse, in single precision. It expects residuals of moderate size."""
+def _by_modes(modes: Floats, coarse: BlockFactor, fine: Floats, residual: Floats) -> Floats:
+    amplitudes = modes.T @ residual.astype(np.float32)
+    smooth, rough = np.split(amplitudes, [coarse.pivots.shape[1]])
+    smooth[:] = coarse.solve(smooth.T).T
+    if rough.size:
+        rough[:] = lapack.spbtrs(fine, rough.ravel(), lower=True)[0].reshape(rough.shape)
+    return np.asarray(modes @ amplitudes, dtype=float)
 
-    def __init__(self, modes: Floats, coarse: BlockFactor, fine: Floats) -> None:
-        self._modes, self._coarse, self._fine = modes, coarse, fine
 
-    def __call__(self, residual: Floats) -> Floats:
-        amplitudes = self._modes.T @ residual.astype(np.float32)
-        smooth, rough = np.split(amplitudes, [self._coarse.pivots.shape[1]])
-        smooth[:] = self._coarse.solve(smooth.T).T
-        if rough.size:
-            rough[:] = lapack.spbtrs(self._fine, rough.ravel(), lower=True)[0].reshape(rough.shape)
-        return np.asarray(self._modes @ amplitudes, dtype=float)
+def _by_frequencies(
+    modes: Floats, duals: Floats, coarse: BlockFactor, fine: FrequencySolver, residual: Floats
+) -> Floats:
+    """The fine level neither sees the smooth modes nor adds to them."""
+    smooth = modes.T @ residual
+    rough = fine(residual - duals @ smooth)
+    return np.asarray(rough + modes @ (coarse.solve(smooth.T).T - duals.T @ rough))

@@ -50,6 +50,11 @@ class System:
         self.most_iterations = 0  # of any solve so far
         self._latest: tuple[Floats, Callable[[Floats], Floats]] | None = None
 
+    @property
+    def finest_tolerance(self) -> float:
+        """A small system reaches many more digits in one more iteration."""
+        return 1e-7 if self.levels.are_whole else PRECISE
+
     def at(self, theta: Floats) -> Solver:
         penalty = Penalty(self.terms, theta)
         spectrum = np.log(np.maximum(self.levels.spectrum(penalty), 1e-300))
@@ -165,4 +170,4 @@ def _coarse_size(design: Design) -> int:
     if splines * design.bands**2 * nodes**3 <= _SMALL:
         return nodes
     affordable = (2.0 * nodes**2 + 1e7 / splines) * 16 / design.bands**2 / 4
-    return int(np.clip(affordable ** (1 / 3), 16, 400))
+    return int(np.clip(min(affordable ** (1 / 3), design.space.shape[0] + 4), 16, 400))

@@ -85,13 +85,16 @@ def tune_on_trials(
     free: Mask,
     parts: int,
     extras: Mask | None = None,
+    earlier: Choice | None = None,
 ) -> Choice:
     """The θ and shares with the least squared error on the withheld values.
 
     The terms marked as `extras`, and the parts, are dropped unless they earn their keep. Where they
-    gain next to nothing on the withheld values, they tend to lose in the largest real gaps.
+    gain next to nothing on the withheld values, they tend to lose in the largest real gaps. After
+    an `earlier` search, only the θ of the terms that it kept are tuned.
     """
 
+    fixed_shares = np.zeros(parts) if earlier is None else earlier.shares
     job = np.concatenate([trial.at_new_site for trial in trials]).astype(np.intp)
     weight = np.concatenate([weights[trial.withheld] for trial in trials])
     importance = np.bincount(job) / len(job)
@@ -99,7 +102,7 @@ def tune_on_trials(
 
     def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
         """A geometric mean over the two jobs, lest the larger errors at new sites decide alone."""
-        padded = shares if len(shares) else np.zeros(parts)
+        padded = shares if len(shares) else fixed_shares
         errors = np.concatenate(in_threads(lambda t: t.errors(theta, padded, ROUGH), trials))
         squares = np.bincount(job, weight * errors**2) + 1e-300
         pulls = np.split(2 * (importance / squares)[job] * weight * errors, ends[:-1])
@@ -109,6 +112,11 @@ def tune_on_trials(
         return total, total * by_theta, total * by_share[: len(shares)]
 
     evidence = independent(int(np.any([trial.withheld for trial in trials], axis=0).sum()))
+    if earlier is not None:
+        found = search(loss, start, free, evidence)
+        return Choice(
+            found.theta, fixed_shares, earlier.evaluations + found.evaluations, found.loss
+        )
     full = search(loss, start, free, evidence, parts)
     if extras is None or not extras.any():
         return full

@@ -23,22 +23,19 @@ class Validation:
     shape: str
     values: Sequence[Floats]  # of each fold, on the fitted scale
     errors: Sequence[Floats]
-    coverage: float | None
     scale: Scale
-    noise: float
 
     def scores(self) -> dict[str, Any]:
         if not self.values:
             return {}
         value, estimate = self._pairs()
-        scores = {
+        return {
             "withheld": self.shape,
             "folds": len(self.values),
             "values": len(value),
             "rmse": rmse(value, estimate),
             "mae": mae(value, estimate),
         }
-        return scores if self.coverage is None else {**scores, "coverage": self.coverage}
 
     def sample(self) -> tuple[Floats, Floats] | None:
         if not self.values:
@@ -65,7 +62,6 @@ def settings_of(model: Model, choice: Choice, scale: Scale) -> dict[str, Any]:
 
 
 def decisions(
-    model: Model,
     choice: Choice,
     background: Background | None,
     validation: Validation,

@@ -30,12 +30,12 @@ class Rhythms:
     @classmethod
     def seen_in(cls, times: Floats, year: float | None) -> Rhythms:
         """The constant, and the cycles that the times sample in all their phases."""
-        names, periods = [OFFSET], []
+        names, periods, step = [OFFSET], [], np.median(np.diff(times))
         for name, days, repeats in _CYCLES if year else ():
             period = days * (year or 0) / _DAYS_PER_YEAR
             waves = np.column_stack([np.ones(len(times)), _waves(times, period)])
             distinct = np.linalg.eigvalsh(waves.T @ waves / len(times)).min() > 0.3
-            if np.ptp(times) >= repeats * period and distinct:
+            if distinct and np.ptp(times) >= repeats * period and 4 * step <= period:
                 names.append(name)
                 periods.append(period)
         return cls(tuple(names), np.array(periods), np.empty(0), np.empty(0))

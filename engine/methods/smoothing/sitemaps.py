@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...arrays import Floats, Sparse
 from ...basis import elements
 from ...feedback import checkpoint
 from ...geometry.mesh import Mesh
+from ...solve.modes import positive_factor
 from ...solve.penalty import signs
 
 _SMOOTHINGS = 10 ** np.arange(-2, 2.1, 1 / 3)
@@ -84,6 +84,5 @@ class SiteMaps:
         return squares / batches
 
     def _factor(self, weights: Floats, smoothing: float) -> Sparse:
-        matrix = self.space.T @ sparse.diags(weights) @ self.space + smoothing * self._penalty
-        options = {"SymmetricMode": True}
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+        data = self.space.T @ sparse.diags(weights) @ self.space
+        return positive_factor(data + smoothing * self._penalty)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from ...basis import models
 from ...basis.knots import time_basis
 from ...basis.operator import Operator
 from ...errors import InputError
+from ...feedback import portion
 from ...geometry.mesh import Location, Mesh
 from ...observations import Observations
 from ..problem import Problem, on_mesh
@@ -21,6 +23,7 @@ from .fit import Scale, SmoothFit
 from .regression import check_covariates
 from .sitemaps import SiteMaps
 from .transforms import TRANSFORMS
+from .tuner import Tuner
 
 
 @dataclass(eq=False)
@@ -91,19 +94,26 @@ class Smoother:
         check_covariates(data.covariates)
         transform = TRANSFORMS[self.transform or "none"]
         fitted = data.with_values(transform.forward(data.value))
-        problem = Problem(self._model(fitted), fitted, sites)
-        estimation = Estimation(problem, self._background(problem), *self._start(problem))
+        problem = Problem(self._model(fitted, self.knots), fitted, sites)
+        with portion(0.0, 0.6, "Tuning"):
+            tuner = Tuner(problem, self._background(problem))
+            if self.tuning == "gcv":
+                tuned = tuner.by_gcv(*self._start(problem))
+            else:
+                with_knots = partial(self._model, fitted) if self.knots is None else None
+                tuned = tuner.on_holdout(*self._start(problem), with_knots)
         scale = Scale(transform, self._limits, float(fitted.value.var()))
         settings = {name: getattr(self, name) for name in ("model", "tuning", "intervals")}
-        return estimation.fit(self.tuning == "gcv", self.intervals, scale, settings)
+        with portion(0.6, 1.0):
+            return Estimation(tuner, tuned).fit(self.intervals, scale, settings)
 
     @property
     def _limits(self) -> tuple[float, float]:
         low, high = self.bounds
         return -np.inf if low is None else low, np.inf if high is None else high
 
-    def _model(self, data: Observations) -> models.Model:
-        time, operator = time_basis(data.layout, self.knots), self.operator or Operator()
+    def _model(self, data: Observations, knots: int | ArrayLike | None) -> models.Model:
+        time, operator = time_basis(data.layout, knots), self.operator or Operator()
         if self.model == "classic":
             return models.classic(self.mesh, time, operator, self.weighting == "identity")
         return models.adaptive(self.mesh, time, operator)

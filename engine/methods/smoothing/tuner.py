@@ -1,0 +1,136 @@
+"""Choosing the smoothing, the shares of the background and the number of knots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...basis.models import SPACE, TIME, Model
+from ...feedback import portion
+from ...parallel import in_threads
+from ...solve.system import PRECISE, ROUGH, System
+from ...solve.trace import Trace
+from ...validation.gcv import gcv, tune_by_score
+from ...validation.tuning import Choice, Trial, tune_on_trials
+from ..problem import Problem
+from .background import BackgroundModel
+from .regression import regress
+
+_FEWEST_KNOTS = 6
+_CLEAR = 0.015  # a change in the squared error
+_SLOW = 0.02  # a penalty on curvature in time, per weight of data, that leaves knots to spare
+
+
+@dataclass(frozen=True, eq=False)
+class Centred:
+    """Values and covariates less their means, unless the penalty depends on the level."""
+
+    weights: Floats
+    values: Floats
+    covariates: Floats
+    mean: float
+    centre: Floats
+
+    @classmethod
+    def of(cls, problem: Problem) -> Centred:
+        data, weights = problem.data, np.ascontiguousarray(problem.data.weights)
+        share = problem.model.ignores_level * weights / weights.sum()
+        mean, centre = float(share @ data.value), share @ data.covariates
+        return cls(weights, data.value - mean, data.covariates - centre, mean, centre)
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    problem: Problem
+    choice: Choice
+    trials: list[Trial] | None = None  # those of the search, if they are on the whole mesh
+
+
+class Tuner:
+    def __init__(self, problem: Problem, background: BackgroundModel | None) -> None:
+        self._problem = problem
+        self.data = Centred.of(problem)
+        self.holdout = problem.holdout()
+        self.background = background if self.holdout.folds else None
+
+    def on_holdout(
+        self, start: Floats, free: Mask, with_knots: Callable[[int], Model] | None = None
+    ) -> Tuned:
+        """Given `with_knots`, try fewer knots for a slow field: they cut off noise more sharply
+        than a penalty does.
+        """
+        if not self.holdout.folds or not (free.any() or self.background):
+            return Tuned(self._problem, Choice(start, np.empty(0)))
+        with portion(0.0, 0.8):
+            best = self._searched(self._problem, start, free)
+        model, theta = self._problem.model, best.choice.theta
+        density = model.start(self.data.weights) / model.usual
+        in_time = np.array([term.name == TIME for term in model.terms])
+        if with_knots is None or not (theta > _SLOW * density)[in_time].any():
+            return best
+        latest = best
+        for thinning in 2, 4, 8:
+            count = round((len(model.time.knots) - 1) / thinning) + 1
+            if count < _FEWEST_KNOTS:
+                break
+            coarser = self._problem.with_model(with_knots(count))
+            theta = latest.choice.theta / latest.problem.model.units * coarser.model.units
+            with portion(1 - 0.4 / thinning, 1 - 0.2 / thinning):
+                latest = self._searched(coarser, theta, free & (theta > 0), latest.choice)
+            if latest.choice.loss > (1 + _CLEAR) * best.choice.loss:
+                break
+            # Only a clear gain counts: the error bars cannot see what too few knots miss.
+            if latest.choice.loss < (1 - _CLEAR) * best.choice.loss:
+                best = latest
+        return best
+
+    def by_gcv(self, start: Floats, free: Mask) -> Tuned:
+        data, trace = self.data, Trace(PRECISE)
+        system = self._problem.system(data.weights)
+
+        def score(theta: Floats) -> float:
+            solver = system.at(theta)
+            edf = trace(solver)
+            found = regress(solver, data.values, data.covariates, edf, system.finest_tolerance / 10)
+            return gcv(found.squares, edf + found.edf, len(data.values))
+
+        return Tuned(self._problem, tune_by_score(score, start, free, len(data.values)))
+
+    def trials(self, system: Callable[[Floats], System]) -> list[Trial]:
+        values, parts = self._known
+        return [
+            Trial(system(self.data.weights * ~withheld), withheld, values, columns)
+            for withheld, columns in zip(self.holdout.folds, parts)
+        ]
+
+    def _searched(
+        self, problem: Problem, start: Floats, free: Mask, earlier: Choice | None = None
+    ) -> Tuned:
+        trials = self.trials(problem.quick_system)
+        parts = self.background.part_count if self.background else 0
+        extras = np.array([term.name not in (SPACE, TIME) for term in problem.model.terms])
+        choice = tune_on_trials(trials, self.data.weights, start, free, parts, extras, earlier)
+        return Tuned(problem, choice, trials if trials[0].system.design is problem.design else None)
+
+    @cached_property
+    def _known(self) -> tuple[Floats, list[Floats]]:
+        """The values less a first estimate of the covariates' part, and each fold's background."""
+        problem, data, background = self._problem, self.data, self.background
+        values = data.values
+        if data.covariates.size:
+            solver = problem.quick_system(data.weights).at(problem.model.start(data.weights))
+            first = regress(solver, values, data.covariates, 0.0, ROUGH, background)
+            values = values - data.covariates @ first.beta
+        if background is None:
+            return values, [np.empty((len(values), 0))] * len(self.holdout.folds)
+        background.choose(values, data.weights)
+
+        def parts(withheld: Mask) -> Floats:
+            found = background.fit(values, data.weights * ~withheld)
+            return found.parts(problem.design.space, problem.data.layout)
+
+        return values, in_threads(parts, self.holdout.folds)
