@@ -61,7 +61,7 @@ def simulated_errors(censoring: str, seed: int) -> Floats:
     fit = FunctionalPCA(mesh).fit(Observations(x, y, t, values), unit)
     head = [len(fit.explained), rmse(signal.ravel(), fit.predict(x, y, t, unit))]
     if len(fit.explained) != len(WAVES):
-        return np.r_[head, np.full(7, np.nan)]
+        return np.array(head + [np.nan] * 7)
     # Each estimate is given the sign and the size of the true component.
     found = fit.components(*grid)
     factor = np.sign(np.sum(found * components, 1)) * np.sqrt(np.mean(components**2, 1))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...feedback import portion, warn
 from ...solve.system import ROUGH
 from .axes import is_exhausted
@@ -30,8 +32,12 @@ def nested_fits(
 
 def refine(factors: Factors, validation: CrossValidation) -> None:
     """Tune each factor in the company of the others, and fit them all together."""
+    gains = np.ones(len(factors))
     for k in range(len(factors)):
         with portion(k / (len(factors) + 1), (k + 1) / (len(factors) + 1)):
-            factors.smooth(k, validation.second_choice(factors, k))
+            choice = validation.second_choice(factors, k)
+            factors.smooth(k, choice.theta)
+            gains[k] = choice.gain
     if not factors.settle(_SETTLED, _MOST_ROUNDS):
         warn("The last components are uncertain, for others fit as well. Ask for fewer.")
+    factors.amplify(gains)

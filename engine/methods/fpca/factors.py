@@ -91,6 +91,12 @@ class Factors:
                 return True
         return False
 
+    def amplify(self, gains: Floats) -> None:
+        """Scale the fields, and fit the scores to them. No field may be updated afterwards."""
+        self.coefficients = self.coefficients * gains[:, None, None]
+        self.loadings = self.loadings * gains
+        self._update_scores()
+
     def parts(self, k: int) -> Floats:
         """Factor k at the observations."""
         return np.asarray(self.scores[self.table.unit, k] * self.loadings[self.table.cell, k])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,13 +11,30 @@ from ...arrays import Floats, Mask
 from ...basis.models import SPACE, TIME
 from ...geometry.mesh import Location
 from ...parallel import in_threads
-from ...solve.system import System
+from ...solve.system import ROUGH, System
 from ...validation.holdout import gap_shaped
-from ...validation.tuning import Choice, Trial, independent, search
+from ...validation.tuning import Trial, independent, search
 from .factors import Factors
 
 _FOLDS = 3
 _SINGLES = 0.02
+_MOST_GAIN = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothing:
+    """A penalty makes a field weaker as well as smoother. The `gain` gives that strength back."""
+
+    theta: Floats
+    gain: float = 1.0
+    loss: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class _Fold:
+    trial: Trial
+    means: Floats  # of the withheld values at each cell that has some
+    weights: Floats
 
 
 class CrossValidation:
@@ -42,30 +60,30 @@ class CrossValidation:
         """The θ with which a new factor of these scores best predicts the withheld residuals."""
         if not self._folds:
             return self._start
-        return _best(self._trials(residuals, scores), self._start, self._free).theta
+        return _best(self._trials(residuals, scores), self._start, self._free, 1.0).theta
 
-    def second_choice(self, factors: Factors, k: int) -> Floats:
-        """The θ of factor k, now that the later factors no longer pass for noise.
+    def second_choice(self, factors: Factors, k: int) -> Smoothing:
+        """That of factor k, now that the later factors no longer pass for noise.
 
         Very smooth fields do best with the curvatures alone, which one search seldom gets to.
         """
         theta = factors.thetas[k]
         if not self._folds:
-            return theta
+            return Smoothing(theta)
         trials = self._trials(factors.residuals() + factors.parts(k), factors.scores[:, k])
-        choices = [_best(trials, theta, self._free)]
+        choices = [_best(trials, theta, self._free, _MOST_GAIN)]
         if not self._curvatures.all():
-            choices.append(_best(trials, theta * self._curvatures, self._free & self._curvatures))
-        return min(choices, key=lambda choice: choice.loss).theta
+            bare = np.where(self._free, theta.max() * self._curvatures, theta)
+            choices.append(_best(trials, bare, self._free & self._curvatures, _MOST_GAIN))
+        return min(choices, key=lambda choice: choice.loss)
 
-    def _trials(self, residuals: Floats, scores: Floats) -> list[tuple[Trial, Floats]]:
-        """With the weights of their means."""
+    def _trials(self, residuals: Floats, scores: Floats) -> list[_Fold]:
         table = self._factors.table
         score = scores[table.unit]
         weights, sums = table.weights * score**2, table.weights * score * residuals
         return [self._trial(fold, weights, sums) for fold in self._folds]
 
-    def _trial(self, fold: Mask, weights: Floats, sums: Floats) -> tuple[Trial, Floats]:
+    def _trial(self, fold: Mask, weights: Floats, sums: Floats) -> _Fold:
         factors = self._factors
         weights, sums = (
             np.concatenate([factors.table.by_cell(entries, rows) for rows in (~fold, fold)])
@@ -74,14 +92,28 @@ class CrossValidation:
         means = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
         withheld = (np.arange(len(means)) >= len(means) // 2) & (weights > 0)
         system = System(self._design, weights * ~withheld, factors.model.terms, factors.modes)
-        return Trial(system, withheld, means, np.empty((len(means), 0))), weights
+        trial = Trial(system, withheld, means, np.empty((len(means), 0)))
+        return _Fold(trial, means[withheld], weights[withheld])
 
 
-def _best(trials: list[tuple[Trial, Floats]], start: Floats, free: Mask) -> Choice:
+def _best(folds: Sequence[_Fold], start: Floats, free: Mask, most_gain: float) -> Smoothing:
+    means = np.concatenate([fold.means for fold in folds])
+    weights = np.concatenate([fold.weights for fold in folds])
+    ends = np.cumsum([len(fold.means) for fold in folds])[:-1]
+    tried: dict[bytes, Smoothing] = {}
+
     def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        each = in_threads(lambda pair: pair[0].squares(theta, shares, pair[1]), trials)
-        total, slopes, _ = (np.sum(part, axis=0) for part in zip(*each))
+        plain = in_threads(lambda fold: fold.trial.errors(theta, shares, ROUGH), folds)
+        field = means - np.concatenate(plain)
+        gain = np.clip((weights * field) @ means / (weights @ field**2 + 1e-300), 1, most_gain)
+        errors = means - gain * field
+        pulls = np.split(2 * gain * weights * errors, ends)
+        each = in_threads(lambda pair: pair[0].trial.slopes(pair[1]), zip(folds, pulls))
+        correction, slopes, _ = (np.sum(part, axis=0) for part in zip(*each))
+        total = float(weights @ errors**2)
+        total = max(total + correction, total / 2)
+        tried[theta.tobytes()] = Smoothing(theta, float(gain), total)
         return total, slopes, shares
 
-    withheld = sum(int(trial.withheld.sum()) for trial, _ in trials)
-    return search(loss, start, free, independent(withheld))
+    theta = search(loss, start, free, independent(len(means))).theta
+    return tried.get(theta.tobytes(), Smoothing(theta))
