@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# ruff on all code and strict mypy on the source, in the environment that test.sh made.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+tools=$root/.venv/bin
+cd "$root"
+
+"$tools/ruff" format --check .
+"$tools/ruff" check .
+
+# mypy takes the package's name from its folder.
+link=$(mktemp -d)
+trap 'rm -r "$link"' EXIT
+ln -s "$root" "$link/shorefield"
+cd "$link"
+mypy=("$tools/mypy" --config-file "$root/pyproject.toml" --cache-dir "$root/.mypy_cache")
+"${mypy[@]}" shorefield/{__init__.py,engine,plugin,ui}
+"${mypy[@]}" shorefield/{benchmarks,scripts}
