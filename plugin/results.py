@@ -6,7 +6,6 @@ from itertools import takewhile
 from pathlib import Path
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsDataProvider,
     QgsLayerTree,
     QgsLayerTreeGroup,
@@ -21,7 +20,6 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QObject, pyqtSignal
-from scipy.io import netcdf_file
 
 from ..engine.files.dates import label_times
 from ..engine.files.writing.staging import Destination
@@ -142,18 +140,10 @@ def _layer(file: OutputFile, result: Result) -> QgsMapLayer | None:
     options = QgsMeshLayer.LayerOptions()
     options.skipCrsValidation = True
     layer = QgsMeshLayer(str(file.path), tr(file.title), "mdal", options)
-    if not layer.crs().isValid():
-        layer.setCrs(_mesh_crs(file.path))
     styles.colour_mesh(layer, list(result.files))
     if file.times:
         animation.animate_mesh(layer, file.times[0], Schedule.of(file.times, result.clock))
     return layer
-
-
-def _mesh_crs(path: Path) -> QgsCoordinateReferenceSystem:
-    with netcdf_file(path) as file:
-        wkt = getattr(file.variables.get("crs"), "wkt", b"").decode()
-    return QgsCoordinateReferenceSystem.fromWkt(wkt)
 
 
 def _raster(file: OutputFile) -> QgsRasterLayer:

@@ -95,7 +95,7 @@ def pixels(path):
     return gdal.Open(str(path)).ReadAsArray()
 
 
-def wait_for(condition, seconds=300):
+def wait_for(condition, seconds=120):
     end = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < end, "the awaited state never came"

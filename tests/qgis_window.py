@@ -1,7 +1,7 @@
 """The parts of the QGIS window that the plugin uses, which only the QGIS program itself offers."""
 
 from in_qgis import APP, PROJECT, wait_for
-from qgis.core import QgsSettings, QgsTemporalNavigationObject
+from qgis.core import QgsCoordinateReferenceSystem, QgsSettings, QgsTemporalNavigationObject
 from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar
 from qgis.PyQt.QtCore import QEvent
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QMainWindow
@@ -21,6 +21,8 @@ class Window(QMainWindow):
         self.controller = QgsTemporalNavigationObject(self)
         self.canvas.setTemporalController(self.controller)
         self.bridge = QgsLayerTreeMapCanvasBridge(PROJECT.layerTreeRoot(), self.canvas)
+        self.bridge.setAutoSetupOnFirstLayer(False)
+        self.canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
         self.setCentralWidget(self.canvas)
         self.resize(700, 600)
         self.show()

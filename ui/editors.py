@@ -63,6 +63,7 @@ def layer_box(kinds: Any, blank: str | None = None) -> QgsMapLayerComboBox:
     box.setFilters(kinds)
     if blank is not None:
         box.setAllowEmptyLayer(True, blank)
+        box.setLayer(None)
     return box
 
 

@@ -8,7 +8,6 @@ from typing import Any
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingOutputFile,
-    QgsProcessingOutputHtml,
     QgsProcessingOutputMapLayer,
     QgsProcessingOutputMultipleLayers,
     QgsProcessingOutputRasterLayer,
@@ -23,6 +22,7 @@ from qgis.core import (
 
 from ...engine.errors import InputError
 from ...engine.files.writing.staging import Destination
+from ...engine.methods.quantile import CHANCE
 from ...engine.pipeline.method import Method
 from ...engine.pipeline.methods import METHODS
 from ...engine.pipeline.outputs import Result
@@ -132,7 +132,7 @@ class Validate(StudyAlgorithm):
             QgsProcessingParameterFileDestination("OUTPUT", tr("Ranking"), "CSV (*.csv)"),
             tr("A table of the methods' errors. The report is written beside it."),
         )
-        self.addOutput(QgsProcessingOutputHtml("OUTPUT_REPORT", tr("Report")))
+        self.addOutput(QgsProcessingOutputFile("OUTPUT_REPORT", tr("Report")))
         self.addOutput(QgsProcessingOutputFile("OUTPUT_SUMMARY", tr("Summary")))
         self.addOutput(QgsProcessingOutputString("BEST_METHOD", tr("Most accurate method")))
 
@@ -155,15 +155,25 @@ def _side_outputs(method: str) -> dict[str, tuple[Any, str]]:
     """The type and title of the files that a model can chain, by their name in a folder."""
     raster, table = QgsProcessingOutputRasterLayer, QgsProcessingOutputVectorLayer
     uncertainty = {"std_error.tif": (raster, tr("Standard error"))}
-    components = {"mean.tif": (raster, tr("Mean")), "scores.csv": (table, tr("Scores"))}
+    own = {
+        "smooth": uncertainty,
+        "sli": uncertainty,
+        "quantile": {f"{CHANCE}.tif": (raster, tr("Probability above the threshold"))},
+        "fpca": {
+            "mean.tif": (raster, tr("Mean")),
+            "pc1.tif": (raster, tr("First component")),
+            "scores.csv": (table, tr("Scores")),
+        },
+    }
     return {
-        **{"smooth": uncertainty, "sli": uncertainty, "fpca": components}.get(method, {}),
+        **own.get(method, {}),
         "filled.tif": (raster, tr("Rasters with their gaps filled")),
         "mesh.nc": (QgsProcessingOutputMapLayer, tr("Mesh layer")),
         "fitted.csv": (table, tr("Fitted values")),
         "model.npz": (QgsProcessingOutputFile, tr("Model")),
         "summary.json": (QgsProcessingOutputFile, tr("Summary")),
-        "report.html": (QgsProcessingOutputHtml, tr("Report")),
+        # As an HTML output it would break the batch dialog of QGIS 3.22 (its issue 47884).
+        "report.html": (QgsProcessingOutputFile, tr("Report")),
     }
 
 

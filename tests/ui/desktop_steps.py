@@ -10,7 +10,7 @@ from pathlib import Path
 import processing
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from qgis import utils
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProject, QgsRasterLayer
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 
 HERE = Path(os.environ["HOME"])
@@ -49,8 +49,19 @@ def steps():
     seen["replaced"] = on_show()
 
     algorithm = QgsApplication.processingRegistry().createAlgorithmById("shorefield:sli")
+    context = QgsProcessingContext()
     batch = BatchAlgorithmDialog(algorithm, utils.iface.mainWindow())
-    batch.execute([parameters(f"{name}.tif", f"batch_{name}.tif") for name in "ab"])
+    panel = batch.mainWidget()
+    panel.addRow(2 - panel.batchRowCount())
+    for row, name in enumerate("ab"):
+        for key, value in parameters(f"{name}.tif", f"batch_{name}.tif").items():
+            column = panel.parameter_to_column[key]
+            if key == "OUTPUT":
+                panel.tblParameters.cellWidget(row + 1, column).setValue(value)
+            else:
+                panel.wrappers[row][column].setParameterValue(value, context)
+    batch.runButton().click()
+    on_show()
     seen["batch"] = [(HERE / f"batch_{name}.tif").exists() for name in "ab"]
 
     slow = parameters("b.tif", "stopped/maps.tif", nodes=1500)

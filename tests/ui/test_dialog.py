@@ -1,7 +1,5 @@
 """The dialog before and during a run."""
 
-import time
-
 import pytest
 from in_qgis import (
     APP,
@@ -104,10 +102,8 @@ def test_choices_are_remembered_for_their_own_layer(window, tmp_path):
 def test_cancel_leaves_nothing(window, tmp_path):
     dialog = window.dialog(images(tmp_path / "a.tif"), nodes=600)
     start_and_get_going(dialog)
-    before = time.process_time()
     dialog.cancel_button.click()
     wait_for(lambda: dialog.run is None)
-    print("CANCEL", time.process_time() - before)
     assert "Stopped" in dialog.bulletin.toPlainText()
     assert not window.results.exists()
     assert len(PROJECT.mapLayers()) == 1

@@ -102,7 +102,10 @@ def test_a_thousand_dates_stay_few_layers_and_survive_a_move(window, tmp_path):
     assert PROJECT.timeSettings().timeStepUnit() == versions.time_unit("Days")
     assert_animates(window, result_layers(visible=True), [0, 500, 999])
     assert_animates(window, result_layers(QgsMeshLayer), [0, 500, 999])
-    window.desktop.tool.canvasClicked.emit(QgsPointXY(10.1, 45.1), Qt.MouseButton.LeftButton)
+    window.canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
+    window.desktop.tool.canvasClicked.emit(
+        QgsPointXY(1_124_000, 5_637_000), Qt.MouseButton.LeftButton
+    )
     wait_for(lambda: window.desktop.dock.shown)
     assert len(window.desktop.dock.shown[1].times) == 1000
 
@@ -121,8 +124,7 @@ def test_a_click_shows_the_series_which_can_be_exported(window, tmp_path):
     window.desktop.actions["series"].trigger()
     dock, canvas = window.desktop.dock, window.canvas
     APP.processEvents()
-    canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
-    canvas.setExtent(QgsRectangle(10.0, 45.0, 10.4, 45.3))
+    canvas.setExtent(QgsRectangle(10.0, 45.0, 10.5, 45.3))
 
     def click(x, y):
         place = canvas.getCoordinateTransform().transform(QgsPointXY(x, y))
@@ -152,5 +154,5 @@ def test_a_click_shows_the_series_which_can_be_exported(window, tmp_path):
     assert all(float(row["lower"]) < float(row["estimate"]) < float(row["upper"]) for row in maps)
     assert len([row for row in rows if row["measured"]]) == 10
 
-    click(10.2, 45.29)
+    click(10.48, 45.15)
     wait_for(lambda: "outside the domain" in dock.caption.text())
