@@ -22,6 +22,7 @@ from .field import TunedField, tamed
 from .pinball import Descent, Pinball, spread_of
 
 WIDTH = 1.0
+_THINNING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +60,16 @@ def fit_centre(
         field = TunedField(problem, folds, values, loss, (start, free), background)
     with portion(0.75, 1.0, "Fitting"):
         uncertainty, spread = _uncertainty(problem, field, background)
-    rows = [np.flatnonzero(fold) for fold in folds]
-    once, first = np.unique(np.concatenate(rows), return_index=True)
-    fold = np.repeat(np.arange(len(rows)), [len(r) for r in rows])[first]
-    errors = np.concatenate(field.errors)[first]
-    withheld = Withheld(once, fold, values[once] - errors, errors, spread[first])
+    fold, rows = np.nonzero(folds)
+    kept = np.arange(len(rows))
+    if background:
+        # The errors at a station that was withheld whole are much alike, and would outvote the rest.
+        new = np.concatenate([_at_new_sites(problem, withheld) for withheld in folds])
+        date = data.layout.date[rows] + data.layout.site[rows]
+        kept = kept[~new | (date % _THINNING == 0)]
+    kept = kept[np.unique(rows[kept], return_index=True)[1]]
+    errors = np.concatenate(field.errors)[kept]
+    withheld = Withheld(rows[kept], fold[kept], values[rows[kept]] - errors, errors, spread[kept])
     return Centre(field.as_fit(uncertainty), field.choice, beta, variances, withheld)
 
 
@@ -87,7 +93,7 @@ def _pilot(
     loss = Pinball(0.5, spread, spread)
     if covariates.size:
         descent = Descent(problem, weights, loss)
-        descent.run(start, values, None, ROUGH)
+        descent.em(start, values, ROUGH)
         solver = problem.system(descent.working_weights()).at(start)
         whole = problem.data.value - problem.model.ignores_level * np.median(problem.data.value)
         found = regress(solver, whole, covariates, Trace(ROUGH)(solver), PRECISE, background)
@@ -98,7 +104,7 @@ def _uncertainty(
     problem: Problem, field: TunedField, background: BackgroundModel | None
 ) -> tuple[Uncertainty, Floats]:
     """The variance of an error at any place and time, and its root at the withheld values."""
-    model, data, site = problem.model, problem.data, problem.data.layout.site
+    model, data = problem.model, problem.data
     of_maps: Floats = np.zeros(len(model.mesh.nodes))
     of_site = 0.0
     if background and field.background:
@@ -110,7 +116,7 @@ def _uncertainty(
     )
 
     def sources(rows: Mask, variance: FieldVariance) -> Floats:
-        where, new = problem.located(rows), np.bincount(site, ~rows)[site[rows]] == 0
+        where, new = problem.located(rows), _at_new_sites(problem, rows)
         of_field = variance.at(where, model.time.folded(data.t[rows]))
         of_new = new * (where.matrix @ of_maps + of_site)
         return np.column_stack([of_field, 1 / data.weights[rows], of_new])
@@ -126,3 +132,9 @@ def _uncertainty(
         whole, scale, noise / data.weights.mean(), new * of_maps, new * of_site
     )
     return uncertainty, np.sqrt(parts @ factors)
+
+
+def _at_new_sites(problem: Problem, withheld: Mask) -> Mask:
+    """The withheld values of whose sites nothing is left."""
+    site = problem.data.layout.site
+    return np.asarray(np.bincount(site, ~withheld)[site[withheld]] == 0)

@@ -9,18 +9,16 @@ from ...arrays import Floats, Ints
 from .pinball import Descent
 
 
-def sandwich_variances(
-    descent: Descent, covariates: Floats, errors: Floats, groups: Ints | None = None
-) -> Floats:
+def sandwich_variances(descent: Descent, errors: Floats, groups: Ints | None = None) -> Floats:
     """The variances of β: the paper's D₁⁻¹D₀D₁⁻¹/n, on what the field leaves of the covariates.
 
     The density in D₁ is that of `errors`. Values in one of the `groups` may err together.
     """
+    loss, weights, covariates = descent.loss, descent.weights, descent.covariates
     if not covariates.size:
         return np.empty(0)
-    loss, weights = descent.loss, descent.weights
     density = _density(errors, loss.level, loss.spread)
-    left = descent.unexplained(2 * loss.spread * density * weights, covariates)
+    left = descent.unexplained(2 * loss.spread * density * weights).T
     influence = weights[:, None] * left @ np.linalg.inv(density * (weights * left.T) @ covariates)
     variances = loss.level * (1 - loss.level) * np.sum(influence**2, axis=0)
     if groups is None:

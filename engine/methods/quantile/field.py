@@ -53,7 +53,7 @@ class TunedField:
         self.background, known = self._background(weights)
         self.descent = Descent(problem, weights, loss)
         self.descent.field = self.trials[0].descent.field
-        self.descent.run(theta, values - known @ shares, None, ROUGH / 6)
+        self.descent.em(theta, values - known @ shares, ROUGH / 6)
 
     def as_fit(self, uncertainty: Uncertainty | None = None) -> SmoothFit:
         model, layout = self._problem.model, self._problem.data.layout

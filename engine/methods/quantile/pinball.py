@@ -1,4 +1,4 @@
-"""The pinball loss, and the EM algorithm that minimises it beside a penalty.
+"""The pinball loss, and two ways to minimise it beside a penalty.
 
 The objective is 2s Σ w ρ(y − Xβ − Bc) + ½ cᵀPc. The spread s makes θ mean what it means in least
 squares, for residuals of that size.
@@ -6,17 +6,17 @@ squares, for residuals of that size.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Floats
-from ...solve.system import PRECISE, ROUGH, Solution, Solver, conjugate_gradients
+from ...solve.system import PRECISE, ROUGH, Solver, conjugate_gradients
 from ..problem import Problem
 
-_MOST_STEPS = 60  # for one width
-_SLOW = 12  # iterations that call for a new preconditioner
-_SHARPENINGS = 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3
+_MOST_STEPS = 1000
+_SLOW = 25  # iterations that call for a new preconditioner
+_RELAXATION = 1.6
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,12 @@ class Pinball:
     spread: float
     width: float
 
-    def slope(self, residuals: Floats) -> Floats:
-        return np.asarray(self.level - 0.5 + np.clip(residuals / self.width, -1, 1) / 2)
-
     def __call__(self, residuals: Floats) -> Floats:
         size = np.maximum(np.abs(residuals), self.width)
         return (residuals**2 / size + size) / 4 + (self.level - 0.5) * residuals
+
+    def slope(self, residuals: Floats) -> Floats:
+        return np.asarray(self.level - 0.5 + np.clip(residuals / self.width, -1, 1) / 2)
 
     def working(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The E step: weights, and shifts of the values, of the parabola that lies on 2s ρ."""
@@ -41,105 +41,120 @@ class Pinball:
 
 
 class Descent:
-    """A fit under the pinball loss. Each call of `run` starts where the last one ended."""
+    """A fit under the pinball loss. Each call starts where the last one ended."""
 
-    def __init__(self, problem: Problem, weights: Floats, loss: Pinball) -> None:
-        self.problem, self.weights, self.loss = problem, weights, loss
-        self.field: Floats = np.zeros(problem.design.shape)
-        self.beta: Floats = np.empty(0)
-        self.residuals: Floats = np.zeros(len(weights))
-        self._echoes: dict[int, Floats] = {}
-        self._system = problem.system(weights)
-
-    def run(
-        self,
-        theta: Floats,
-        values: Floats,
-        covariates: Floats | None = None,
-        tolerance: float = PRECISE,
+    def __init__(
+        self, problem: Problem, weights: Floats, loss: Pinball, covariates: Floats | None = None
     ) -> None:
-        """EM steps, until one gains less than `tolerance`² of the misfit."""
-        design = self.problem.design
-        covariates = np.empty((len(values), 0)) if covariates is None else covariates
-        if len(self.beta) != covariates.shape[1]:
-            self.beta = np.zeros(covariates.shape[1])
+        self.problem, self.weights, self.loss = problem, weights, loss
+        self.covariates = np.empty((len(weights), 0)) if covariates is None else covariates
+        self.field: Floats = np.zeros(problem.design.shape)
+        self.beta: Floats = np.zeros(self.covariates.shape[1])
+        self.residuals: Floats = np.zeros(len(weights))
+        self._system = problem.system(weights)
+        self._echoes = np.zeros((len(self.beta), *self.field.shape))  # the fits to the covariates
+        self._force: Floats | None = None  # 2s ρ′, as ADMM has it
+
+    def em(self, theta: Floats, values: Floats, tolerance: float = PRECISE) -> None:
+        """The paper's algorithm, until a step moves the fit by `tolerance` of the residuals."""
         self.solver = self._system.at(theta)
-        if self.field.any() or self.beta.any():
-            self.residuals = values - covariates @ self.beta - design.values(self.field)
+        if self.field.any():
+            self.residuals = values - self._fitted()
         for step in range(_MOST_STEPS):
-            factors, shift = self.loss.working(self.residuals)
-            weights, pseudo = self.weights * factors, values + shift - covariates @ self.beta
-            found = self.least_squares(weights, pseudo, self.field, tolerance)
-            self.field = found.coefficients
-            moved = len(self.beta) and self._regress(weights, pseudo, covariates, tolerance)
-            self.residuals = values - covariates @ self.beta - design.values(self.field)
-            if step and not found.iterations and not moved:
+            before, (factors, shift) = self.residuals, self.loss.working(self.residuals)
+            weights = self.weights * factors
+            self.unexplained(weights)
+            iterations = self._improve(weights, values + shift, tolerance)
+            self.residuals = values - self._fitted()
+            moved, size = weights @ (self.residuals - before) ** 2, weights @ self.residuals**2
+            if step and moved <= tolerance**2 * size:
                 break
-            if found.iterations > _SLOW and self.loss.width < self.loss.spread:
+            if iterations > _SLOW:
                 self._system = self.problem.system(weights)
                 self.solver = self._system.at(theta)
 
-    def sharpen(
-        self, theta: Floats, values: Floats, covariates: Floats, tolerance: float = PRECISE
-    ) -> None:
-        """Reach the minimum of the loss with its corner, by way of ever less rounded ones."""
-        for share in _SHARPENINGS:
-            self.loss = replace(self.loss, width=share * self.loss.spread)
-            self.run(theta, values, covariates, tolerance)
+    def admm(self, theta: Floats, values: Floats, tolerance: float = PRECISE) -> Floats:
+        """The minimum with a sharp corner, where EM is slow. The weights never change.
+
+        Returns the residuals as the split has them: exactly zero where the fit meets a value.
+        """
+        self.solver, weights = self._system.at(theta), self.weights
+        self.unexplained(weights)
+        reach = 2 * self.loss.spread * (self.loss.level - np.array([1, 0]))
+        self.residuals = values - self._fitted()
+        force = np.zeros(len(values)) if self._force is None else self._force
+        split = self.residuals + force - np.clip(self.residuals + force, *reach)
+        for _ in range(_MOST_STEPS):
+            self._improve(weights, values - split + force, tolerance)
+            self.residuals = values - self._fitted()
+            total = split + _RELAXATION * (self.residuals - split) + force
+            moved = weights @ (total - split - force) ** 2
+            force = np.clip(total, *reach)
+            split = total - force
+            if moved <= tolerance**2 * (weights @ force**2):
+                break
+        self._force = force
+        return split
 
     def working_weights(self) -> Floats:
         return self.weights * self.loss.working(self.residuals)[0]
 
-    def least_squares(
-        self, weights: Floats, values: Floats, start: Floats | None, tolerance: float
-    ) -> Solution:
-        weighted = weights * values
-        right = self.problem.design.gathered(weighted)
-        return self.solve(weights, right, start, tolerance, float(weighted @ values))
-
     def solve(
+        self, weights: Floats, values: Floats, start: Floats | None, tolerance: float
+    ) -> Floats:
+        """(BᵀWB + P)⁻¹ Bᵀ values, for weights near those of the preconditioner."""
+        return self._solution(weights, values, start, tolerance)[0]
+
+    def unexplained(self, weights: Floats) -> Floats:
+        """(q, n): what a field that is fitted with these weights leaves of each covariate."""
+        design, solver = self.problem.design, self.solver
+        self._left, self._pulls = self.covariates.T.copy(), np.empty_like(self._echoes)
+        for echo, left, pull in zip(self._echoes, self._left, self._pulls):
+            echo[:] = self.solve(weights, weights * left, echo, ROUGH / 10)
+            left -= design.values(echo)
+            pull[:] = solver.penalty @ echo
+        return self._left
+
+    def _fitted(self) -> Floats:
+        return self.covariates @ self.beta + self.problem.design.values(self.field)
+
+    def _improve(self, weights: Floats, targets: Floats, tolerance: float) -> int:
+        """The M step: the field, then β with the field giving way. Returns the iterations."""
+        rest = targets - self.covariates @ self.beta
+        self.field, iterations = self._solution(
+            weights, weights * rest, self.field, tolerance, float(weights @ rest**2)
+        )
+        if len(self.beta):
+            pulls, weighted = self._pulls.reshape(len(self.beta), -1), self._left * weights
+            echoes = self._echoes.reshape(pulls.shape)
+            step = np.linalg.solve(
+                weighted @ self._left.T + pulls @ echoes.T,
+                weighted @ (targets - self._fitted()) + pulls @ self.field.ravel(),
+            )
+            self.beta = self.beta + step
+            self.field = self.field - (step @ echoes).reshape(self.field.shape)
+        return iterations
+
+    def _solution(
         self,
         weights: Floats,
-        right: Floats,
+        values: Floats,
         start: Floats | None,
         tolerance: float,
         total: float | None = None,
-    ) -> Solution:
-        """(BᵀWB + P)⁻¹ right, for weights near those of the preconditioner."""
+    ) -> tuple[Floats, int]:
+        design = self.problem.design
         solver: Solver = self.solver
-        data_term = self.problem.design.normal(weights)
-        return conjugate_gradients(
+        data_term = design.normal(weights)
+        found = conjugate_gradients(
             lambda c: data_term(c) + solver.penalty @ c,
             solver.preconditioner,
-            right,
+            design.gathered(values),
             start,
             tolerance,
             total,
         )
-
-    def unexplained(self, weights: Floats, covariates: Floats) -> Floats:
-        """What the field leaves of each covariate."""
-        for k, column in enumerate(covariates.T):
-            found = self.least_squares(weights, column, self._echoes.get(k), ROUGH)
-            self._echoes[k] = found.coefficients
-        fitted = [self.problem.design.values(echo) for echo in self._echoes.values()]
-        return covariates - np.column_stack(fitted)
-
-    def _regress(
-        self, weights: Floats, pseudo: Floats, covariates: Floats, tolerance: float
-    ) -> bool:
-        """The best step in β, with the field giving way. Returns whether it was worth taking."""
-        left, rest = (
-            self.unexplained(weights, covariates),
-            pseudo - self.problem.design.values(self.field),
-        )
-        echoes = np.reshape(list(self._echoes.values()), (len(self.beta), -1))
-        pulls = np.array([(self.solver.penalty @ e).ravel() for e in self._echoes.values()])
-        right = (weights * rest) @ left + pulls @ self.field.ravel()
-        step = np.linalg.solve((weights * left.T) @ left + pulls @ echoes.T, right)
-        self.beta = self.beta + step
-        self.field = self.field - (step @ echoes).reshape(self.field.shape)
-        return bool(step @ right > tolerance**2 * (weights @ rest**2))
+        return found.coefficients, found.iterations
 
 
 def spread_of(residuals: Floats) -> float:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...arrays import Floats, Mask
 from ...basis.models import SPACE, TIME
-from ...feedback import portion
+from ...feedback import advance, portion
 from ...parallel import in_threads
 from ...solve.system import ROUGH
 from ...solve.trace import Trace
-from ...validation.tuning import Choice
+from ...validation.scores import pinball
 from ..problem import Problem
 from ..smoothing.regression import regress
 from .coefficients import sandwich_variances
@@ -20,7 +20,11 @@ from .distribution import Distribution
 from .field import tamed
 from .fit import Levels
 from .pinball import Descent, Pinball, spread_of
-from .tuning import PinballTrial, tune_by_gcv, tune_by_pinball
+
+_TOLERANCE, _TRIAL_TOLERANCE = 3e-4, 1e-2
+_ROUNDING = 0.1  # the ε of the smooth loss, in spreads
+_DECADES = 5  # how far θ may go from its start
+_MOST_FOLDS = 3
 
 
 class Published:
@@ -33,7 +37,7 @@ class Published:
         covariate_centre: Floats,
         lambdas: tuple[float | None, float | None],
     ) -> None:
-        self._problem, self._folds, self._centre = problem, folds, covariate_centre
+        self._problem, self._folds, self._centre = problem, folds[:_MOST_FOLDS], covariate_centre
         model, data = problem.model, problem.data
         self._weights = np.ascontiguousarray(data.weights)
         self._mean = model.ignores_level * float(np.median(data.value))
@@ -45,8 +49,8 @@ class Published:
         given = dict(zip((SPACE, TIME), lambdas))
         fixed = np.array([given.get(term.name) for term in model.terms], dtype=float)
         self._free = np.isnan(fixed)
-        self._start = np.where(self._free, start, fixed * self._per_lambda)
-        self.choices: list[Choice] = []
+        self._start = np.where(self._free, start / 10, fixed * self._per_lambda)
+        self._thetas: list[Floats] = []
         self._unseen: list[Floats] = []
 
     def fit(self, levels: Sequence[float], by_gcv: bool) -> Levels:
@@ -56,13 +60,13 @@ class Published:
                 descent = self._level(level, by_gcv)
                 fields.append(self._mean + descent.field)
                 beta.append(descent.beta)
-                variances.append(sandwich_variances(descent, self._covariates, self._errors))
+                variances.append(sandwich_variances(descent, self._errors))
         parts = np.array(fields), np.array(beta), np.array(variances)
         return Levels(self._problem.model.time, *parts, self._centre, Distribution.of(self._errors))
 
     def lambdas(self) -> Floats:
         """(levels, terms) in the units of the data."""
-        return np.array([choice.theta / self._per_lambda for choice in self.choices])
+        return np.asarray(self._thetas / self._per_lambda)
 
     def withheld(self) -> tuple[Floats, Floats]:
         """The values of all folds, and their (levels, n) quantiles by the trial fits."""
@@ -70,28 +74,28 @@ class Published:
         return values, np.sort(values - np.array(self._unseen), axis=0)
 
     def _level(self, level: float, by_gcv: bool) -> Descent:
-        loss = Pinball(level, self._spread, self._spread)
-        values, covariates = self._values, self._covariates
-        descent = Descent(self._problem, self._weights, loss)
-        descent.run(self._start, values, covariates, ROUGH)
-        rest, no_parts = values - covariates @ descent.beta, np.empty((len(values), 0))
-        trials = [PinballTrial(self._problem, loss, f, rest, no_parts) for f in self._folds]
-        with portion(0.0, 0.7, "Tuning"):
+        loss, values = Pinball(level, self._spread, _ROUNDING * self._spread), self._values
+        whole, *trials = (
+            Descent(self._problem, self._weights * seen, loss, self._covariates)
+            for seen in (True, *(~fold for fold in self._folds))
+        )
+
+        def errors(theta: Floats) -> Floats:
+            in_threads(lambda trial: trial.admm(theta, values, _TRIAL_TOLERANCE), trials)
+            return np.concatenate([[], *(t.residuals[f] for t, f in zip(trials, self._folds))])
+
+        theta = self._start
+        with portion(0.0, 0.8, "Tuning"):
             if by_gcv:
-                choice = tune_by_gcv(descent, values, covariates, self._start, self._free)
+                theta = _least(lambda at: _gcv(whole, at, values), theta, self._free)
             elif trials:
-                choice = tune_by_pinball(trials, self._start, self._free)
-            else:
-                choice = Choice(self._start, np.empty(0))
-
-        def errors(trial: PinballTrial) -> Floats:
-            trial.descent.sharpen(choice.theta, rest, no_parts, ROUGH / 2)
-            return trial.descent.residuals[trial.withheld]
-
-        self._unseen.append(np.concatenate([[], *in_threads(errors, trials)]))
-        self.choices.append(choice)
-        descent.sharpen(choice.theta, values, covariates)
-        return descent
+                theta = _least(
+                    lambda at: pinball(errors(at), np.zeros(1), level), theta, self._free
+                )
+        self._unseen.append(errors(theta))
+        self._thetas.append(theta)
+        whole.admm(theta, values, _TOLERANCE)
+        return whole
 
     def _pilot_errors(self, start: Floats) -> Floats:
         """The residuals of least squares, widened by what the fit takes from them."""
@@ -102,3 +106,35 @@ class Published:
             rest = tamed(self._values - self._covariates @ beta)
         residuals = rest - self._problem.design.values(solver.fit(rest).coefficients)
         return np.asarray(residuals / np.sqrt(max(1 - edf / len(rest), 0.01)))
+
+
+def _gcv(descent: Descent, theta: Floats, values: Floats) -> float:
+    """Σ ρ*(r) / (n − df), where ρ* is the loss made smooth.
+
+    As EM converges, the trace of its smoothing matrix becomes the number of values that it meets.
+    """
+    left = np.count_nonzero(descent.admm(theta, values, _TRIAL_TOLERANCE))
+    level, width, residuals = descent.loss.level, descent.loss.width, descent.residuals
+    smoothed = (level - 1) * residuals + width * np.logaddexp(0, residuals / width)
+    return float(descent.weights @ smoothed / max(left, 1e-6))
+
+
+def _least(score: Callable[[Floats], float], start: Floats, free: Mask) -> Floats:
+    """The θ of least score. That has kinks, so steps along each axis stand in for slopes."""
+    scores: dict[tuple[float, ...], float] = {}
+
+    def tried(powers: Floats) -> float:
+        if tuple(powers) not in scores:
+            advance(1 - 0.93 ** len(scores))
+            scores[tuple(powers)] = score(start * 10**powers)
+        return scores[tuple(powers)]
+
+    best = np.zeros(len(start))
+    for size in 1.0, 0.5:
+        for axis in np.eye(len(start))[free]:
+            for step in size * axis, -size * axis:
+                while np.abs(best + step).max() <= _DECADES and tried(best + step) < 0.999 * tried(
+                    best
+                ):
+                    best = best + step
+    return np.asarray(start * 10**best)

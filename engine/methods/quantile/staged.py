@@ -52,7 +52,8 @@ def fit_levels(
 ) -> tuple[Levels, Floats]:
     """`problem` holds the withheld observations. Also gives their (levels, n) unseen quantiles."""
     withheld = centre.withheld
-    folds = [withheld.fold == fold for fold in np.unique(withheld.fold)]
+    third = np.unique(withheld.fold, return_inverse=True)[1] % 3
+    folds = [third == fold for fold in np.unique(third)]
     with portion(0.0, 0.3):
         frame, spread = _frame(centre, problem, folds, background)
     errors = withheld.errors / spread
@@ -110,11 +111,10 @@ def _pattern(
     beta: Floats = np.zeros(covariates.shape[1])
     variances = beta
     if len(beta):
-        descent = Descent(problem, np.ones(len(errors)), _loss(errors, level))
-        rest = errors - np.quantile(errors, level)
-        descent.run(_FAINT * problem.model.usual, rest, covariates, ROUGH / 6)
+        descent = Descent(problem, np.ones(len(errors)), _loss(errors, level), covariates)
+        descent.em(_FAINT * problem.model.usual, errors - np.quantile(errors, level), ROUGH / 6)
         site = problem.data.layout.site
-        variances = sandwich_variances(descent, covariates, descent.residuals, site)
+        variances = sandwich_variances(descent, descent.residuals, site)
         # An effect departs from that on the median only as far as the evidence is clear.
         beta = descent.beta * np.maximum(1 - Z95**2 * variances / (descent.beta**2 + 1e-300), 0)
     found = _faint_field(problem, folds, errors - covariates @ beta, level)

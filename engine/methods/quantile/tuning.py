@@ -1,4 +1,4 @@
-"""Choosing the penalty of a quantile field: on withheld values, or by the paper's GCV."""
+"""Choosing the penalty of a quantile field on withheld values."""
 
 from __future__ import annotations
 
@@ -9,15 +9,10 @@ from scipy.special import ndtri
 
 from ...arrays import Floats, Mask
 from ...parallel import in_threads
-from ...solve.system import PRECISE, ROUGH
-from ...solve.trace import Trace
-from ...validation.gcv import tune_by_score
+from ...solve.system import ROUGH
 from ...validation.tuning import Choice, independent, search
 from ..problem import Problem
 from .pinball import Descent, Pinball
-
-_TOLERANCE = ROUGH / 2
-_GCV_WIDTH = 0.1  # of the spread, for the EM's corner and for the ε of the score
 
 
 class PinballTrial:
@@ -32,7 +27,7 @@ class PinballTrial:
 
     def errors(self, theta: Floats, shares: Floats) -> Floats:
         """Value less quantile, for the withheld observations."""
-        self.descent.run(theta, self._values - self._parts @ shares, None, _TOLERANCE)
+        self.descent.em(theta, self._values - self._parts @ shares, ROUGH)
         return self.descent.residuals[self.withheld]
 
     def score(self, theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
@@ -44,8 +39,7 @@ class PinballTrial:
         # Beyond the corner the loss is straight. A trace of weight there keeps the system regular.
         inside = np.abs(descent.residuals) <= loss.width
         curvature = descent.working_weights() * np.where(inside, 1.0, 0.1)
-        adjoint = descent.solve(curvature, design.gathered(pull), self._adjoint, 2 * ROUGH)
-        self._adjoint = adjoint.coefficients
+        self._adjoint = descent.solve(curvature, pull, self._adjoint, 3 * ROUGH)
         return (
             float(weights @ loss(descent.residuals)),
             descent.solver.penalty.slopes(self._adjoint, descent.field),
@@ -66,26 +60,6 @@ def tune_by_pinball(
     withheld = int(np.any([trial.withheld for trial in trials], axis=0).sum())
     evidence = independent(withheld) * _efficiency(trials[0].descent.loss.level)
     return search(squared_loss, start, free, evidence, parts)
-
-
-def tune_by_gcv(
-    descent: Descent, values: Floats, covariates: Floats, start: Floats, free: Mask
-) -> Choice:
-    """The θ with the least Σ ρ*(r) / (n − df), where ρ* is the pinball loss made smooth."""
-    level, spread = descent.loss.level, descent.loss.spread
-    width, count, trace = _GCV_WIDTH * spread, len(values), Trace(ROUGH)
-    descent.loss = Pinball(level, spread, width)
-
-    def score(theta: Floats) -> float:
-        descent.run(theta, values, covariates, PRECISE)
-        edf = covariates.shape[1] + trace(
-            descent.problem.system(descent.working_weights()).at(theta)
-        )
-        residuals = descent.residuals
-        smoothed = (level - 1) * residuals + width * np.logaddexp(0, residuals / width)
-        return float(descent.weights @ smoothed / max(count - edf, 1e-6))
-
-    return tune_by_score(score, start, free, count)
 
 
 def _efficiency(level: float) -> float:
