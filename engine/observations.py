@@ -87,9 +87,8 @@ class Observations:
         times, date = np.unique(self.t, return_inverse=True)
         return Layout(np.column_stack([places.real, places.imag]), times, site, date, stations)
 
-    @classmethod
+    @staticmethod
     def on_layout(
-        cls,
         layout: Layout,
         value: Floats,
         covariates: Floats | None = None,
@@ -99,7 +98,9 @@ class Observations:
         x, y = layout.sites.T
         station = None if layout.stations is None else layout.stations[layout.site]
         t = layout.times[layout.date]
-        data = cls(x[layout.site], y[layout.site], t, value, covariates, weights, station=station)
+        data = Observations(
+            x[layout.site], y[layout.site], t, value, covariates, weights, station=station
+        )
         data.__dict__["layout"] = layout
         return data
 

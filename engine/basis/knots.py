@@ -9,9 +9,11 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..feedback import note
 from ..observations import Layout
-from .time import TimeBasis, basis_on
+from .time import Harmonics, TimeBasis, basis_on
 
 MAX_KNOTS = 10_000
+_HARMONICS = 12  # at most, by default
+_MOST_WAVES = 101  # their matrices are dense
 _FRAME = 30  # this many values on one date are a map of their own
 
 
@@ -31,6 +33,16 @@ def time_basis(layout: Layout, knots: int | ArrayLike | None = None) -> TimeBasi
             f"{times[0]:g} to {times[-1]:g}. Give knots that span the data."
         )
     return basis
+
+
+def cyclic_basis(layout: Layout, period: float, size: int | ArrayLike | None = None) -> TimeBasis:
+    """Harmonics of a period: so many functions, or as many as the sampled phases can support."""
+    if size is None:
+        slots = np.round(layout.times[np.unique(layout.date)] / period * 2 * _HARMONICS + 0.25)
+        size = np.clip(len(np.unique(slots % (2 * _HARMONICS))) + 1, 3, 2 * _HARMONICS + 1)
+    if not isinstance(size, (int, np.integer)) or not 3 <= size <= _MOST_WAVES:
+        raise InputError(f"For a cycle, set --knots to a number from 3 to {_MOST_WAVES}.")
+    return Harmonics(period, int(size) - 1 + int(size) % 2)
 
 
 def _default_knots(layout: Layout) -> Floats:

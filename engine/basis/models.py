@@ -1,46 +1,77 @@
 """What a model assumes about the field: its bases and its penalty terms.
 
 Lengths count in mesh spacings and times in knot steps, so θ does not depend on the user's units.
+The terms weigh the field's departure from the model's `baseline`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, splu
 
 from ..arrays import Floats, Sparse
+from ..errors import InputError
+from ..geometry.areas import Areas
 from ..geometry.mesh import Location, Mesh
 from ..observations import Layout
 from ..solve.design import Design, design_of
 from ..solve.modes import Modes
 from ..solve.penalty import Form, Term
 from . import elements
-from .operator import Operator
-from .time import TimeBasis
+from .operator import Equation, Operator
+from .terms import Norms
+from .time import Splines, TimeBasis, means_over
 
-# The papers' two terms, which `lambda_space` and `lambda_time` weigh.
+# The papers' terms, which `lambda_space` and `lambda_time` weigh.
 SPACE, TIME = "curvature in space", "curvature in time"
 
-_Square = tuple[Form, Sparse]  # a spatial form and its root
+_Row = tuple[Term, float, float]  # a term, its `usual` θ and its `units`
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    mesh: Mesh
+    equation: Equation
     time: TimeBasis
     terms: Sequence[Term]
     usual: Floats  # θ that suits most data, at a weight of one per coefficient
     units: Floats  # θ over the same weight in the user's units
     roughness: Form  # what makes a map unlikely
     mass: Form  # what makes it large
-    ignores_level: bool  # a constant may be taken from the values before the fit
+    evolves: bool = False  # sources raise the level of a closed basin for ever
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.equation.mesh
+
+    @property
+    def ignores_level(self) -> bool:
+        """Whether a constant may be taken from the values before the fit."""
+        return self.equation.ignores_level
+
+    @cached_property
+    def baseline(self) -> Floats:
+        """(N, M) coefficients of the field that sources and boundary values alone would give."""
+        steady, drift = self.equation.steady_state()
+        baseline = np.outer(steady, self.time.constant)
+        if self.evolves and isinstance(self.time, Splines):
+            baseline += np.outer(drift, self.time.elapsed)
+        return baseline
 
     def design(self, layout: Layout, sites: Location) -> Design:
-        return design_of(sites.matrix, self.time.values(layout.times), layout.site, layout.date)
+        space, free = sites.matrix, self.equation.free
+        if not free.all():
+            space = space @ sparse.diags(free.astype(float))
+        return design_of(space, self.courses(layout, sites), layout.site, layout.date)
+
+    def courses(self, layout: Layout, sites: Location) -> Sparse:
+        """(D, M) the time basis as each date's observations see it."""
+        if isinstance(sites, Areas) and sites.durations is not None:
+            return means_over(self.time, layout.times, sites.durations)
+        return self.time.values(layout.times)
 
     def modes(self, design: Design, weights: Floats) -> Modes:
         """The maps from the smoothest to the roughest, as the data see them.
@@ -49,7 +80,7 @@ class Model:
         coarse level holds all the data.
         """
         seen, mass = design.marginals(weights)[1], self.mass.matrix
-        return Modes.of(self.roughness, seen * (mass.sum() / seen.sum()) + 0.1 * mass)
+        return Modes.of(self.roughness, seen * (mass.sum() / (seen.sum() or 1.0)) + 0.1 * mass)
 
     def start(self, weights: Floats) -> Floats:
         """The θ that tuning starts from, and is drawn toward."""
@@ -58,86 +89,94 @@ class Model:
 
 def classic(mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = False) -> Model:
     """λS T0 ⊗ LᵀR0⁻¹L + λT T2 ⊗ R0. With `identity`, T0 and the second R0 are identities."""
-    h, step = mesh.spacing, time.step
-    mass_root = elements.mass_root(mesh) / h
-    mass = Form((mass_root.T @ mass_root).tocsr()), mass_root
-    curvature = _consistent_curvature(mesh, operator.matrix(mesh), mass)
+    h, step, equation = mesh.spacing, time.step, operator.on(mesh)
+    norms, (matrix, strength) = Norms(equation), _normalised(equation)
+    misfit, mass = norms.exact_misfit(matrix), norms.exact_size
     if identity:
-        nodes = _square(sparse.identity(len(mesh.nodes)))
-        space = _term(SPACE, sparse.identity(time.size, format="csr"), curvature)
-        rows = [(space, 0.1, h**-2), (_term(TIME, time.root(2), nodes), 0.1, step**-3)]
+        rows = [
+            (
+                misfit.over(sparse.identity(time.size, format="csr"), SPACE),
+                0.1,
+                (strength / h) ** 2,
+            ),
+            (norms.nodal_size.over(time.root(2), TIME), 0.1, step**-3),
+        ]
     else:
         rows = [
-            (_term(SPACE, time.root(0), curvature), 0.1, step / h**2),
-            (_term(TIME, time.root(2), mass), 0.1, h**2 / step**3),
+            (misfit.over(time.root(0), SPACE), 0.1, step * (strength / h) ** 2),
+            (mass.over(time.root(2), TIME), 0.1, h**2 / step**3),
         ]
-    return _model(mesh, time, rows, curvature[0], mass[0], operator)
+    return _model(equation, time, rows, misfit.form, mass.form)
+
+
+def parabolic(mesh: Mesh, time: TimeBasis, operator: Operator) -> Model:
+    """λ ∫∫ (∂f/∂t + L f − u)². The first map is estimated, under a penalty on its slope."""
+    if time.size == 1:
+        raise InputError("The parabolic model needs more than one date. Use --model classic.")
+    equation = operator.on(mesh)
+    norms = Norms(equation)
+    rows = [
+        _evolution(equation, norms, time, SPACE),
+        (norms.slope.over(time.values(time.knots[:1]), "first map"), 0.1, 1.0),
+    ]
+    misfit = norms.misfit(_normalised(equation)[0]).form.matrix
+    roughness = Form(misfit + 0.01 * norms.slope.form.matrix)
+    return _model(equation, time, rows, roughness, norms.size.form, evolves=True)
 
 
 def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> Model:
     """The classic terms and four more, with a lumped mass matrix, which keeps them all sparse.
 
     Tension stops overshoot in gaps. "Change of pattern" lets a pattern persist while its level
-    jumps, as weather does.
+    jumps, as weather does. A current adds two terms, so that the data decide whether it carries
+    patterns along, draws them out into steady plumes, or does neither.
     """
-    h, step = mesh.spacing, time.step
-    size = _square(sparse.diags(np.sqrt(elements.lumped_mass(mesh)) / h))
-    slope = _square(elements.stiffness_root(mesh, operator.diffusion))
-    curvature = _lumped_curvature(mesh, operator.matrix(mesh))
+    h, step, equation = mesh.spacing, time.step, operator.on(mesh)
+    norms, (matrix, strength) = Norms(equation), _normalised(equation)
     value, rate, bend = (time.root(derivative) for derivative in range(3))
+    curvature, by_current = norms.misfit(matrix), []
+    if equation.velocity.any():
+        by_current.append((curvature.over(value, "steady flow"), 0.1, step * (strength / h) ** 2))
+        if time.size > 1:
+            by_current.append(_evolution(equation, norms, time, "transport"))
+        curvature, strength = norms.misfit(elements.stiffness(mesh, equation.shape)), 1.0
+    size, slope = norms.size, norms.slope
     rows = [
-        (_term(SPACE, value, curvature), 0.1, step / h**2),
-        (_term("tension", value, slope), 0.1, step),
-        (_term("size", value, size), 1e-4, step * h**2),
-        (_term("change of level", rate, size), 5e-4, h**2 / step),
-        (_term("change of pattern", rate, slope), 0.03, 1 / step),
-        (_term(TIME, bend, size), 0.003, h**2 / step**3),
+        (curvature.over(value, SPACE), 0.1, step * (strength / h) ** 2),
+        (slope.over(value, "tension"), 0.1, step),
+        (size.over(value, "size"), 1e-4, step * h**2),
+        (size.over(rate, "change of level"), 5e-4, h**2 / step),
+        (slope.over(rate, "change of pattern"), 0.03, 1 / step),
+        (size.over(bend, TIME), 0.003, h**2 / step**3),
+        *by_current,
     ]
-    roughness = Form(curvature[0].matrix + 2 * slope[0].matrix)
-    return _model(mesh, time, rows, roughness, size[0], operator)
+    roughness = Form(curvature.form.matrix + 2 * slope.form.matrix)
+    return _model(equation, time, rows, roughness, size.form)
+
+
+def _normalised(equation: Equation) -> tuple[Sparse, float]:
+    """L over its strength, which is 1 for the Laplacian, and that strength."""
+    h, speed = equation.mesh.spacing, np.hypot(*equation.velocity.T).mean()
+    strength = equation.diffusivity + h * speed / 2 + h**2 * equation.reaction.mean() / 4
+    return equation.matrix() / strength, float(strength)
+
+
+def _evolution(equation: Equation, norms: Norms, time: TimeBasis, name: str) -> _Row:
+    """The change in time steadies a current, and added diffusion would blur what it carries."""
+    h, step = equation.mesh.spacing, time.step
+    term = norms.evolution(equation.matrix(stabilised=False) * step / h**2, time, name)
+    pace = _normalised(equation)[1] * step / h**2
+    return term, 0.3 / (1 + pace) ** 2, h**2 / step
 
 
 def _model(
-    mesh: Mesh,
+    equation: Equation,
     time: TimeBasis,
-    rows: Sequence[tuple[Term, float, float]],
+    rows: Sequence[_Row],
     roughness: Form,
     mass: Form,
-    operator: Operator,
+    evolves: bool = False,
 ) -> Model:
     """Without the terms that vanish, as those in time do for a single date."""
     terms, usual, units = zip(*(row for row in rows if row[0].root[0][0].nnz))
-    return Model(
-        mesh, time, terms, np.array(usual), np.array(units), roughness, mass, operator.ignores_level
-    )
-
-
-def _term(name: str, time_root: Sparse, space: _Square) -> Term:
-    form, space_root = space
-    return Term(name, [((time_root.T @ time_root).tocsr(), form)], [(time_root, space_root)])
-
-
-def _square(root: Sparse) -> _Square:
-    return Form((root.T @ root).tocsr()), root.tocsr()
-
-
-def _lumped_curvature(mesh: Mesh, operator: Sparse) -> _Square:
-    return _square(sparse.diags(mesh.spacing / np.sqrt(elements.lumped_mass(mesh))) @ operator)
-
-
-def _consistent_curvature(mesh: Mesh, operator: Sparse, mass: _Square) -> _Square:
-    """LᵀR0⁻¹L is dense, so it is applied through the factors of R0."""
-    form, mass_root = mass
-    solve = splu(form.matrix.tocsc(), permc_spec="MMD_AT_PLUS_A").solve
-
-    def root(c: Floats) -> Floats:
-        return np.asarray(mass_root @ solve(operator @ c))
-
-    def transposed_root(z: Floats) -> Floats:
-        return np.asarray(operator.T @ solve(mass_root.T @ z))
-
-    lumped = _lumped_curvature(mesh, operator)[0].matrix
-    return (
-        Form(lumped, lambda c: operator.T @ solve(operator @ c)),
-        LinearOperator(mass_root.shape, root, transposed_root, root, float, transposed_root),
-    )
+    return Model(equation, time, terms, np.array(usual), np.array(units), roughness, mass, evolves)

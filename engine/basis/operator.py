@@ -1,63 +1,153 @@
-"""The differential operator L whose square is the spatial penalty."""
+"""The differential equation L f = u from which the field is not to stray far."""
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.typing import ArrayLike
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from ..arrays import Floats, Sparse
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..arrays import Floats, Mask, Sparse
 from ..errors import InputError
 from ..geometry.mesh import Mesh
+from ..geometry.search import length
 from . import elements
+from .boundaries import FixedFlux, FixedValue
+from .coefficients import Coefficient, at_points
 
 
 class Operator:
-    """L f = −∇·(K ∇f) + b·∇f + c f, in the units of the mesh. The default is the Laplacian.
+    """L f = −∇·(K ∇f) + b·∇f + c f, in the units of the mesh and of t. The default is −Δ.
 
     `diffusion` is K, a symmetric positive definite 2 × 2 matrix; `advection` is the vector b;
-    `reaction` is the number c.
+    `reaction` is the number c; `forcing` is the source u. Each is a constant, an array with one
+    entry for each triangle, or a function of x and y. `boundaries` holds `FixedValue` and
+    `FixedFlux` conditions.
     """
 
     def __init__(
         self,
-        diffusion: ArrayLike | None = None,
-        advection: ArrayLike | None = None,
-        reaction: ArrayLike | None = None,
+        diffusion: Coefficient | None = None,
+        advection: Coefficient | None = None,
+        reaction: Coefficient | None = None,
+        forcing: Coefficient | None = None,
+        boundaries: Sequence[FixedValue | FixedFlux] = (),
     ) -> None:
-        self.diffusion = _coefficient("diffusion", diffusion, elements.ISOTROPIC)
-        self.advection = _coefficient("advection", advection, np.zeros(2))
-        self.reaction = _coefficient("reaction", reaction, np.zeros(()))
-        symmetric = np.allclose(self.diffusion, self.diffusion.T)
-        if not symmetric or np.linalg.eigvalsh(self.diffusion).min() <= 0:
-            raise InputError(
-                f"The diffusion tensor {self.diffusion.tolist()} is not symmetric and positive "
-                "definite. Give [[a, b], [b, d]] with a > 0 and a·d > b²."
-            )
-        if self.reaction < 0:
-            raise InputError(f"The reaction is {self.reaction}. It must be zero or more.")
+        self.diffusion = elements.ISOTROPIC if diffusion is None else diffusion
+        self.advection = np.zeros(2) if advection is None else advection
+        self.reaction = 0.0 if reaction is None else reaction
+        self.forcing = 0.0 if forcing is None else forcing
+        self.boundaries = tuple(boundaries)
+        if not callable(self.diffusion) and np.shape(self.diffusion) == (2, 2):
+            _tensors(self.diffusion, np.zeros((1, 2)))
+
+    def on(self, mesh: Mesh) -> Equation:
+        centres = mesh.nodes[mesh.triangles].mean(axis=1)
+        reaction = at_points("reaction", self.reaction, (), centres)
+        if reaction.min() < 0:
+            raise InputError(f"The reaction is {reaction.min():g}. It must be zero or more.")
+        sources = at_points("forcing", self.forcing, (), centres) * mesh.areas / 3
+        load: Floats = np.bincount(mesh.triangles.ravel(), np.repeat(sources, 3)).astype(float)
+        fixed = np.full(len(mesh.nodes), np.nan)
+        for condition in self.boundaries:
+            if isinstance(condition, FixedFlux):
+                load += condition.load(mesh)
+            else:
+                nodes, values = condition.on(mesh)
+                fixed[nodes] = values
+        velocity = at_points("advection", self.advection, (2,), centres)
+        return Equation(mesh, _tensors(self.diffusion, centres), velocity, reaction, load, fixed)
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """An operator on a mesh."""
+
+    mesh: Mesh
+    diffusion: Floats  # (T, 2, 2)
+    velocity: Floats  # (T, 2)
+    reaction: Floats  # (T,)
+    load: Floats  # (N,) ∫ ψ_i u, and what flows in through the outline
+    fixed: Floats  # (N,) the values on the outline; NaN where the field is free
+
+    @property
+    def free(self) -> Mask:
+        return np.isnan(self.fixed)
 
     @property
     def ignores_level(self) -> bool:
         """Whether adding a constant to a field leaves its penalty as it is."""
-        return not self.reaction.any()
+        return bool(self.free.all() and not self.reaction.any())
 
-    def matrix(self, mesh: Mesh) -> Sparse:
+    @property
+    def is_homogeneous(self) -> bool:
+        return bool(self.free.all() and not self.load.any())
+
+    @property
+    def diffusivity(self) -> float:
+        """The usual size of K."""
+        return float(np.median(np.sqrt(np.linalg.det(self.diffusion))))
+
+    @property
+    def shape(self) -> Floats:
+        """K over its usual size."""
+        return self.diffusion / self.diffusivity
+
+    def matrix(self, stabilised: bool = True) -> Sparse:
         """∫ ∇ψ_i·K∇ψ_j + ψ_i b·∇ψ_j + c ψ_i ψ_j"""
+        diffusion = self.diffusion + self._streamline_diffusion() if stabilised else self.diffusion
         return (
-            elements.stiffness(mesh, self.diffusion)
-            + elements.transport(mesh, self.advection)
-            + elements.mass(mesh, self.reaction)
+            elements.stiffness(self.mesh, diffusion)
+            + elements.transport(self.mesh, self.velocity)
+            + elements.mass(self.mesh, self.reaction)
         )
 
+    def steady_state(self) -> tuple[Floats, Floats]:
+        """The (N,) solution of L f = u with the boundary values, and its change per unit of time.
 
-def _coefficient(name: str, given: ArrayLike | None, default: Floats) -> Floats:
-    if given is None:
-        return default
-    wanted = f"The {name} must be finite numbers in the shape of {default.tolist()}."
-    try:
-        value = np.array(given, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(wanted) from error
-    if value.shape != default.shape or not np.isfinite(value).all():
-        raise InputError(wanted)
-    return value
+        That change is the mean source of each closed part, whose level cannot settle.
+        """
+        field, drift = np.nan_to_num(self.fixed), np.zeros(len(self.fixed))
+        if self.is_homogeneous:
+            return field, drift
+        mesh, free, operator = self.mesh, self.free, self.matrix().tocsr()
+        anchored = np.r_[mesh.parts[~free], mesh.parts[mesh.triangles[self.reaction > 0, 0]]]
+        closed = mesh.parts[:, None] == np.setdiff1d(mesh.parts, anchored)
+        areas = sparse.csr_matrix(closed * elements.lumped_mass(mesh)[:, None])[free]
+        bordered = sparse.bmat([[operator[free][:, free], areas], [areas.T, None]], "csc")
+        right = np.r_[(self.load - operator @ field)[free], np.zeros(closed.shape[1])]
+        field[free], rates = np.split(splu(bordered).solve(right), [free.sum()])
+        return field, closed @ rates
+
+    def _streamline_diffusion(self) -> Floats:
+        """What a current needs so as not to leave ripples: none up to a cell Péclet number of 1."""
+        speed = length(self.velocity)
+        way = self.velocity / np.where(speed > 0, speed, 1)[:, None]
+        along = np.einsum("ti,tij,tj->t", way, self.diffusion, way)
+        lacking = np.maximum(speed * np.sqrt(2 * self.mesh.areas) / 2 - along, 0)
+        return np.asarray(lacking[:, None, None] * way[:, :, None] * way[:, None, :])
+
+
+def stretched(direction: float, ratio: float) -> Floats:
+    """The diffusion under which patterns reach `ratio` times as far along a direction as across it.
+
+    The direction is in degrees clockwise from north.
+    """
+    if not 0 < ratio < np.inf:
+        raise InputError(f"The ratio of anisotropy is {ratio:g}. It must be above zero.")
+    along = np.array([np.sin(np.radians(direction)), np.cos(np.radians(direction))])
+    return np.asarray(np.eye(2) / ratio + (ratio - 1 / ratio) * np.outer(along, along))
+
+
+def _tensors(diffusion: Coefficient, points: Floats) -> Floats:
+    tensors = at_points("diffusion", diffusion, (2, 2), points)
+    skew = np.abs(tensors[:, 0, 1] - tensors[:, 1, 0]) > 1e-8 * np.abs(tensors).max(axis=(1, 2))
+    wrong = skew | (np.linalg.eigvalsh(tensors)[:, 0] <= 0)
+    if wrong.any():
+        raise InputError(
+            f"The diffusion tensor {tensors[wrong.argmax()].tolist()} is not symmetric and "
+            "positive definite. Give [[a, b], [b, d]] with a > 0 and a·d > b²."
+        )
+    return tensors

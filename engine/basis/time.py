@@ -29,6 +29,10 @@ class TimeBasis(Protocol):
     def step(self) -> float:
         """The usual time between knots, and the unit of time in `root`."""
 
+    @property
+    def constant(self) -> Floats:
+        """The coefficients of the function 1."""
+
     def covers(self, t: Floats) -> Mask:
         """The times about which the basis can say something."""
 
@@ -55,6 +59,16 @@ class Splines:
     @cached_property
     def step(self) -> float:
         return float(np.median(np.diff(self.knots)))
+
+    @property
+    def constant(self) -> Floats:
+        return np.ones(self.size)
+
+    @property
+    def elapsed(self) -> Floats:
+        """The coefficients of the time since the first knot: Greville's means of the knots."""
+        padded = np.pad(self.knots - self.knots[0], _DEGREE - 1, "edge")
+        return np.convolve(padded, np.full(_DEGREE, 1 / _DEGREE), "valid")
 
     def covers(self, t: Floats) -> Mask:
         return np.asarray(np.abs(t - self.folded(t)) <= self.step)
@@ -96,6 +110,7 @@ class Instant:
     knots: Floats  # that one time
     size = 1
     step = 1.0
+    constant = np.ones(1)
 
     def covers(self, t: Floats) -> Mask:
         return np.isfinite(t)
@@ -108,6 +123,56 @@ class Instant:
 
     def root(self, derivative: int) -> Sparse:
         return sparse.csr_matrix([[float(derivative == 0)]])
+
+
+@dataclass(frozen=True, eq=False)
+class Harmonics:
+    """A Fourier basis for a cycle: a constant, then a sine and a cosine for each harmonic."""
+
+    period: float
+    size: int  # odd
+
+    @property
+    def knots(self) -> Floats:
+        return np.linspace(0, self.period, self.size + 1)
+
+    @property
+    def step(self) -> float:
+        return self.period / self.size
+
+    @property
+    def constant(self) -> Floats:
+        return np.asarray(np.sqrt(self.size) * np.eye(self.size)[0])
+
+    def covers(self, t: Floats) -> Mask:
+        return np.isfinite(t)
+
+    def folded(self, t: Floats) -> Floats:
+        return np.asarray(t % self.period)
+
+    def values(self, t: Floats) -> Sparse:
+        """Scaled so that their Gram matrix, in steps, is the identity."""
+        phase = np.outer(t / self.step, self._frequencies)
+        waves = np.stack([np.sin(phase), np.cos(phase)], axis=2).reshape(len(t), self.size - 1)
+        columns = np.column_stack([np.ones(len(t)), np.sqrt(2) * waves])
+        return sparse.csr_matrix(columns / np.sqrt(self.size))
+
+    def root(self, derivative: int) -> Sparse:
+        rate = np.pad(np.kron(np.diag(self._frequencies), [[0, -1], [1, 0]]), (1, 0))
+        return sparse.csr_matrix(np.linalg.matrix_power(rate, derivative))
+
+    @property
+    def _frequencies(self) -> Floats:
+        return 2 * np.pi / self.size * np.arange(1, self.size // 2 + 1)
+
+
+def means_over(time: TimeBasis, middles: Floats, durations: Floats) -> Sparse:
+    """The (n, size) means of φ over periods."""
+    pieces = int(np.ceil(durations.max() / time.step)) + 1
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    shares = ((np.arange(pieces)[:, None] + (1 + nodes) / 2) / pieces).ravel() - 0.5
+    average = sparse.kron(sparse.identity(len(middles)), np.tile(weights, pieces) / (2 * pieces))
+    return (average @ time.values((middles[:, None] + durations[:, None] * shares).ravel())).tocsr()
 
 
 def basis_on(knots: ArrayLike) -> TimeBasis:

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..areal import ArealObservations
 from ..arrays import Floats, Ints, Mask
 from ..basis.models import Model
 from ..errors import InputError
 from ..feedback import warn
 from ..geometry.mesh import Location, Mesh
 from ..observations import Observations
-from ..solve.design import Design
+from ..solve.design import Design, design_of
 from ..solve.modes import Modes
 from ..solve.reduction import Reduction
 from ..solve.system import System
@@ -31,6 +32,15 @@ class Problem:
     @cached_property
     def design(self) -> Design:
         return self.model.design(self.data.layout, self.sites)
+
+    @cached_property
+    def baseline(self) -> Floats:
+        """The model's baseline at the observations. The field is fitted to what it leaves."""
+        if self.model.equation.is_homogeneous:
+            return np.zeros(len(self.data))
+        design = self.design
+        whole = design_of(self.sites.matrix, design.time, design.site, design.date)
+        return whole.values(self.model.baseline)
 
     @cached_property
     def modes(self) -> Modes:
@@ -85,18 +95,25 @@ def on_mesh(
     data: Observations, mesh: Mesh, sites: Location | None
 ) -> tuple[Observations, Location]:
     """The observations that have a value and lie on the mesh, and the places of their sites."""
+    if isinstance(data, ArealObservations):
+        data, sites = data.on(mesh)
+        _warn_of_outside(sites.found[data.layout.site])
     data = data.observed()
     if sites is not None:  # the caller has placed them, and reported on it
         inside = sites.found[data.layout.site]
         return data if inside.all() else data.subset(inside), sites
     sites = mesh.locate(*data.layout.sites.T)
     inside = sites.found[data.layout.site]
-    if not inside.any():
-        raise InputError("No value lies on the mesh. Check that both have the same coordinates.")
-    if not inside.all():
-        warn(f"Values outside the mesh are left out: {np.sum(~inside):,} of {len(data):,}.")
-        data = data.subset(inside)
+    _warn_of_outside(inside)
+    data = data if inside.all() else data.subset(inside)
     observed = mesh.parts[mesh.triangles[sites.triangle[np.unique(data.layout.site)], 0]]
     if empty := len(np.setdiff1d(mesh.parts, observed)):
         warn(f"Parts of the mesh that have no data stay empty: {empty}. A bridge can join them.")
     return data, sites
+
+
+def _warn_of_outside(inside: Mask) -> None:
+    if not inside.any():
+        raise InputError("No value lies on the mesh. Check that both have the same coordinates.")
+    if not inside.all():
+        warn(f"Values outside the mesh are left out: {np.sum(~inside):,} of {len(inside):,}.")

@@ -36,7 +36,8 @@ class FrequencySolver:
             matrix: Sparse = sum(
                 strength * space for strength, space in zip(strengths[middle], spaces)
             )
-            factor = positive_factor(matrix + sparse.diags(1e-8 * matrix.diagonal()))
+            diagonal = matrix.diagonal()
+            factor = positive_factor(matrix + sparse.diags(1e-8 * diagonal + (diagonal == 0)))
             scale = np.exp(np.mean(spectra[middle] - spectra[members], axis=1))
             for first in range(0, len(members), _BATCH):
                 batch = slice(first, first + _BATCH)
@@ -68,7 +69,7 @@ def _waves(times: Sequence[Sparse]) -> Floats:
 def _sizes(spaces: Sequence[Sparse]) -> Floats:
     """(matrices, scales): how large each is on maps from the roughest to fairly smooth ones."""
     links = sparse.csr_matrix(sum(abs(space) for space in spaces)).sign()
-    blur = sparse.diags(1 / np.asarray(links.sum(axis=1)).ravel()) @ links
+    blur = sparse.diags(1 / np.asarray(links.sum(axis=1)).ravel().clip(1)) @ links
     maps = [np.random.default_rng(0).normal(size=links.shape[0])]
     for passes in 1, 3, 9, 27:
         maps.append(maps[-1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
@@ -26,9 +26,16 @@ class Modes:
 
     @classmethod
     def of(cls, roughness: Form, metric: Sparse) -> Modes:
-        """All the modes of a small mesh, and the smoothest of a large one."""
+        """All the modes of a small mesh, and the smoothest of a large one.
+
+        They vanish at nodes that the metric leaves out, which holds every solution at zero there.
+        """
         find = _all_modes if metric.shape[0] <= MOST_DENSE_NODES else _smoothest_modes
-        return cls(find(roughness, metric), metric)
+        if metric.diagonal().all():
+            return cls(find(roughness, metric), metric)
+        kept = sparse.identity(metric.shape[0], format="csc")[:, metric.diagonal() > 0]
+        inner = Form(kept.T @ roughness.matrix @ kept, lambda c: kept.T @ (roughness @ (kept @ c)))
+        return cls(kept @ find(inner, kept.T @ metric @ kept), metric)
 
     @property
     def count(self) -> int:
@@ -36,7 +43,7 @@ class Modes:
 
     @property
     def are_complete(self) -> bool:
-        return self.count == len(self.vectors)
+        return self.count == int(np.count_nonzero(self.metric.diagonal()))
 
     def smoothest(self, count: int) -> Floats:
         return np.ascontiguousarray(self.vectors[:, :count])

@@ -36,7 +36,7 @@ class Levels:
     @property
     def are_whole(self) -> bool:
         """Whether the coarse level is the system itself."""
-        return self.coarse == self._design.shape[0]
+        return self._modes.are_complete and self.coarse == self._modes.count
 
     def data_blocks(self, penalty: Penalty) -> Floats:
         """BᵀWB on the smoothest modes, with as many bands as the system has."""

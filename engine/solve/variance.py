@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -52,13 +53,20 @@ def posterior_variances(solver: Solver, edges: Ints, times: Sparse, samples: int
     if system.levels.are_whole:
         return exact
 
-    def remainder(rng: np.random.Generator) -> Floats:
-        right = _data_noise(solver, rng) + solver.penalty.noise(rng)
-        coarse = smooth @ solver.coarse_factor.solve(right.T @ smooth).T
-        return solver.solve(right - solver.apply(coarse), None, _TOLERANCE).coefficients
-
-    rest = _denoised(_sampled(remainder, samples, difference, times), edges)
+    rest = _denoised(
+        _sampled(partial(_remainder, solver, smooth), samples, difference, times), edges
+    )
     return Variances(exact.nodes + rest.nodes, exact.edges + rest.edges)
+
+
+def variances_of_sums(solver: Solver, sums: Sparse, times: Sparse, samples: int) -> Floats:
+    """(R, times) for R weighted sums of the values at the nodes."""
+    smooth = solver.system.modes.smoothest(solver.system.levels.coarse)
+    exact = _on_smooth_modes(solver.coarse_inverse, smooth, sums, times).edges
+    if solver.system.levels.are_whole:
+        return exact
+    rest = _sampled(partial(_remainder, solver, smooth), samples, sums, times).edges
+    return np.asarray(exact + rest.mean(axis=1, keepdims=True))
 
 
 def sampling_variances(solver: Solver, edges: Ints, times: Sparse, samples: int) -> Variances:
@@ -68,6 +76,13 @@ def sampling_variances(solver: Solver, edges: Ints, times: Sparse, samples: int)
         return solver.solve(_data_noise(solver, rng), None, _TOLERANCE / 20).coefficients
 
     return _sampled(field, samples, _differences(edges, solver.system.design.shape[0]), times)
+
+
+def _remainder(solver: Solver, smooth: Floats, rng: np.random.Generator) -> Floats:
+    """A random field, less its part on the smooth modes."""
+    right = _data_noise(solver, rng) + solver.penalty.noise(rng)
+    coarse = smooth @ solver.coarse_factor.solve(right.T @ smooth).T
+    return solver.solve(right - solver.apply(coarse), None, _TOLERANCE).coefficients
 
 
 def _data_noise(solver: Solver, rng: np.random.Generator) -> Floats:

@@ -96,6 +96,11 @@ class BackgroundModel:
         trust = _trust(self._layout.site, weights, len(self._layout.sites))
         return local * self.maps.variance(trust, self._chosen[0][0]), local
 
+    def doubts_of_sums(self, sums: Sparse, weights: Floats) -> Floats:
+        """The variance of weighted sums of the maps, over that of a local rest."""
+        trust = _trust(self._layout.site, weights, len(self._layout.sites))
+        return self.maps.variance_of_sums(trust, self._chosen[0][0], sums)
+
     def _strengths(
         self, values: Floats, weights: Floats, rhythms: Rhythms | None
     ) -> tuple[Rhythms, list[Floats], Floats]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...feedback import portion
+from ...geometry.areas import Areas
 from ...parallel import in_threads
 from ...solve.system import ROUGH, Solver
 from ...solve.trace import Trace
@@ -16,6 +17,7 @@ from ...validation.tuning import Choice, Trial
 from .account import Validation, decisions, settings_of
 from .background import Background
 from .fit import Effects, Scale, SmoothFit
+from .regions import Regions
 from .regression import Regression, regress
 from .surface import KnownSites, Surface
 from .tuner import Tuned, Tuner
@@ -30,7 +32,13 @@ class Estimation:
         self._problem, self._background = tuned.problem, tuner.background
         self._data, self._weights = tuner.data, tuner.data.weights
 
-    def fit(self, intervals: str | None, scale: Scale, settings: dict[str, Any]) -> SmoothFit:
+    def fit(
+        self,
+        intervals: str | None,
+        scale: Scale,
+        settings: dict[str, Any],
+        areas: Areas | None = None,
+    ) -> SmoothFit:
         problem, data, choice = self._problem, self._data, self._tuned.choice
         model, count = problem.model, len(data.values)
         with portion(0.0, 0.3, "Fitting"):
@@ -56,7 +64,9 @@ class Estimation:
         with portion(0.3, 1.0, "Error bars"):
             uncertainty = None
             if intervals is not None:
-                calibrated = list(zip(trials, errors)) if intervals == "calibrated" else []
+                # Errors of means over areas cannot tell how wrong the field is at points.
+                at_points = intervals == "calibrated" and not isinstance(problem.sites, Areas)
+                calibrated = list(zip(trials, errors)) if at_points else []
                 known = sigma2 if count > 1 else np.nan  # one value says nothing about errors
                 uncertainty = self._uncertainty(
                     solver, surface, choice, known, calibrated, intervals == "wald"
@@ -80,7 +90,9 @@ class Estimation:
         return SmoothFit(
             model.mesh,
             model.time,
-            Surface(data.mean, surface.coefficients, self._at_known_sites(surface)),
+            Surface(
+                data.mean, surface.coefficients + model.baseline, self._at_known_sites(surface)
+            ),
             Effects(
                 regression.beta,
                 regression.covariance,
@@ -93,7 +105,15 @@ class Estimation:
             problem.informed(),
             validation.sample(),
             facts,
+            self._regions(areas, solver, uncertainty) if areas and uncertainty else None,
         )
+
+    def _regions(self, areas: Areas, solver: Solver, uncertainty: Uncertainty) -> Regions:
+        lasting: Floats = np.zeros(len(areas.triangle))
+        if self._background:
+            doubts = self._background.doubts_of_sums(areas.matrix, self._weights)
+            lasting = uncertainty.of_site * doubts
+        return Regions.of(areas, solver, self._problem.model.time, uncertainty.scale, lasting)
 
     def _regression(
         self, solver: Solver, edf: float, tolerance: float, wald: bool = False

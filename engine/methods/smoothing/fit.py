@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Mask
-from ...basis.time import TimeBasis, basis_on
+from ...basis.time import Harmonics, TimeBasis, basis_on
+from ...errors import InputError
 from ...geometry.mesh import Mesh
 from ...places import Places
 from ...solve.variance import Variances
 from ...validation.scores import Z95
 from ..fit import Arrays
 from .background import Background
+from .regions import Regions
 from .regression import coefficient_table
 from .rhythms import Rhythms
 from .surface import KnownSites, Surface
@@ -76,6 +78,7 @@ class SmoothFit:
     informed: Mask  # (N,) the nodes on a part of the mesh that has data
     withheld: tuple[Floats, Floats] | None  # values that trial fits did not see, and estimates
     facts: dict[str, Any]
+    regions: Regions | None = None  # not saved
 
     @property
     def beta(self) -> Floats:
@@ -107,7 +110,7 @@ class SmoothFit:
         t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
         known = self.time.covers(t) & where.found
         known &= self.informed[self.mesh.triangles[where.triangle, 0]]
-        t = np.where(np.isfinite(t), t, self.time.knots[0])
+        t = self.time.folded(np.where(np.isfinite(t), t, self.time.knots[0]))
         site = np.full(len(places), -1) if self.sites is None else self.sites.find(places)
         covariates = np.zeros(len(self.beta)) if places.covariates is None else places.covariates
         covariates = covariates - self.effects.centre
@@ -121,13 +124,27 @@ class SmoothFit:
             mean = self.scale.transform.mean(centre, self.sigma2)
             values = {"estimate": np.clip(mean, *self.scale.bounds)}
         else:
-            variance, noise = self.uncertainty.at(where, site, self.time.folded(t))
+            variance, noise = self.uncertainty.at(where, site, t)
             if len(self.beta):
                 echoes = [echo.at(self.time, where, site, t) for echo in self.effects.echoes]
                 lever = covariates - np.stack(echoes, axis=-1)
                 variance += np.sum(lever @ self.effects.covariance * lever, axis=-1)
             values = self.scale.columns(centre, variance, noise)
         return {name: np.where(known, values[name], np.nan) for name in columns or values}
+
+    def region_means(self, t: ArrayLike) -> tuple[Floats, Floats]:
+        """The field's mean over the smoother's `regions`, and its standard error: (times, regions).
+
+        It is without the covariates' part, and NaN for a region off the mesh.
+        """
+        if self.regions is None:
+            raise InputError("Means over polygons need `regions` and `intervals` in the smoother.")
+        when, means = np.ravel(np.asarray(t, dtype=float)), self.regions.areas.matrix
+        nodes = Places(self.mesh.nodes[:, 0], self.mesh.nodes[:, 1])
+        maps = self.evaluate(nodes, when[:, None], ["estimate"])["estimate"]
+        estimate = np.where(self.regions.areas.found, (means @ maps.T).T, np.nan)
+        error = self.regions.std_error(self.time.folded(when))
+        return estimate, error * self.scale.transform.slope(estimate)
 
     def summary(self) -> dict[str, Any]:
         return {**self.facts, "coefficients": coefficient_table(self.beta, self.effects.covariance)}
@@ -169,6 +186,8 @@ class SmoothFit:
                 variance_factors=[doubt.scale, doubt.noise, doubt.of_site],
                 map_variances=doubt.of_maps,
             )
+        if isinstance(self.time, Harmonics):
+            arrays["period"] = self.time.period
         if self.withheld is not None:
             arrays["withheld"] = self.withheld
         return {name: np.asarray(value) for name, value in arrays.items()}
@@ -193,10 +212,12 @@ class SmoothFit:
             factor, noise, of_site = arrays["variance_factors"]
             uncertainty = Uncertainty(field, factor, noise, arrays["map_variances"], of_site)
         surface, *echoes = map(Surface, arrays["means"], arrays["coefficients"], backgrounds)
-        low, high = arrays["bounds"]
+        knots, (low, high) = arrays["knots"], arrays["bounds"]
         return cls(
             mesh,
-            basis_on(arrays["knots"]),
+            Harmonics(float(arrays["period"]), len(knots) - 1)
+            if "period" in arrays
+            else basis_on(knots),
             surface,
             Effects(
                 arrays["beta"], arrays["beta_covariance"], arrays["covariate_centre"], tuple(echoes)

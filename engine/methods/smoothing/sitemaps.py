@@ -83,6 +83,11 @@ class SiteMaps:
             squares += np.mean(factor.solve(root.T @ signs(rng, (root.shape[0], 32))) ** 2, axis=1)
         return squares / batches
 
+    def variance_of_sums(self, weights: Floats, smoothing: float, sums: Sparse) -> Floats:
+        """Likewise for weighted sums of the values at the nodes."""
+        columns = sums.T.toarray()
+        return np.asarray(np.sum(columns * self._factor(weights, smoothing).solve(columns), axis=0))
+
     def _factor(self, weights: Floats, smoothing: float) -> Sparse:
         data = self.space.T @ sparse.diags(weights) @ self.space
         return positive_factor(data + smoothing * self._penalty)

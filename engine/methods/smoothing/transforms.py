@@ -24,6 +24,10 @@ class Transform:
         """The standard deviation of `mean(z, noise)`, where z has this centre and variance."""
         return np.sqrt(variance)
 
+    def slope(self, values: Floats) -> Floats:
+        """How far these values move with a unit on this scale."""
+        return 1 + 0 * values
+
 
 class _Log(Transform):
     name = "log"
@@ -42,6 +46,9 @@ class _Log(Transform):
     def spread(self, centre: Floats, variance: Floats, noise: Floats) -> Floats:
         return self.mean(centre, variance + noise) * np.sqrt(np.expm1(np.minimum(variance, 10)))
 
+    def slope(self, values: Floats) -> Floats:
+        return values
+
 
 class _Root(Transform):
     name = "sqrt"
@@ -59,6 +66,9 @@ class _Root(Transform):
 
     def spread(self, centre: Floats, variance: Floats, noise: Floats) -> Floats:
         return np.asarray(np.sqrt(4 * np.maximum(centre, 0) ** 2 * variance + 2 * variance**2))
+
+    def slope(self, values: Floats) -> Floats:
+        return 2 * np.sqrt(values)
 
 
 TRANSFORMS = {transform.name: transform for transform in (Transform(), _Log(), _Root())}

@@ -27,7 +27,9 @@ _SLOW = 0.02  # a penalty on curvature in time, per weight of data, that leaves 
 
 @dataclass(frozen=True, eq=False)
 class Centred:
-    """Values and covariates less their means, unless the penalty depends on the level."""
+    """Values less the baseline. They and the covariates lose their means too, unless the penalty
+    depends on the level.
+    """
 
     weights: Floats
     values: Floats
@@ -39,8 +41,9 @@ class Centred:
     def of(cls, problem: Problem) -> Centred:
         data, weights = problem.data, np.ascontiguousarray(problem.data.weights)
         share = problem.model.ignores_level * weights / weights.sum()
-        mean, centre = float(share @ data.value), share @ data.covariates
-        return cls(weights, data.value - mean, data.covariates - centre, mean, centre)
+        values = data.value - problem.baseline
+        mean, centre = float(share @ values), share @ data.covariates
+        return cls(weights, values - mean, data.covariates - centre, mean, centre)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +116,7 @@ class Tuner:
         trials = self.trials(problem.quick_system)
         parts = self.background.part_count if self.background else 0
         extras = np.array([term.name not in (SPACE, TIME) for term in problem.model.terms])
+        extras &= not problem.model.evolves  # that model needs both its terms
         choice = tune_on_trials(trials, self.data.weights, start, free, parts, extras, earlier)
         return Tuned(problem, choice, trials if trials[0].system.design is problem.design else None)
 
