@@ -18,6 +18,7 @@ from .study import Study
 
 if TYPE_CHECKING:
     from .outputs import Easel
+    from .pictures import Pictures
 
 FitT = TypeVar("FitT", bound=Fit)
 
@@ -74,6 +75,10 @@ class Method(ABC, Generic[FitT]):
 
     def write_extras(self, fit: FitT, study: Study, easel: Easel) -> None:
         """Write the files that only this method has."""
+
+    def leading_sections(self, fit: FitT, study: Study, pictures: Pictures) -> Sequence[Section]:
+        """Findings that come before the maps in the report."""
+        return ()
 
     def sections(self, fit: FitT, study: Study) -> Sequence[Section]:
         """The parts of the report that only this method has."""

@@ -58,6 +58,7 @@ class Model:
     columns: ColumnNames
     units: str
     timezone: str | None  # in which the data's times were read, and so are those of `predict`
+    unit_column: str | None = None
 
     @classmethod
     def of(
@@ -75,6 +76,7 @@ class Model:
             study.columns,
             study.source.units,
             timezone,
+            study.units.heading if study.units else None,
         )
 
     @property
@@ -114,6 +116,7 @@ class Model:
             "clock": self.clock,
             "units": self.units,
             "timezone": self.timezone,
+            "unit_column": self.unit_column,
             "crs": None if self.crs is None else asdict(self.crs),
             "projection": asdict(self.region.projection),
             "columns": asdict(self.columns),
@@ -155,6 +158,7 @@ class Model:
                 ColumnNames(**{**header["columns"], "time": tuple(header["columns"]["time"])}),
                 header["units"],
                 header["timezone"],
+                header.get("unit_column"),
             )
         except InputError:
             raise

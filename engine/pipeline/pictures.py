@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..files.report.page import Picture
 from ..geometry.grid import Grid
 from ..geometry.mesh import directed_edges
 from ..geometry.polygons import members, rings
+from ..places import Places
 from .canvas import Canvas, evaluated
 from .model import Model
 from .study import Study
@@ -97,7 +99,26 @@ class Pictures:
             "The maps (line, with its interval shaded) and the observations (dots) at the places "
             "that are lettered on the mesh. Single measurements scatter beyond the interval."
         )
+        if model.method.band(model.fit) is None:
+            caption = "The maps (line) and the observations (dots) at the lettered places."
         return Picture(figures.draw_courses(courses, model.clock), caption)
+
+    def fields(
+        self, rows: Sequence[Mapping[str, Callable[[Places], Floats]]], *, signed: bool
+    ) -> bytes:
+        """Maps by their titles. A row shares its colours, which diverge from zero if `signed`."""
+        canvas, panels = self._canvas, []
+        for row in rows:
+            maps = [
+                canvas.picture(np.hstack([at(b) for b in canvas.blocks])) for at in row.values()
+            ]
+            scale = (
+                Scale.of("RdBu_r", [*maps, *(-m for m in maps)])
+                if signed
+                else Scale.of("viridis", maps)
+            )
+            panels.append([Panel(t, m, scale, legend=m is maps[-1]) for t, m in zip(row, maps)])
+        return figures.draw_maps(self._chart, panels)
 
     def _observed(
         self, title: str, sites: Ints, values: Floats, scale: Scale, *, legend: bool = True

@@ -17,6 +17,8 @@ from ..files.gis import Gis
 from ..files.reading import ReadOptions, read_queries
 from ..files.writing.staging import staged_file
 from ..files.writing.tables import write_table
+from ..methods.fpca.fit import UnitPlaces
+from ..methods.fpca.units import unit_names
 from ..places import Places
 from .covariates import sampled
 from .fitted import evaluate_rows
@@ -68,9 +70,8 @@ def predict_rows(
     given = Settings(PREDICT_OPTIONS, options).given
     reading = ReadOptions(**{"timezone": model.timezone, **given})
     coding, projection = model.covariates, model.region.projection
-    queries = read_queries(
-        points, model.columns, model.clock, model.crs, coding.fields, reading, gis
-    )
+    needed = [*coding.fields, *filter(None, [model.unit_column])]
+    queries = read_queries(points, model.columns, model.clock, model.crs, needed, reading, gis)
     x, y = projection.from_crs(queries.crs, gis)(queries.x, queries.y)
     location = model.region.locate(x, y)
 
@@ -91,12 +92,13 @@ def predict_rows(
     matrix = coding.matrix(columns, len(x))
 
     def places(rows: Ints) -> Places:
-        return Places(
+        return UnitPlaces(
             x[rows],
             y[rows],
             located_rows(location, rows),
             matrix[rows] if coding.members else None,
             None if queries.station is None else queries.station[rows],
+            unit=unit_names(columns[model.unit_column][rows]) if model.unit_column else None,
         )
 
     rows = np.flatnonzero(usable)
@@ -105,7 +107,8 @@ def predict_rows(
         for name, values in evaluate_rows(model.fit, places, queries.t, rows).items():
             result[name][rows] = values
     blank = np.isnan(result[model.main])
-    exclude(blank, "a time far from the data's, or a part of the domain that has no data")
+    far = "an unknown unit, " * bool(model.unit_column) + "a time far from the data's"
+    exclude(blank, f"{far}, or a part of the domain that has no data")
     for cause, count in causes.items():
         if count:
             warn(f"{count:,} of {len(x):,} rows stay empty, for they have {cause}.")

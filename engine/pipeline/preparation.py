@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..errors import InputError
 from ..feedback import advance, note, portion, warn
 from ..files.datasets import Frames, Points
 from ..files.gis import Gis
-from ..files.reading import ReadOptions, read_data, swap_hint
+from ..files.reading import ReadOptions, swap_hint
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
 from ..observations import Layout, Observations
@@ -25,6 +26,7 @@ from .options import MeshOptions, Source, StudyOptions
 from .region import Outline, Surveyor
 from .settings import Settings
 from .study import Study, located_rows
+from .unit_column import read_with_units
 
 OUTSIDE = "outside the domain"
 
@@ -40,12 +42,15 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         outline = surveyor.given_outline(domain, settings[StudyOptions].mesh)
         if outline is not None and "resolution" in settings.given:
             check_resolution(*outline, settings.given["resolution"])
-        source = read_data(data, settings[ReadOptions], gis)
+        source, units = read_with_units(
+            data, settings.given.get("unit"), settings[ReadOptions], gis
+        )
     with portion(0.3, 1.0):
         if isinstance(source, Frames):
             study = _study_of_frames(source, outline, settings[StudyOptions], surveyor)
         else:
             study = _study_of_points(source, outline, settings[StudyOptions], surveyor)
+    study = replace(study, units=units and units.subset(study.rows))
     warn_of_extremes(study.data, study.clock)
     facts = study.describe()
     dates = f" on {facts['dates']:,} dates" if facts["dates"] > 1 else ""

@@ -57,6 +57,7 @@ def fit_sections(
 
     pictures, in_time = Pictures(study, gis), len(model.times) > 1
     sections = [Section("Where and when values are missing", pictures.coverage(lettered=in_time))]
+    sections += model.method.leading_sections(model.fit, study, pictures)
     checkpoint()
     sections.append(Section("The maps", [pictures.maps(model)]))
     checkpoint()

@@ -13,11 +13,13 @@ from ..files.datasets import Clock, ColumnNames, Frames, Points
 from ..files.dates import label_times
 from ..geometry.crs import Crs
 from ..geometry.mesh import Location
+from ..methods.fpca.fit import UnitPlaces
 from ..observations import Observations
 from ..places import Places
 from .covariates import Covariates
 from .region import Region
 from .timeline import YEAR
+from .unit_column import UnitColumn
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Study:
     rows: Ints  # of each observation, its entry in `Points` or its pixel in `Frames`
     covariates: Covariates
     dropped: Mapping[str, int]  # values left out, by cause
+    units: UnitColumn | None = None  # of each observation
 
     @property
     def frames(self) -> Frames | None:
@@ -53,17 +56,19 @@ class Study:
         return ColumnNames() if isinstance(self.source, Frames) else self.source.columns
 
     def subset(self, rows: Mask | Ints) -> Study:
-        return replace(self, data=self.data.subset(rows), rows=self.rows[rows])
+        units = self.units and self.units.subset(rows)
+        return replace(self, data=self.data.subset(rows), rows=self.rows[rows], units=units)
 
     def places(self, rows: Mask | Ints | slice) -> Places:
         """Where some observations lie, with their covariates and stations."""
         data = self.data
-        return Places(
+        return UnitPlaces(
             data.x[rows],
             data.y[rows],
             located_rows(self.sites, data.layout.site[rows]),
             data.covariates[rows] if self.covariates.members else None,
             None if data.station is None else data.station[rows],
+            unit=None if self.units is None else self.units.names[rows],
         )
 
     def source_coordinates(self) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...arrays import Floats
 from ..datasets import Clock
@@ -144,6 +144,29 @@ def draw_agreement(value: Floats, estimates: Mapping[str, Floats]) -> bytes:
         axes.locator_params(nbins=4)
         axes.set_xlabel("Withheld value", fontsize=9)
         axes.set_ylabel("Predicted", fontsize=9)
+    return _png(figure)
+
+
+def draw_scree(shares: Floats, kept: int) -> bytes:
+    figure, number = _figure(2.4), np.arange(1, len(shares) + 1)
+    width = min(0.6 * len(shares) + 1, _WIDTH - 0.9)
+    axes = _axes(figure, 0.7, 0.35, width, 1.7, "Variance explained by each component")
+    axes.bar(number, shares, color=[_BLUE if k <= kept else "#b9c2cb" for k in number])
+    axes.set_xticks(number[:: 1 + len(number) // 26])
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return _png(figure)
+
+
+def draw_scores(times: Floats, scores: Floats, clock: Clock) -> bytes:
+    figure, thickness = _figure(1.6 * scores.shape[1]), np.clip(250 / len(times), 0.5, 12)
+    for k, series in enumerate(scores.T):
+        bottom = 1.6 * (scores.shape[1] - 1 - k) + 0.3
+        axes = _axes(figure, 0.7, bottom, _WIDTH - 0.9, 1.0, f"Score of component {k + 1}")
+        axes.axhline(0, color=_INK, linewidth=0.5)
+        axes.vlines(_on_axis(times, clock), 0, series, color=_BLUE, linewidth=thickness)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        _time_axis(axes, clock)
+        axes.margins(x=0.02)
     return _png(figure)
 
 

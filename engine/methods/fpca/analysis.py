@@ -116,8 +116,10 @@ class FunctionalPCA:
     def _range(self, table: Table, kind: str) -> tuple[int, int]:
         """The least and the most components to extract."""
         units, cells = table.shape
-        if np.ptp(table.values) == 0:
-            raise InputError("All values are the same, so there is no variation to analyse.")
+        if not table.varies:
+            raise InputError(
+                f"The {kind}s do not differ, so they have no components. Check --value and --unit."
+            )
         possible = min(units - 1, cells)
         if (self.components or 0) > possible:
             raise InputError(
@@ -146,6 +148,7 @@ class FunctionalPCA:
                 "model": self.model,
                 "knots": len(model.time.knots),
             },
+            "residual_rmse": float(np.sqrt(np.mean(factors.residuals() ** 2))),
             "smoothing": [dict(zip(names, map(float, t / model.units))) for t in factors.thetas],
             "decisions": decisions,
         }

@@ -34,10 +34,12 @@ def principal_axes(factors: Factors) -> Axes:
     inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     components = np.tensordot(turn * inverse[:, None], factors.coefficients[1:], axes=1)
 
-    anomalies = table.values - factors.parts(0)
-    rest = np.average(anomalies**2 - (anomalies - factors.residuals()) ** 2, weights=table.weights)
+    anomalies, residuals = table.values - factors.parts(0), factors.residuals()
+    # What smoothing takes from the components is unexplained too.
+    lost = np.average(2 * residuals * (anomalies - residuals), weights=table.weights)
+    rest = np.average(residuals**2, weights=table.weights) + max(lost, 0.0)
     variances = np.mean(scores**2, axis=0)
-    return Axes(components, scores, variances / (variances.sum() + max(rest, 0.0)))
+    return Axes(components, scores, variances / (variances.sum() + rest))
 
 
 def elbow(explained: Floats) -> int:

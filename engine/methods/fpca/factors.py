@@ -83,7 +83,7 @@ class Factors:
             if len(self) > 1:
                 self._update_scores()
             for k in range(len(self)):
-                self._update_field(k, tolerance)
+                self._update_field(k, tolerance / 5)
             turn = scores.T @ self.scores
             moved = np.sum((self.loadings - loadings @ turn) ** 2)
             moved += np.sum(loadings**2) - np.sum((loadings @ turn) ** 2)

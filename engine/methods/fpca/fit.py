@@ -101,6 +101,9 @@ class FpcaFit:
         phase = np.where(np.isfinite(phase), phase, self.time.knots[0])
         return np.where(known, field_at(coefficients, self.time, where, phase), np.nan)
 
+    def map(self, coefficients: Floats, phase: float, places: Places) -> Floats:
+        return np.asarray(self.field(coefficients, places, np.array([[phase]]))[0])
+
     def summary(self) -> dict[str, Any]:
         return {**self.facts, "explained_variance": self.explained.tolist()}
 

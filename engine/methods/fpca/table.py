@@ -34,6 +34,14 @@ class Table:
     def shape(self) -> tuple[int, int]:
         return int(self.unit.max()) + 1, len(self.cells.site)
 
+    @property
+    def varies(self) -> bool:
+        """Whether the units differ, as far as cells with several values can tell."""
+        sample = np.empty(self.shape[1])
+        sample[self.cell] = self.values
+        shared = len(self.values) >= 1.5 * len(sample)
+        return bool((self.values != (sample[self.cell] if shared else sample[0])).any())
+
     def matrix(self, entries: Floats) -> Sparse:
         """One entry for each observation, summed by unit and cell."""
         return sparse.csr_matrix((entries, (self.unit, self.cell)), self.shape)

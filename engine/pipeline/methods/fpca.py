@@ -2,28 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...feedback import advance, note
+from ...feedback import checkpoint, note, warn
 from ...files.dates import label_times
-from ...files.report.page import Section, Table
+from ...files.reading import ReadOptions
+from ...files.report.page import Block, Picture, Section, written
 from ...geometry.mesh import Mesh
 from ...methods.fit import Arrays, Fit
 from ...methods.fpca import FpcaFit, FunctionalPCA
-from ...methods.fpca.units import CALENDAR, Dates, Periods
+from ...methods.fpca.units import CALENDAR, Dates, Groups, Periods
 from ...observations import Observations
 from ...options import option
+from ...places import Places
+from ..limits import MAX_CELLS, MAX_MAPS
 from ..method import Layer, Method
 from ..outputs import Easel
 from ..settings import Settings
 from ..study import Study
 from ..timeline import YEAR
 
+if TYPE_CHECKING:
+    from ..pictures import Pictures
+
+Map = Callable[[Places], Floats]
+
+_DRAWN, _ABREAST = 8, 4  # components in the report, and maps side by side
 _YEARS, _DATES_A_YEAR = 3, 3  # at least so many, for years to be compared unasked
 
 
@@ -61,13 +72,17 @@ class Fpca(Method[FpcaFit]):
     def fit(self, study: Study, settings: Settings) -> FpcaFit:
         if study.covariates.members:
             raise InputError("fpca takes no covariates. Leave them out, or use smooth.")
-        return _fit(study, settings[FpcaOptions])
+        fit = _fit(study, settings[FpcaOptions])
+        if settings[ReadOptions].timezone and isinstance(fit.units, Periods):
+            warn(f"Each {fit.units.kind} begins at midnight UTC. Without --timezone, it is local.")
+        return fit
 
     def load(self, arrays: Arrays, mesh: Mesh) -> FpcaFit:
         return FpcaFit.from_arrays(arrays, mesh)
 
     def layers(self, fit: FpcaFit) -> Sequence[Layer]:
-        return (Layer("estimate", "Reconstruction"),)
+        """Units that share their times have no one map for a date, other than their mean."""
+        return (Layer("estimate", "Mean of the units" if fit.needs_names else "Reconstruction"),)
 
     def band(self, fit: FpcaFit) -> None:
         return None
@@ -76,20 +91,54 @@ class Fpca(Method[FpcaFit]):
         names = [f"pc{k + 1}" for k in range(len(fit.explained))]
         scores = [("unit", _unit_names(fit, study)), *zip(names, fit.scores.T)]
         easel.outputs.table("scores.csv", "Scores", [*scores, ("values", fit.counts)])
-        files = [("mean", "Mean", "value")]
-        files += [(name, f"Component {name[2:]}", "component") for name in names]
-        labels = _phase_names(fit, study)
-        for k, ((name, title, role), field) in enumerate(zip(files, fit.fields)):
-            with easel.raster(f"{name}.tif", title, role, labels=labels) as write:
-                for phase in fit.phases:
-                    advance(k / len(files))
-                    at = np.array([[phase]])
-                    parts = [fit.field(field, block, at)[0] for block in easel.canvas.blocks]
-                    write(easel.canvas.picture(np.concatenate(parts).astype(np.float32)))
+        phases = _phase_names(fit, study)
+        _paint(easel, "mean", "Mean", "value", phases, _maps(fit, fit.fields[0]))
+        for k, name in enumerate(names, 1):
+            _paint(easel, name, f"Component {k}", "component", phases, _maps(fit, fit.fields[k]))
+        if fit.needs_names:
+            _paint_units(fit, easel)
 
-    def sections(self, fit: FpcaFit, study: Study) -> Sequence[Section]:
-        shares = [(k + 1, f"{share:.1%}") for k, share in enumerate(fit.explained)]
-        return [Section("The components", [Table(shares, ("Component", "Variance"))])]
+    def leading_sections(self, fit: FpcaFit, study: Study, pictures: Pictures) -> Sequence[Section]:
+        from ...files.report.figures import draw_scores, draw_scree  # matplotlib may be absent
+
+        kind, scores = fit.units.kind, fit.scores[:, :_DRAWN]
+        phases, shown = _phase_names(fit, study), np.unique(_evenly(len(fit.phases), _ABREAST))
+
+        def row(title: str, field: Floats) -> dict[str, Map]:
+            maps = _maps(fit, field)
+            return {f"{title}   {phases[k]}": maps[k] for k in shown}
+
+        rows = [row(f"Component {k}", field) for k, field in enumerate(fit.fields[1:][:_DRAWN], 1)]
+        if len(shown) == 1:
+            single = [item for maps in rows for item in maps.items()]
+            rows = [dict(single[k : k + _ABREAST]) for k in range(0, len(single), _ABREAST)]
+        if isinstance(fit.units, Groups):
+            chart = draw_scores(np.arange(1.0, len(scores) + 1), scores, "number")
+        else:
+            chart = draw_scores(fit.units.starts, scores, study.clock)
+        opener = (
+            f"Each {kind} is the mean plus a few patterns, the components, each times that "
+            f"{kind}'s score. Those kept explain {fit.explained.sum():.0%} of the variance about "
+            f"the mean, and miss the observations by {written(fit.facts['residual_rmse'])} (root "
+            "mean square). The smooth command fills gaps more accurately than a few patterns can."
+        )
+        blocks: list[Block] = [
+            opener,
+            Picture(draw_scree(fit.scree, len(fit.explained)), "The blue components are kept."),
+            Picture(pictures.fields([row("Mean", fit.fields[0])], signed=False), "The mean."),
+            Picture(
+                pictures.fields(rows, signed=True),
+                f"With a positive score, a {kind} lies above the mean where the component is red, "
+                "and below where it is blue. A negative score means the opposite.",
+            ),
+            Picture(
+                chart,
+                f"The typical departure from the mean that a component gives each {kind}, in the "
+                f"data's units and in the order of scores.csv. Those of a {kind} with few values "
+                "are uncertain.",
+            ),
+        ]
+        return [Section(f"How the {kind}s differ", blocks)]
 
     def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
         options = settings[FpcaOptions]
@@ -104,10 +153,9 @@ def _fit(study: Study, options: FpcaOptions) -> FpcaFit:
     if unit is None:
         unit = "year" if options.first_month != 1 or _has_years(study) else "date"
         note(f"Each {unit} is a unit. --unit chooses another.")
-    if unit in CALENDAR and study.clock != "date":
-        raise InputError(
-            f"The data have no dates, so they have no {unit}s. Give --unit date, or a column."
-        )
+    unit = unit.lower() if study.units is None else study.units.names
+    if study.units is None and unit in CALENDAR and study.clock != "date":
+        raise InputError(f"The data have no dates, so they have no {unit}s. Give --unit date.")
     plain = Observations.on_layout(data.layout, data.value, None, data.weights)
     return FunctionalPCA(study.region.mesh, **settings).fit(plain, unit, study.sites)
 
@@ -134,3 +182,38 @@ def _phase_names(fit: FpcaFit, study: Study) -> list[str]:
     if fit.needs_names:
         return label_times(fit.phases, study.clock)
     return [f"+{phase:g}{' days' * (study.clock == 'date')}" for phase in fit.phases]
+
+
+def _maps(fit: FpcaFit, field: Floats) -> list[Map]:
+    """One for each of the fit's phases."""
+    return [partial(fit.map, field, phase) for phase in fit.phases]
+
+
+def _paint_units(fit: FpcaFit, easel: Easel) -> None:
+    """In place of the mean's maps, those of one unit after another."""
+    count, grid = len(fit.names) * len(easel.times), easel.canvas.grid
+    if count > MAX_MAPS or count * grid.rows * grid.columns > MAX_CELLS:
+        warn(
+            f"The {count:,} maps of all units are too many, so estimate.tif shows their mean. "
+            "Ask for fewer with --step, or use predict."
+        )
+        return
+    dates = label_times(easel.times, easel.clock)
+    labels = [f"{name} {date}".strip() for name in fit.names for date in dates]
+    fields = (np.tensordot([1, *scores], fit.fields, axes=1) for scores in fit.scores)
+    maps = (partial(fit.map, field, t) for field in fields for t in easel.times)
+    _paint(easel, "estimate", "Reconstruction", "value", labels, maps)
+
+
+def _paint(
+    easel: Easel, name: str, title: str, role: str, labels: Sequence[str], maps: Iterable[Map]
+) -> None:
+    canvas = easel.canvas
+    with easel.raster(f"{name}.tif", title, role, labels=labels) as write:
+        for at in maps:
+            checkpoint()
+            write(canvas.picture(np.hstack([at(block) for block in canvas.blocks]).astype("f4")))
+
+
+def _evenly(count: int, wanted: int) -> Ints:
+    return (2 * np.arange(wanted) + 1) * count // (2 * wanted)
