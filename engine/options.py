@@ -24,6 +24,7 @@ Kind = Literal[
     "rasters",  # a tuple of paths
     "lines",  # a path, or `Features`
     "polygons",
+    "address",  # text, or the client that is connected to it
 ]
 
 

@@ -12,6 +12,8 @@ from ..errors import Cancelled, InputError
 def main(arguments: Sequence[str] | None = None) -> int:
     # The engine runs its own threads, which those of BLAS would slow. NumPy reads this on import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Bands pass through once, and GDAL would keep them up to a twentieth of all memory.
+    os.environ.setdefault("GDAL_CACHEMAX", "64")
     try:
         from .commands import execute
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..files.gis import Gis
 from ..files.reading import sample_raster
@@ -34,14 +34,16 @@ class Covariate:
     raster: str | None = None  # the file, if it is sampled from one
 
     @classmethod
-    def of(cls, name: str, values: NDArray[Any], raster: str | None = None) -> Covariate:
+    def of(
+        cls, name: str, values: NDArray[Any], raster: str | None = None, repeats: Ints | None = None
+    ) -> Covariate:
         if (values == values[0]).all():
             raise InputError(
                 f"The covariate '{name}' is the same for every observation, so it is collinear "
                 "with the mean and explains nothing. Leave it out."
             )
         if values.dtype.kind != "U":
-            return cls(name, [float(values.mean())], raster=raster)
+            return cls(name, [float(np.average(values, weights=repeats))], raster=raster)
         categories, counts = np.unique(values, return_counts=True)
         if len(categories) > _MOST_CATEGORIES:
             raise InputError(
@@ -74,9 +76,16 @@ class Covariates:
     members: Sequence[Covariate] = ()
 
     @classmethod
-    def of(cls, columns: Columns, rasters: Mapping[str, str]) -> Covariates:
-        """The coding of the observations' covariates. Those in `rasters` come from files."""
-        coding = cls([Covariate.of(name, v, rasters.get(name)) for name, v in columns.items()])
+    def of(
+        cls, columns: Columns, rasters: Mapping[str, str], repeats: Ints | None = None
+    ) -> Covariates:
+        """The coding of the observations' covariates. Those in `rasters` come from files.
+
+        `repeats` are the numbers of observations that each row of numbers stands for.
+        """
+        coding = cls(
+            [Covariate.of(name, v, rasters.get(name), repeats) for name, v in columns.items()]
+        )
         if columns:
             _refuse_collinear(np.hstack([c.coded(columns[c.name]) for c in coding.members]), coding)
         return coding

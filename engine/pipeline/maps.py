@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
 from ..feedback import portion, warn
 from ..files.datasets import Frames
 from ..files.writing.ugrid import write_ugrid
@@ -74,15 +73,11 @@ def _paint(
 def write_mesh_values(fit: Predictor, layers: Sequence[Layer], study: Study, easel: Easel) -> None:
     mesh, times = study.region.mesh, easel.times
     nodes = with_covariates(_node_places(mesh), study, easel.gis)
-    fields: dict[str, Floats] = {
-        layer.column: np.empty((len(times), len(nodes)), dtype=np.float32) for layer in layers
-    }
-    for row, values in enumerate(evaluated(fit, [nodes], times, list(fields))):
-        for column, field in fields.items():
-            field[row] = values[column]
+    fields = [layer.column for layer in layers]
+    maps = evaluated(fit, [nodes], times, fields)
     dates = () if study.clock == "none" else times
     path = easel.outputs.add("mesh.nc", "The field on the mesh", "mesh", dates)
-    write_ugrid(path, mesh, study.region.projection.crs, times, study.clock, fields)
+    write_ugrid(path, mesh, study.region.projection.crs, times, study.clock, fields, maps)
 
 
 def _node_places(mesh: Mesh) -> Places:

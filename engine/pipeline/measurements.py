@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..methods.fit import Arrays
-from ..observations import Observations
+from ..windows.series import Series
 
 _MOST = 2_000_000  # of more values, only those at a sample of the sites are kept
 _TRACK = 50  # the nearest values that stand for a place which is never visited twice
@@ -23,19 +23,18 @@ class Measurements:
     value: Floats
 
     @classmethod
-    def of(cls, data: Observations) -> Measurements:
-        layout = data.layout
-        chosen = np.random.default_rng(0).random(len(layout.sites)) < _MOST / len(data)
-        chosen[layout.site[0]] = True
-        rows = chosen[layout.site]
-        site = (np.cumsum(chosen) - 1)[layout.site[rows]]
-        return cls(
-            layout.sites[chosen],
-            layout.times,
-            site.astype(np.min_scalar_type(len(layout.sites))),
-            layout.date[rows].astype(np.min_scalar_type(len(layout.times))),
-            data.value[rows].astype(np.float32),
-        )
+    def of(cls, series: Series, sites: Floats) -> Measurements:
+        chosen = np.random.default_rng(0).random(len(sites)) < _MOST / len(series)
+        chosen[series.at_site.argmax()] = True
+        number = (np.cumsum(chosen) - 1).astype(np.min_scalar_type(len(sites)))
+        parts = []
+        for data in series.blocks():
+            rows = chosen[data.layout.site]
+            date = data.layout.date[rows].astype(np.min_scalar_type(len(series.times)))
+            parts.append(
+                (number[data.layout.site[rows]], date, data.value[rows].astype(np.float32))
+            )
+        return cls(sites[chosen], series.times, *map(np.concatenate, zip(*parts)))
 
     def to_arrays(self) -> Arrays:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -69,7 +69,7 @@ class Model:
             fit,
             study.region,
             study.covariates,
-            Measurements.of(study.data),
+            Measurements.of(study.series, study.data.layout.sites),
             times,
             study.clock,
             study.crs,

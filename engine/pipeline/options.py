@@ -14,6 +14,8 @@ from ..options import option
 
 Source = Any  # a path or several, `Features`, a GeoDataFrame, or an xarray object
 
+_SHORTEST_WINDOW = 10
+
 
 @dataclass(frozen=True)
 class MeshOptions:
@@ -79,6 +81,27 @@ class OutputOptions:
     def __post_init__(self) -> None:
         if self.resolution is not None and self.resolution <= 0:
             raise InputError(f"--resolution must be more than 0, not {self.resolution:g}.")
+
+
+@dataclass(frozen=True)
+class WindowOptions:
+    window: int | None = option(
+        None,
+        "integer",
+        "Dates in a window",
+        "Fit the series in overlapping windows of about so many dates. "
+        "By default, only a long or large series is cut into windows.",
+    )
+    scheduler: Any = option(
+        None,
+        "address",
+        "Dask scheduler",
+        "The address of a Dask scheduler, whose workers then fit the windows.",
+    )
+
+    def __post_init__(self) -> None:
+        if self.window is not None and self.window < _SHORTEST_WINDOW:
+            raise InputError(f"--window must be {_SHORTEST_WINDOW} or more, not {self.window}.")
 
 
 STUDY_OPTIONS: tuple[type[Any], ...] = (ReadOptions, StudyOptions, MeshOptions)

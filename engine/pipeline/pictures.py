@@ -39,7 +39,7 @@ class Pictures:
         layout, mesh = self._layout, self._study.region.mesh
         letters = dict(zip(_LETTERS, layout.sites[self._showcase])) if lettered else None
         edges = mesh.nodes[directed_edges(mesh.triangles)]
-        counts = np.bincount(layout.site, minlength=len(layout.sites)).astype(float)
+        counts = self._study.series.at_site.astype(float)
         sites = np.arange(len(counts))
         scale = Scale("YlGnBu", 0.0, counts.max())
         uneven = bool(np.ptp(counts))
@@ -51,7 +51,7 @@ class Pictures:
         caption += " The paler a place, the more of its values are missing." * uneven
         pictures = [Picture(figures.draw_maps(self._chart, [panels]), caption)]
         if len(layout.times) > 1:
-            counts = np.bincount(layout.date, minlength=len(layout.times)).astype(float)
+            counts = self._study.series.at_date.astype(float)
             png = figures.draw_counts(layout.times, counts, self._study.clock)
             pictures.append(Picture(png, "Where the bars are low, many values are missing."))
         return pictures
@@ -123,13 +123,11 @@ class Pictures:
     def _observed(
         self, title: str, sites: Ints, values: Floats, scale: Scale, *, legend: bool = True
     ) -> Panel:
-        frames = self._study.frames
-        if frames is None:
+        frames, pixels = self._study.frames, self._study.pixels
+        if frames is None or pixels is None:
             return Panel(title, values, scale, self._layout.sites[sites], legend=legend)
-        pixel_of_site = np.zeros(len(self._layout.sites), dtype=np.intp)
-        pixel_of_site[self._layout.site] = self._study.rows
         frame = np.full(frames.grid.shape, np.nan, dtype=np.float32)
-        frame.flat[pixel_of_site[sites]] = values
+        frame.flat[pixels[sites]] = values
         grid = self._canvas.grid
         positions = pixel_positions(frames.grid, *grid.centres(), grid.crs, self._gis)
         picture = nearest(frame, *positions).reshape(grid.shape) + self._chart.inside
@@ -144,7 +142,7 @@ class Pictures:
     @cached_property
     def _showcase(self) -> list[int]:
         """Well observed sites that lie far apart."""
-        counts, sites = np.bincount(self._layout.site), self._layout.sites
+        counts, sites = self._study.series.at_site, self._layout.sites
         candidates = np.flatnonzero(counts >= np.median(counts))
         chosen = [int(counts.argmax())]
         while len(chosen) < min(len(_LETTERS), len(candidates)):

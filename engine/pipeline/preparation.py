@@ -11,24 +11,26 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
-from ..feedback import advance, note, portion, warn
+from ..feedback import note, portion, warn
 from ..files.datasets import Frames, Points
 from ..files.gis import Gis
 from ..files.reading import ReadOptions, swap_hint
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
-from ..observations import Layout, Observations
+from ..observations import Observations
 from .canvas import check_resolution
 from .covariates import Covariates, name_rasters, sampled
 from .extremes import warn_of_extremes
+from .frames import PixelTable, spread_dates, values_at_pixels
 from .limits import MAX_PIXELS, MAX_VALUES
-from .options import MeshOptions, Source, StudyOptions
+from .options import MeshOptions, OutputOptions, Source, StudyOptions, WindowOptions
 from .region import Outline, Surveyor
 from .settings import Settings
 from .study import Study, located_rows
 from .unit_column import read_with_units
 
 OUTSIDE = "outside the domain"
+_HELD = 1_000_000  # values of rasters; more are read as they are needed, if the method can
 
 
 def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study:
@@ -47,7 +49,7 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         )
     with portion(0.3, 1.0):
         if isinstance(source, Frames):
-            study = _study_of_frames(source, outline, settings[StudyOptions], surveyor)
+            study = _study_of_frames(source, outline, settings, surveyor)
         else:
             study = _study_of_points(source, outline, settings[StudyOptions], surveyor)
     study = replace(study, units=units and units.subset(study.rows))
@@ -103,78 +105,61 @@ def _study_of_points(
 
 
 def _study_of_frames(
-    frames: Frames, outline: Outline | None, options: StudyOptions, surveyor: Surveyor
+    frames: Frames, outline: Outline | None, settings: Settings, surveyor: Surveyor
 ) -> Study:
-    gis, grid = surveyor.gis, frames.grid
+    gis, grid, options = surveyor.gis, frames.grid, settings[StudyOptions]
     if grid.rows * grid.columns > MAX_PIXELS:
         raise InputError(
             f"{frames.name} has {grid.columns:,} × {grid.rows:,} pixels, and the limit is "
             f"{MAX_PIXELS:,}. Clip it to the domain, or resample it to larger pixels."
         )
     with portion(0.0, 0.5, "Reading"):
-        domain, projection = outline or domain_of_pixels(grid, _ever_observed(frames), gis)
+        counts = values_at_pixels(frames)
+        mapped = (counts > 0).reshape(grid.shape) if frames.mask is None else frames.mask
+        domain, projection = outline or domain_of_pixels(grid, mapped, gis)
         x, y = projection.from_crs(grid.crs, gis)(*grid.centres())
         # A pixel just beyond the shore measures the land, so pixels do not snap as stations do.
-        inside = domain.contains(x, y)
-        if frames.mask is not None and outline is None:
-            inside &= frames.mask.ravel()
-        pixel, date, value, beyond = _gathered(frames, inside)
-    if not len(value):
+        inside = domain.contains(x, y) & (outline is not None or mapped.ravel())
+    pixels = np.flatnonzero(inside & (counts > 0))
+    if not len(pixels):
         raise _nothing_inside(frames.name, x, y, domain, projection)
-    pixels = np.flatnonzero(np.bincount(pixel))
-    with portion(0.5, 1.0, "Meshing"):
+    with portion(0.5, 0.8, "Meshing"):
         sites = np.column_stack([x[pixels], y[pixels]])
         region = surveyor.region(domain, projection, sites, options.mesh)
     located = region.locate(*sites.T)
 
     rasters = name_rasters(options.covariate_rasters, [])
-    site = np.searchsorted(pixels, pixel)
-    at_sites = sampled(rasters, sites[:, 0], sites[:, 1], projection.crs, gis)
-    columns = {name: values[site] for name, values in at_sites.items()}
-    kept, dropped = _usable(located.found[site], columns, {}, beyond)
-    columns = {name: values[kept] for name, values in columns.items()}
-    coding = Covariates.of(columns, rasters)
-    used = np.bincount(site[kept], minlength=len(sites)) > 0
-    layout = Layout(sites[used], frames.times, (np.cumsum(used) - 1)[site[kept]], date[kept])
-    data = Observations.on_layout(layout, value[kept], coding.matrix(columns, int(kept.sum())))
-    return Study(frames, region, data, located_rows(located, used), pixel[kept], coding, dropped)
-
-
-def _ever_observed(frames: Frames) -> Mask:
-    if frames.mask is not None:
-        return frames.mask
-    seen = np.zeros(frames.grid.shape, dtype=bool)
-    for frame in range(len(frames.times)):
-        advance(0.0)
-        seen |= ~np.isnan(frames.read(frame))
-    return seen
-
-
-def _gathered(frames: Frames, inside: Mask) -> tuple[Ints, Ints, Floats, int]:
-    """The pixel, date and value of the observations inside, and the count of the others."""
-    pixels, values, count, beyond = [], [], 0, 0
-    for frame in range(len(frames.times)):
-        advance(frame / len(frames.times))
-        picture = frames.read(frame).ravel()
-        seen = ~np.isnan(picture)
-        pixels.append(np.flatnonzero(seen & inside))
-        values.append(picture[pixels[-1]])
-        count += len(pixels[-1])
-        beyond += int(seen.sum()) - len(pixels[-1])
-        _check_count(count, frames.name)
-    date = np.repeat(np.arange(len(pixels)), [len(p) for p in pixels])
-    return np.concatenate(pixels), date, np.concatenate(values), beyond
+    columns = sampled(rasters, sites[:, 0], sites[:, 1], projection.crs, gis)
+    used, dropped = _usable(located.found, columns, {}, counts[pixels], int(counts[~inside].sum()))
+    columns = {name: values[used] for name, values in columns.items()}
+    pixels, located = pixels[used], located_rows(located, used)
+    coding = Covariates.of(columns, rasters, counts[pixels])
+    with portion(0.8, 1.0, "Reading"):
+        table = PixelTable(frames, pixels, sites[used], coding.matrix(columns, len(pixels)))
+        series, extreme_dates = table.surveyed(located, counts[pixels])
+        streamed = WindowOptions in settings and not settings[OutputOptions].fitted
+        if streamed and len(series) > _HELD:
+            data = series.read(np.union1d(spread_dates(series, _HELD // 4), extreme_dates))
+        else:
+            _check_count(len(series), frames.name)
+            data, streamed = series.whole(), False
+    rows, stream = pixels[data.layout.site], series if streamed else None
+    return Study(frames, region, data, located, rows, coding, dropped, None, pixels, stream)
 
 
 def _usable(
-    found: Mask, covariates: Mapping[str, NDArray[Any]], dropped: Mapping[str, int], beyond: int = 0
+    found: Mask,
+    covariates: Mapping[str, NDArray[Any]],
+    dropped: Mapping[str, int],
+    counts: Ints | int = 1,
+    beyond: int = 0,
 ) -> tuple[Mask, dict[str, int]]:
-    """Which values can be fitted, and the counts of all others by cause."""
-    kept = found.copy()
-    causes = {OUTSIDE: beyond + int(np.sum(~found))}
+    """Which entries, of `counts` values each, can be fitted, and all other values by cause."""
+    kept, counts = found.copy(), np.broadcast_to(counts, len(found))
+    causes = {OUTSIDE: beyond + int(counts[~found].sum())}
     for name, values in covariates.items():
         lacking = kept & (values == "" if values.dtype.kind == "U" else np.isnan(values))
-        causes[f"without the covariate '{name}'"] = int(lacking.sum())
+        causes[f"without the covariate '{name}'"] = int(counts[lacking].sum())
         kept &= ~lacking
         if not kept.any():
             raise InputError(
@@ -183,7 +168,7 @@ def _usable(
             )
     causes = {cause: count for cause, count in causes.items() if count}
     for cause, count in causes.items():
-        warn(f"Values {cause} are left out: {count:,} of {len(found) + beyond:,}.")
+        warn(f"Values {cause} are left out: {count:,} of {counts.sum() + beyond:,}.")
     return kept, {**dropped, **causes}
 
 

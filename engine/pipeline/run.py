@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,9 +45,10 @@ def run(
     wanted = settings[OutputOptions]
     journal = Journal()
     inputs = input_paths(data, domain, *settings.sources())
+    workshop = destination.hidden("windows")
     with listening(journal), staged_results(destination, inputs) as scratch:
         with journal.stage("prepare", 0.0, 0.1, "Reading"):
-            study = prepare(data, domain, settings, gis)
+            study = replace(prepare(data, domain, settings, gis), workshop=workshop)
             gridded = study.frames is not None
             times = choose_times(study.data.layout, study.clock, wanted, frames=gridded)
             canvas = Canvas.of(choose_grid(study, wanted.resolution, len(times)), study, gis)
@@ -78,7 +81,9 @@ def run(
         with journal.stage("report", 0.95, 1.0, "Writing report"):
             sections = partial(fit_sections, model, study, summary, gis)
             write_report(method.title, sections, summary, journal, outputs)
-        return close(summary, journal, outputs, study)
+        result = close(summary, journal, outputs, study)
+    shutil.rmtree(workshop, ignore_errors=True)
+    return result
 
 
 def opening(command: str, study: Study, settings: Settings) -> dict[str, Any]:

@@ -41,6 +41,9 @@ class Settings:
         chosen: Group = self._groups[group]
         return chosen
 
+    def __contains__(self, group: type[Any]) -> bool:
+        return group in self._groups
+
     def sources(self) -> list[Any]:
         """The layers and files that the options name."""
         kinds = "rasters", "lines", "polygons"

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from ..geometry.mesh import Location
 from ..methods.fpca.fit import UnitPlaces
 from ..observations import Observations
 from ..places import Places
+from ..windows.series import Series
 from .covariates import Covariates
 from .region import Region
 from .timeline import YEAR
@@ -32,6 +35,14 @@ class Study:
     covariates: Covariates
     dropped: Mapping[str, int]  # values left out, by cause
     units: UnitColumn | None = None  # of each observation
+    pixels: Ints | None = None  # of each site, in `Frames`
+    stream: Series | None = None  # all the values, where `data` holds those of a few dates only
+    workshop: Path | None = None  # a folder for work that outlasts an interrupted run
+
+    @cached_property
+    def series(self) -> Series:
+        """All the values, a few dates at a time."""
+        return self.stream or Series.of(self.data, self.sites)
 
     @property
     def frames(self) -> Frames | None:
@@ -86,7 +97,7 @@ class Study:
             "kind": "points" if self.frames is None else "rasters",
             "variable": self.columns.value,
             "units": self.source.units,
-            "values": len(self.data),
+            "values": len(self.series),
             "sites": len(layout.sites),
             "dates": len(layout.times),
             "first_date": first,
@@ -104,6 +115,8 @@ class Study:
         }
 
     def _filled_cells(self) -> int:
+        if self.frames is not None:
+            return len(self.series)
         layout = self.data.layout
         return 1 + int(np.count_nonzero((np.diff(layout.site) != 0) | (np.diff(layout.date) != 0)))
 

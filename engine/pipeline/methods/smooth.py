@@ -6,20 +6,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 
-import numpy as np
-
 from ...arrays import Floats
-from ...basis.knots import time_basis
 from ...errors import InputError
 from ...geometry.mesh import Mesh
 from ...methods.fit import Arrays, Fit
 from ...methods.smoothing import Smoother, SmoothFit
 from ...options import option
 from ...places import Places
-from ..limits import MAX_BYTES
+from ...windows.fit import WindowedFit
 from ..method import Layer, Method, Predictor
+from ..options import WindowOptions
 from ..settings import Settings
 from ..study import Study
+from ..windowing import AnyFit, smoothed
 
 
 @dataclass(frozen=True)
@@ -87,29 +86,29 @@ class SmoothOptions:
     )
 
 
-class Smooth(Method[SmoothFit]):
+class Smooth(Method[AnyFit]):
     name = "smooth"
     title = "Fill the gaps and map the values"
     help = (
         "Makes a complete map for every date from measurements with gaps, with standard errors. "
         "Values spread through the domain only, never across its shores."
     )
-    own_options = (SmoothOptions, ValueOptions)
+    own_options = (SmoothOptions, ValueOptions, WindowOptions)
     validation_options = (ValueOptions,)
 
-    def fit(self, study: Study, settings: Settings) -> SmoothFit:
-        return _fit(study, settings[SmoothOptions], settings[ValueOptions])
+    def fit(self, study: Study, settings: Settings) -> AnyFit:
+        return _fit(study, settings[SmoothOptions], settings[ValueOptions], settings[WindowOptions])
 
-    def load(self, arrays: Arrays, mesh: Mesh) -> SmoothFit:
-        return SmoothFit.from_arrays(arrays, mesh)
+    def load(self, arrays: Arrays, mesh: Mesh) -> AnyFit:
+        return (WindowedFit if "seams" in arrays else SmoothFit).from_arrays(arrays, mesh)
 
-    def layers(self, fit: SmoothFit) -> Sequence[Layer]:
+    def layers(self, fit: AnyFit) -> Sequence[Layer]:
         return Layer("estimate", "Estimate"), Layer("std_error", "Standard error", "uncertainty")
 
-    def for_maps(self, fit: SmoothFit) -> Predictor:
+    def for_maps(self, fit: AnyFit) -> Predictor:
         return _WithoutIntervals(fit)
 
-    def withheld(self, fit: SmoothFit) -> tuple[Floats, Floats] | None:
+    def withheld(self, fit: AnyFit) -> tuple[Floats, Floats] | None:
         return fit.withheld
 
     def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
@@ -122,14 +121,15 @@ class Smooth(Method[SmoothFit]):
 
 @dataclass(frozen=True)
 class _WithoutIntervals:
-    fit: SmoothFit
+    fit: AnyFit
 
     def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
         return self.fit.evaluate(places, t, ("estimate", "std_error"))
 
 
-def _fit(study: Study, options: SmoothOptions, values: ValueOptions) -> SmoothFit:
-    _check_memory(study, options.knots)
+def _fit(
+    study: Study, options: SmoothOptions, values: ValueOptions, windows: WindowOptions | None = None
+) -> AnyFit:
     smoother = Smoother(
         study.region.mesh,
         **asdict(options),
@@ -137,18 +137,4 @@ def _fit(study: Study, options: SmoothOptions, values: ValueOptions) -> SmoothFi
         bounds=(values.minimum, values.maximum),
         year=study.year,
     )
-    return smoother.fit(study.data, study.sites)
-
-
-def _check_memory(study: Study, knots: int | None) -> None:
-    """A rough count of the dense spatial modes, the solver's vectors and the observations."""
-    nodes, knots = len(study.region.mesh.nodes), len(time_basis(study.data.layout, knots).knots)
-    sizes = np.arange(nodes + 1.0)
-    needed = 40 * sizes**2 + 200 * sizes * knots + 200 * len(study.data)
-    if needed[-1] > MAX_BYTES:
-        fitting = 0.8 * np.sum(needed <= MAX_BYTES)  # a mesh may exceed the size that was asked for
-        raise InputError(
-            f"A fit on {nodes:,} nodes and {knots:,} knots in time needs about "
-            f"{needed[-1] / 1e9:,.0f} GB of memory, and the limit is {MAX_BYTES / 1e9:.0f} GB. "
-            f"Set --nodes to {round(fitting, -2):.0f} or fewer; 500 to 1,500 suit most data."
-        )
+    return smoothed(smoother, study, windows or WindowOptions())

@@ -1,0 +1,1 @@
+"""Smoothing of a long series in overlapping windows of time, on this machine or on a cluster."""

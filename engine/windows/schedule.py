@@ -1,0 +1,67 @@
+"""Where a series is cut, and how far each window reaches beyond its cuts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..basis.knots import MAX_KNOTS, time_basis
+from ..observations import Layout
+from .series import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    windows: list[Floats]  # the knots of each
+    seams: Floats  # (windows − 1, 2) the times between which one window gives way to the next
+
+    @classmethod
+    def of(cls, series: Series, knots: Floats, length: int, reach: int) -> Schedule:
+        """Cuts about `length` knots apart. A window's end disturbs it for `reach` knots."""
+        half_seam = max(2, reach // 2)
+        count = max(1, round((len(knots) - 1) / max(length, 2 * half_seam + 1)))
+        cuts = np.linspace(0, len(knots) - 1, count + 1).round().astype(int)
+        starts, ends = (np.clip(cuts + side * half_seam, 0, len(knots) - 1) for side in (-1, 1))
+        # Only values make the field forget, so a window reaches on through a time that has few.
+        before = values_before(series, knots)
+        needed = reach * before[-1] / len(knots) / 2
+        firsts = np.minimum(starts - reach, np.searchsorted(before, before[starts] - needed) - 1)
+        lasts = np.maximum(ends + reach, np.searchsorted(before, before[ends] + needed))
+        windows = [knots[max(first, 0) : last + 1] for first, last in zip(firsts, lasts[1:])]
+        return cls(windows, np.column_stack([knots[starts], knots[ends]])[1:-1])
+
+    def used(self, window: int) -> tuple[float, float]:
+        """The times at which a window has a say."""
+        seams = np.vstack([[-np.inf] * 2, self.seams, [np.inf] * 2])
+        return seams[window, 0], seams[window + 1, 1]
+
+
+def values_before(series: Series, knots: Floats) -> Ints:
+    """The number of values up to each knot."""
+    return np.asarray(
+        np.r_[0, np.cumsum(series.at_date)][np.searchsorted(series.times, knots, side="right")]
+    )
+
+
+def typical_stretch(series: Series, knots: Floats, length: int) -> Floats:
+    """`length` knots in a row, with as many values as such a stretch has on average."""
+    if length >= len(knots):
+        return knots
+    before = values_before(series, knots)
+    counts = before[length - 1 :] - before[: len(knots) - length + 1]
+    first = int(np.argmin(np.abs(counts - np.average(counts, weights=counts + 1e-9))))
+    return knots[first : first + length]
+
+
+def knots_among(times: Floats, share: float = 1.0) -> Floats:
+    """Knots on a share of the times, however many they are."""
+    parts = -(-len(times) // (MAX_KNOTS - 1))
+    ends = np.linspace(0, len(times) - 1, parts + 1).astype(int)
+    none = np.empty(0, np.intp)
+    knots = []
+    for first, last in zip(ends, ends[1:]):
+        layout = Layout(np.empty((0, 2)), times[first : last + 1], none, none)
+        knots.append(time_basis(layout, max(2, round(share * (last - first)) + 1)).knots)
+    return np.unique(np.concatenate(knots))
