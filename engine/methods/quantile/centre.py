@@ -8,21 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
+from ...basis.models import SPACE
 from ...feedback import portion
 from ...parallel import in_threads
 from ...solve.system import PRECISE, ROUGH
 from ...solve.trace import Trace
-from ...validation.tuning import Choice
 from ..problem import Problem
 from ..smoothing import SmoothFit
 from ..smoothing.background import BackgroundModel
-from ..smoothing.regression import Regression, regress
+from ..smoothing.regression import regress
 from ..smoothing.uncertainty import FieldVariance, Uncertainty, calibrate
-from .field import TunedField, tamed
+from .field import TunedField, centred, tamed
 from .pinball import Descent, Pinball, spread_of
 
 WIDTH = 1.0
 _THINNING = 5
+# A second start for θ, as the loss can have two valleys: a rough pattern that changes slowly.
+_LASTING = {SPACE: 0.03, "tension": 0.1, "change of pattern": 50.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,69 +41,73 @@ class Withheld:
 @dataclass(frozen=True, eq=False)
 class Centre:
     fit: SmoothFit
-    choice: Choice
+    theta: Floats
     beta: Floats
     variances: Floats  # of β
     withheld: Withheld
 
 
 def fit_centre(
-    problem: Problem,
-    folds: Sequence[Mask],
-    covariates: Floats,
-    start: Floats,
-    background: BackgroundModel | None,
+    problem: Problem, folds: Sequence[Mask], covariates: Floats, background: BackgroundModel | None
 ) -> Centre:
-    data = problem.data
-    beta, variances, loss = _pilot(problem, covariates, start, background)
-    values = data.value - covariates @ beta
+    data, model = problem.data, problem.model
+    values, mean = centred(problem)
+    start = model.start(data.weights)
+    beta, variances, loss = _pilot(problem, values, covariates, start, background)
+    lasting = start * [_LASTING.get(term.name, 1.0) for term in model.terms]
     with portion(0.0, 0.75, "Tuning"):
-        free = np.ones(len(start), dtype=bool)
-        field = TunedField(problem, folds, values, loss, (start, free), background)
+        rest = values - covariates @ beta
+        field = TunedField(problem, folds, rest, loss, [start, lasting], background)
     with portion(0.75, 1.0, "Fitting"):
-        uncertainty, spread = _uncertainty(problem, field, background)
+        uncertainty, spread = _uncertainty(problem, folds, field, background)
     fold, rows = np.nonzero(folds)
     kept = np.arange(len(rows))
     if background:
-        # The errors at a station that was withheld whole are much alike, and would outvote the rest.
+        # The errors at a station that was withheld whole are alike, and would outvote the rest.
         new = np.concatenate([_at_new_sites(problem, withheld) for withheld in folds])
         date = data.layout.date[rows] + data.layout.site[rows]
         kept = kept[~new | (date % _THINNING == 0)]
     kept = kept[np.unique(rows[kept], return_index=True)[1]]
     errors = np.concatenate(field.errors)[kept]
-    withheld = Withheld(rows[kept], fold[kept], values[rows[kept]] - errors, errors, spread[kept])
-    return Centre(field.as_fit(uncertainty), field.choice, beta, variances, withheld)
+    heights = (data.value - covariates @ beta)[rows[kept]] - errors
+    withheld = Withheld(rows[kept], fold[kept], heights, errors, spread[kept])
+    fit = field.as_fit(mean, model.baseline, uncertainty)
+    return Centre(fit, field.choice.theta, beta, variances, withheld)
 
 
 def _pilot(
-    problem: Problem, covariates: Floats, start: Floats, background: BackgroundModel | None
+    problem: Problem,
+    values: Floats,
+    covariates: Floats,
+    start: Floats,
+    background: BackgroundModel | None,
 ) -> tuple[Floats, Floats, Pinball]:
     """β, its variances, and a loss whose corner is as wide as the residuals of a first fit."""
     weights = np.ascontiguousarray(problem.data.weights)
-    values = problem.data.value - problem.model.ignores_level * np.median(problem.data.value)
-    solver, rest = problem.system(weights).at(start), tamed(values)
-    found = Regression(np.empty(0), np.empty((0, 0)), 0.0, 0.0)
+    system, rest = problem.quick_system(weights), values
+    solver = system.at(start)
     if covariates.size:
-        found = regress(solver, rest, covariates, 0.0, ROUGH, background)
-        values = values - covariates @ found.beta
+        rest = (
+            values
+            - covariates @ regress(solver, tamed(values), covariates, 0.0, ROUGH, background).beta
+        )
     if background:
-        values = values - background.offsets(tamed(values), weights)[0][problem.design.site]
-    rest = tamed(values)
-    spread = WIDTH * spread_of(
-        rest - problem.design.values(solver.fit(rest, None, ROUGH).coefficients)
-    )
+        rest = rest - background.offsets(tamed(rest), weights)[0][system.design.site]
+    fitted = system.design.values(solver.fit(tamed(rest), None, ROUGH).coefficients)
+    spread = WIDTH * spread_of(tamed(rest) - fitted)
     loss = Pinball(0.5, spread, spread)
-    if covariates.size:
-        descent = Descent(problem, weights, loss)
-        descent.em(start, values, ROUGH)
-        solver = problem.system(descent.working_weights()).at(start)
-        whole = problem.data.value - problem.model.ignores_level * np.median(problem.data.value)
-        found = regress(solver, whole, covariates, Trace(ROUGH)(solver), PRECISE, background)
+    if not covariates.size:
+        return np.empty(0), np.empty(0), loss
+    descent = Descent(system, loss)
+    descent.em(start, rest, ROUGH)
+    solver = problem.quick_system(descent.working_weights()).at(start)
+    cleaned = values - rest + tamed(rest)
+    found = regress(solver, cleaned, covariates, Trace(ROUGH)(solver), PRECISE, background)
     return found.beta, np.diag(found.covariance), loss
 
 
 def _uncertainty(
-    problem: Problem, field: TunedField, background: BackgroundModel | None
+    problem: Problem, folds: Sequence[Mask], field: TunedField, background: BackgroundModel | None
 ) -> tuple[Uncertainty, Floats]:
     """The variance of an error at any place and time, and its root at the withheld values."""
     model, data = problem.model, problem.data
@@ -110,10 +116,12 @@ def _uncertainty(
     if background and field.background:
         rhythms = field.background.rhythms
         of_maps, of_site = background.doubts(rhythms, field.choice.shares, data.weights)
-    whole, *others = in_threads(
-        lambda descent: FieldVariance.of(descent.solver, model.mesh, model.time),
-        [field.descent, *(trial.descent for trial in field.trials)],
-    )
+
+    def variance(weights: Floats) -> FieldVariance:
+        solver = problem.system(weights).at(field.choice.theta)
+        return FieldVariance.of(solver, model.mesh, model.time, rough=not weights.all())
+
+    whole, *others = in_threads(variance, [+data.weights, *(data.weights * ~f for f in folds)])
 
     def sources(rows: Mask, variance: FieldVariance) -> Floats:
         where, new = problem.located(rows), _at_new_sites(problem, rows)
@@ -121,7 +129,7 @@ def _uncertainty(
         of_new = new * (where.matrix @ of_maps + of_site)
         return np.column_stack([of_field, 1 / data.weights[rows], of_new])
 
-    parts = np.vstack([sources(t.withheld, other) for t, other in zip(field.trials, others)])
+    parts = np.vstack([sources(fold, other) for fold, other in zip(folds, others)])
     errors = np.concatenate(field.errors)
     guess = spread_of(errors) ** 2 / np.median(parts[:, :2].sum(axis=1))
     factors = np.array([guess, guess, 1.0])

@@ -22,7 +22,10 @@ from .tuning import PinballTrial, tune_by_pinball
 
 
 class TunedField:
-    """Trial fits choose θ and leave their `errors`. Then the field is fitted to all values."""
+    """Trial fits choose θ and leave their `errors`. Then the field is fitted to all values.
+
+    The penalty draws it toward zero, so a constant should be taken from the values first.
+    """
 
     def __init__(
         self,
@@ -30,32 +33,33 @@ class TunedField:
         folds: Sequence[Mask],
         values: Floats,
         loss: Pinball,
-        penalty: tuple[Floats, Mask],
+        starts: Sequence[Floats],
         background: BackgroundModel | None = None,
     ) -> None:
         self._problem, self._model = problem, background
-        self.mean = problem.model.ignores_level * float(np.quantile(values, loss.level))
-        values, weights = values - self.mean, np.ascontiguousarray(problem.data.weights)
+        weights = np.ascontiguousarray(problem.data.weights)
         self._tamed = tamed(values)
         if background:
             background.choose(self._tamed, weights)
 
         def trial(withheld: Mask) -> PinballTrial:
             parts = self._background(weights * ~withheld)[1]
-            return PinballTrial(problem, loss, withheld, values, parts)
+            descent = Descent(problem.quick_system(weights * ~withheld), loss)
+            return PinballTrial(descent, weights * withheld, values, parts)
 
         with portion(0.0, 0.85):
-            self.trials = in_threads(trial, folds)
+            trials = in_threads(trial, folds)
             parts = background.part_count if background else 0
-            self.choice = tune_by_pinball(self.trials, *penalty, parts)
+            self.choice = tune_by_pinball(trials, starts, parts)
         theta, shares = self.choice.theta, self.choice.shares
-        self.errors = in_threads(lambda trial: trial.errors(theta, shares), self.trials)
+        self.errors = in_threads(lambda trial: trial.errors(theta, shares), trials)
         self.background, known = self._background(weights)
-        self.descent = Descent(problem, weights, loss)
-        self.descent.field = self.trials[0].descent.field
+        self.descent = Descent(problem.system(weights), loss)
         self.descent.em(theta, values - known @ shares, ROUGH / 6)
 
-    def as_fit(self, uncertainty: Uncertainty | None = None) -> SmoothFit:
+    def as_fit(
+        self, mean: float, baseline: Floats | float = 0.0, uncertainty: Uncertainty | None = None
+    ) -> SmoothFit:
         model, layout = self._problem.model, self._problem.data.layout
         background = sites = None
         if self.background:
@@ -67,7 +71,7 @@ class TunedField:
         return SmoothFit(
             model.mesh,
             model.time,
-            Surface(self.mean, self.descent.field, background),
+            Surface(mean, self.descent.field + baseline, background),
             Effects(np.empty(0), np.empty((0, 0)), np.empty(0), ()),
             uncertainty,
             Scale(Transform(), (-np.inf, np.inf), 0.0),
@@ -83,6 +87,13 @@ class TunedField:
             return None, np.empty((len(weights), 0))
         found = self._model.fit(self._tamed, weights)
         return found, found.parts(self._problem.design.space, self._problem.data.layout)
+
+
+def centred(problem: Problem) -> tuple[Floats, float]:
+    """The values less the model's baseline and a constant, and that constant."""
+    values = problem.data.value - problem.baseline
+    mean = problem.model.ignores_level * float(np.median(values))
+    return values - mean, mean
 
 
 def tamed(values: Floats) -> Floats:

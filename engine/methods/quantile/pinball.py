@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ...solve.system import PRECISE, ROUGH, Solver, conjugate_gradients
-from ..problem import Problem
+from ...solve.system import PRECISE, ROUGH, Solver, System, conjugate_gradients
 
 _MOST_STEPS = 1000
 _SLOW = 25  # iterations that call for a new preconditioner
@@ -43,15 +42,13 @@ class Pinball:
 class Descent:
     """A fit under the pinball loss. Each call starts where the last one ended."""
 
-    def __init__(
-        self, problem: Problem, weights: Floats, loss: Pinball, covariates: Floats | None = None
-    ) -> None:
-        self.problem, self.weights, self.loss = problem, weights, loss
+    def __init__(self, system: System, loss: Pinball, covariates: Floats | None = None) -> None:
+        self._system, self.design, self.loss = system, system.design, loss
+        self.weights = weights = system.weights
         self.covariates = np.empty((len(weights), 0)) if covariates is None else covariates
-        self.field: Floats = np.zeros(problem.design.shape)
+        self.field: Floats = np.zeros(self.design.shape)
         self.beta: Floats = np.zeros(self.covariates.shape[1])
         self.residuals: Floats = np.zeros(len(weights))
-        self._system = problem.system(weights)
         self._echoes = np.zeros((len(self.beta), *self.field.shape))  # the fits to the covariates
         self._force: Floats | None = None  # 2s ρ′, as ADMM has it
 
@@ -70,7 +67,7 @@ class Descent:
             if step and moved <= tolerance**2 * size:
                 break
             if iterations > _SLOW:
-                self._system = self.problem.system(weights)
+                self._system = System(self.design, weights, self._system.terms, self._system.modes)
                 self.solver = self._system.at(theta)
 
     def admm(self, theta: Floats, values: Floats, tolerance: float = PRECISE) -> Floats:
@@ -94,7 +91,7 @@ class Descent:
             if moved <= tolerance**2 * (weights @ force**2):
                 break
         self._force = force
-        return split
+        return np.asarray(split)
 
     def working_weights(self) -> Floats:
         return self.weights * self.loss.working(self.residuals)[0]
@@ -107,7 +104,7 @@ class Descent:
 
     def unexplained(self, weights: Floats) -> Floats:
         """(q, n): what a field that is fitted with these weights leaves of each covariate."""
-        design, solver = self.problem.design, self.solver
+        design, solver = self.design, self.solver
         self._left, self._pulls = self.covariates.T.copy(), np.empty_like(self._echoes)
         for echo, left, pull in zip(self._echoes, self._left, self._pulls):
             echo[:] = self.solve(weights, weights * left, echo, ROUGH / 10)
@@ -116,7 +113,7 @@ class Descent:
         return self._left
 
     def _fitted(self) -> Floats:
-        return self.covariates @ self.beta + self.problem.design.values(self.field)
+        return self.covariates @ self.beta + self.design.values(self.field)
 
     def _improve(self, weights: Floats, targets: Floats, tolerance: float) -> int:
         """The M step: the field, then β with the field giving way. Returns the iterations."""
@@ -143,7 +140,7 @@ class Descent:
         tolerance: float,
         total: float | None = None,
     ) -> tuple[Floats, int]:
-        design = self.problem.design
+        design = self.design
         solver: Solver = self.solver
         data_term = design.normal(weights)
         found = conjugate_gradients(

@@ -17,7 +17,7 @@ from ..problem import Problem
 from ..smoothing.regression import regress
 from .coefficients import sandwich_variances
 from .distribution import Distribution
-from .field import tamed
+from .field import centred, tamed
 from .fit import Levels
 from .pinball import Descent, Pinball, spread_of
 
@@ -40,8 +40,10 @@ class Published:
         self._problem, self._folds, self._centre = problem, folds[:_MOST_FOLDS], covariate_centre
         model, data = problem.model, problem.data
         self._weights = np.ascontiguousarray(data.weights)
-        self._mean = model.ignores_level * float(np.median(data.value))
-        self._values, self._covariates = data.value - self._mean, data.covariates - covariate_centre
+        self._values, self._mean = centred(problem)
+        self._covariates = data.covariates - covariate_centre
+        self._systems = [problem.system(self._weights)]
+        self._systems += [problem.quick_system(self._weights * ~fold) for fold in self._folds]
         start = model.start(self._weights)
         self._errors = self._pilot_errors(start)
         self._spread = spread_of(self._errors)
@@ -58,7 +60,7 @@ class Published:
         for k, level in enumerate(levels):
             with portion(k / len(levels), (k + 1) / len(levels), "Fitting"):
                 descent = self._level(level, by_gcv)
-                fields.append(self._mean + descent.field)
+                fields.append(self._mean + self._problem.model.baseline + descent.field)
                 beta.append(descent.beta)
                 variances.append(sandwich_variances(descent, self._errors))
         parts = np.array(fields), np.array(beta), np.array(variances)
@@ -75,10 +77,7 @@ class Published:
 
     def _level(self, level: float, by_gcv: bool) -> Descent:
         loss, values = Pinball(level, self._spread, _ROUNDING * self._spread), self._values
-        whole, *trials = (
-            Descent(self._problem, self._weights * seen, loss, self._covariates)
-            for seen in (True, *(~fold for fold in self._folds))
-        )
+        whole, *trials = (Descent(system, loss, self._covariates) for system in self._systems)
 
         def errors(theta: Floats) -> Floats:
             in_threads(lambda trial: trial.admm(theta, values, _TRIAL_TOLERANCE), trials)
@@ -99,7 +98,7 @@ class Published:
 
     def _pilot_errors(self, start: Floats) -> Floats:
         """The residuals of least squares, widened by what the fit takes from them."""
-        solver, rest = self._problem.system(self._weights).at(start), tamed(self._values)
+        solver, rest = self._systems[0].at(start), tamed(self._values)
         edf = Trace(ROUGH)(solver)
         if self._covariates.size:
             beta = regress(solver, rest, self._covariates, edf, ROUGH).beta

@@ -15,7 +15,8 @@ from ...basis.knots import time_basis
 from ...basis.operator import Operator
 from ...basis.time import TimeBasis, basis_on
 from ...errors import InputError
-from ...feedback import portion, warn
+from ...feedback import portion
+from ...geometry.areas import Areas
 from ...geometry.mesh import Location, Mesh
 from ...observations import Observations
 from ..problem import Problem, on_mesh
@@ -83,11 +84,15 @@ class QuantileRegression:
     def fit(self, data: Observations, sites: Location | None = None) -> QuantileFit:
         """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
         data, sites = on_mesh(data, self.mesh, sites)
+        if isinstance(sites, Areas):
+            raise InputError("Means over areas hide the peaks that quantiles map. Use smooth.")
         check_covariates(data.covariates)
         levels, transform = checked_levels(self.levels), TRANSFORMS[self.transform or "none"]
         bounds, said = self._limits(data.value)
         model = self._model(time_basis(data.layout, self.knots))
         problem = Problem(model, data.with_values(transform.forward(data.value)), sites)
+        if transform.name != "none" and not model.equation.is_homogeneous:
+            raise InputError("Sources and boundary values do not go with --transform. Omit one.")
         holdout = problem.holdout()
         outcome = self._estimate(problem, holdout.folds, levels)
         warn_of_thin_tails(levels, outcome.support)
@@ -107,8 +112,6 @@ class QuantileRegression:
             "validation": validation,
         }
         informed = problem.informed()
-        if not informed.all():
-            warn("Parts of the domain have no data, and stay empty. A bridge joins such a part.")
         return QuantileFit(
             self.mesh, levels, outcome.parts, informed, transform, bounds, self.threshold, facts
         )
@@ -132,33 +135,31 @@ class QuantileRegression:
     ) -> _Outcome:
         model, data = problem.model, problem.data
         with portion(0.0, 0.75):
-            start, background = model.start(data.weights), self._background(problem, self.year)
-            centre = fit_centre(problem, folds, data.covariates - mean, start, background)
+            centre = fit_centre(problem, folds, data.covariates - mean, self._background(problem))
         with portion(0.75, 1.0, "Fitting the levels"):
             rows, knots = centre.withheld.rows, model.time.knots
             few = np.linspace(0, len(knots) - 1, min(len(knots), _SLOW_KNOTS)).round().astype(int)
             seen = data.layout.subset(rows)
             withheld = Observations.on_layout(seen, data.value[rows], data.covariates[rows])
             errors = replace(problem, model=self._model(basis_on(knots[few])), data=withheld)
-            background = self._background(errors, self.year)
-            parts, quantiles = fit_levels(centre, errors, background, mean, levels)
+            parts, quantiles = fit_levels(centre, errors, self._background(errors), mean, levels)
         decision = (
             "The median was tuned by predicting withheld values, and the levels were fitted to "
             "its errors on them."
         )
-        lambdas = centre.choice.theta / model.units
+        lambdas = centre.theta / model.units
         return _Outcome(parts, withheld.value, quantiles, len(rows), lambdas, decision)
 
     def _model(self, time: TimeBasis) -> models.Model:
         build = models.classic if self.model == "classic" else models.adaptive
         return build(self.mesh, time, self.operator or Operator())
 
-    def _background(self, problem: Problem, year: float | None) -> BackgroundModel | None:
+    def _background(self, problem: Problem) -> BackgroundModel | None:
         layout = problem.data.layout
-        if not BackgroundModel.suits(layout):
+        if not problem.model.ignores_level or not BackgroundModel.suits(layout):
             return None
-        maps = SiteMaps(self.mesh, problem.design.space, (self.operator or Operator()).diffusion)
-        return BackgroundModel(layout, maps, problem.model.time.knots, year)
+        maps = SiteMaps(self.mesh, problem.design.space, problem.model.equation.shape)
+        return BackgroundModel(layout, maps, problem.model.time.knots, self.year)
 
     def _limits(self, values: Floats) -> tuple[tuple[float, float], list[str]]:
         """The bounds, and what was assumed. Dry days and detection limits pile up at an extreme."""

@@ -90,9 +90,10 @@ def _frame(
     sizes = np.log(np.hypot(withheld.errors / withheld.spread, 0.2))
     trend = _trend(withheld, sizes)
     rest = sizes - np.interp(withheld.centre, *trend)
-    local = _faint_field(problem, folds, rest, _OF_SIZE, background)
+    mean = float(np.quantile(rest, _OF_SIZE))
+    local = _faint_field(problem, folds, rest - mean, _OF_SIZE, background)
     spread = withheld.spread * np.exp(sizes - _joined(folds, local.errors))
-    return Frame(centre.fit, trend, local.as_fit()), spread
+    return Frame(centre.fit, trend, local.as_fit(mean)), spread
 
 
 def _trend(withheld: Withheld, sizes: Floats) -> Floats:
@@ -108,17 +109,20 @@ def _trend(withheld: Withheld, sizes: Floats) -> Floats:
 def _pattern(
     problem: Problem, folds: Sequence[Mask], errors: Floats, covariates: Floats, level: float
 ) -> _Pattern:
+    errors = errors - np.quantile(errors, level)
     beta: Floats = np.zeros(covariates.shape[1])
     variances = beta
     if len(beta):
-        descent = Descent(problem, np.ones(len(errors)), _loss(errors, level), covariates)
-        descent.em(_FAINT * problem.model.usual, errors - np.quantile(errors, level), ROUGH / 6)
+        descent = Descent(
+            problem.quick_system(np.ones(len(errors))), _loss(errors, level), covariates
+        )
+        descent.em(_FAINT * problem.model.usual, errors, ROUGH / 6)
         site = problem.data.layout.site
         variances = sandwich_variances(descent, descent.residuals, site)
         # An effect departs from that on the median only as far as the evidence is clear.
         beta = descent.beta * np.maximum(1 - Z95**2 * variances / (descent.beta**2 + 1e-300), 0)
     found = _faint_field(problem, folds, errors - covariates @ beta, level)
-    unseen = errors - _joined(folds, found.errors) - found.mean
+    unseen = errors - _joined(folds, found.errors)
     return _Pattern(found.descent.field, beta, variances, unseen)
 
 
@@ -129,9 +133,8 @@ def _faint_field(
     level: float,
     background: BackgroundModel | None = None,
 ) -> TunedField:
-    start = _FAINT * problem.model.usual
-    penalty = start, np.ones(len(start), dtype=bool)
-    return TunedField(problem, folds, values, _loss(values, level), penalty, background)
+    starts = [_FAINT * problem.model.usual]
+    return TunedField(problem, folds, values, _loss(values, level), starts, background)
 
 
 def _loss(values: Floats, level: float) -> Pinball:

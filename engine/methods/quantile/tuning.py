@@ -7,22 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats
 from ...parallel import in_threads
 from ...solve.system import ROUGH
 from ...validation.tuning import Choice, independent, search
-from ..problem import Problem
-from .pinball import Descent, Pinball
+from .pinball import Descent
 
 
 class PinballTrial:
     """A fit that does not see some values. It is made to the values less shares of `parts`."""
 
-    def __init__(
-        self, problem: Problem, loss: Pinball, withheld: Mask, values: Floats, parts: Floats
-    ) -> None:
-        self.withheld, self._values, self._parts = withheld, values, parts
-        self.descent = Descent(problem, problem.data.weights * ~withheld, loss)
+    def __init__(self, descent: Descent, withheld: Floats, values: Floats, parts: Floats) -> None:
+        """`withheld` has the weights of the values that it does not see, and zero for the rest."""
+        self.descent, self._weights, self._values, self._parts = descent, withheld, values, parts
+        self.withheld = withheld > 0
         self._adjoint: Floats | None = None
 
     def errors(self, theta: Floats, shares: Floats) -> Floats:
@@ -33,24 +31,27 @@ class PinballTrial:
     def score(self, theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
         """The loss on the withheld values, and its slopes in log θ and in the shares."""
         descent, loss = self.descent, self.descent.loss
-        design, weights = descent.problem.design, descent.problem.data.weights * self.withheld
+        design, weights = descent.design, self._weights
         self.errors(theta, shares)
         pull = weights * loss.slope(descent.residuals)
         # Beyond the corner the loss is straight. A trace of weight there keeps the system regular.
         inside = np.abs(descent.residuals) <= loss.width
         curvature = descent.working_weights() * np.where(inside, 1.0, 0.1)
         self._adjoint = descent.solve(curvature, pull, self._adjoint, 3 * ROUGH)
+        echo = design.values(self._adjoint)
+        by_theta = descent.solver.penalty.slopes(self._adjoint, descent.field)
+        # The adjoint also tells what the EM steps that were not taken would change.
+        force = 2 * loss.spread * descent.weights * loss.slope(descent.residuals)
+        total, unfinished = weights @ loss(descent.residuals), by_theta.sum() - force @ echo
         return (
-            float(weights @ loss(descent.residuals)),
-            descent.solver.penalty.slopes(self._adjoint, descent.field),
-            (curvature * design.values(self._adjoint) - pull) @ self._parts,
+            float(total + np.clip(unfinished, -total / 10, total / 10)),
+            by_theta,
+            (curvature * echo - pull) @ self._parts,
         )
 
 
-def tune_by_pinball(
-    trials: Sequence[PinballTrial], start: Floats, free: Mask, parts: int = 0
-) -> Choice:
-    """The θ and shares with the least loss on the withheld values."""
+def tune_by_pinball(trials: Sequence[PinballTrial], starts: Sequence[Floats], parts: int) -> Choice:
+    """The θ and shares with the least loss on the withheld values, from the best of `starts`."""
 
     def squared_loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
         each = in_threads(lambda trial: trial.score(theta, shares), trials)
@@ -59,7 +60,10 @@ def tune_by_pinball(
 
     withheld = int(np.any([trial.withheld for trial in trials], axis=0).sum())
     evidence = independent(withheld) * _efficiency(trials[0].descent.loss.level)
-    return search(squared_loss, start, free, evidence, parts)
+    start = starts[0]
+    if len(starts) > 1:
+        start = min(starts, key=lambda theta: squared_loss(theta, np.full(parts, 0.7))[0])
+    return search(squared_loss, start, np.ones(len(start), dtype=bool), evidence, parts)
 
 
 def _efficiency(level: float) -> float:
