@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...areal import ArealObservations
 from ...arrays import Floats
 from ...basis import models
 from ...basis.knots import time_basis
@@ -75,16 +76,17 @@ class FunctionalPCA:
         """
         if data.covariates.size:
             raise InputError("Principal components take no covariates. Leave them out.")
+        if isinstance(data, ArealObservations):
+            raise InputError("Principal components need values at points or pixels, not areas.")
         used, sites = on_mesh(data, self.mesh, sites)
         kept = ~np.isnan(data.value) & (data.weights > 0) & sites.found[data.layout.site]
         found, unit, phase = divide(data, kept, units, self.first_month)
         table = Table.of(used.layout, unit, phase, used.value, np.array(used.weights))
-        time = time_basis(table.cells, self.knots)
-        build = models.classic if self.model == "classic" else models.adaptive
-        model = build(self.mesh, time, self.operator or Operator())
-        level = model.ignores_level * float(np.average(table.values, weights=table.weights))
-        empty = Factors(replace(table, values=table.values - level), model, sites)
-        validation = CrossValidation(empty, sites, self._given)
+        problem = self._problem(table, sites)
+        values = table.values - problem.baseline[table.cell]
+        level = problem.model.ignores_level * float(np.average(values, weights=table.weights))
+        empty = Factors(replace(table, values=values - level), problem)
+        validation = CrossValidation(empty, self._given)
         with portion(0.0, 0.6, "Finding components"):
             fits = nested_fits(empty, validation, *self._range(table, found.kind))
         scree = principal_axes(fits[-1]).explained
@@ -94,7 +96,8 @@ class FunctionalPCA:
             refine(factors, validation)
 
         axes = principal_axes(factors)
-        mean = level + factors.coefficients[0] * factors.scores[0, 0]
+        time = problem.model.time
+        mean = level + problem.model.baseline + factors.coefficients[0] * factors.scores[0, 0]
         return FpcaFit(
             self.mesh,
             time,
@@ -104,7 +107,7 @@ class FunctionalPCA:
             np.bincount(unit),
             np.concatenate([axes.explained, scree[count:]]),
             _nearest(table.cells.times, time.knots),
-            Problem(model, used, sites).informed(),
+            problem.informed(),
             self._facts(factors, found.kind, axes.explained, validation.shape),
         )
 
@@ -112,6 +115,14 @@ class FunctionalPCA:
     def _given(self) -> dict[str, float]:
         given = {models.SPACE: self.lambda_space, models.TIME: self.lambda_time}
         return {name: weight for name, weight in given.items() if weight is not None}
+
+    def _problem(self, table: Table, sites: Location) -> Problem:
+        """That of one field, with a row for each cell."""
+        build = models.classic if self.model == "classic" else models.adaptive
+        model = build(self.mesh, time_basis(table.cells, self.knots), self.operator or Operator())
+        weights = table.by_cell(table.weights)
+        means = table.by_cell(table.weights * table.values) / weights
+        return Problem(model, Observations.on_layout(table.cells, means, None, weights), sites)
 
     def _range(self, table: Table, kind: str) -> tuple[int, int]:
         """The least and the most components to extract."""
@@ -131,7 +142,7 @@ class FunctionalPCA:
     def _facts(
         self, factors: Factors, kind: str, explained: Floats, tuned: str | None
     ) -> dict[str, Any]:
-        model, count = factors.model, len(explained)
+        model, count = factors.problem.model, len(explained)
         how = "as was asked" if self.components else "up to the elbow of the scree plot"
         decisions = [
             f"{len(factors.scores):,} {kind}s are compared. Components kept: {count}, {how}. "

@@ -24,6 +24,9 @@ def nested_fits(
             scores = factors.next_scores()
             factors = factors.extended(scores, validation.first_choice(factors.residuals(), scores))
             factors.settle(ROUGH, _ROUGH_ROUNDS)
+            if k == 1:  # the mean was tuned with all variation as noise, and so is too smooth
+                factors.smooth(0, validation.second_choice(factors, 0).theta)
+                factors.settle(ROUGH / 3, _MOST_ROUNDS)
         fits.append(factors)
         if k >= least and is_exhausted(factors):
             break

@@ -1,7 +1,8 @@
 """The paper's objective, ‖W ∗ (X − S Fᵀ)‖² + Σ c_kᵀ P_k c_k with orthonormal scores S.
 
 The paper fills the gaps with the current fit and refits, which moves slowly where much is missing.
-Here each update weighs the observed values directly. Both come to rest at the same fit.
+Here each update weighs the observed values directly. Both come to rest at the same fit, but that
+the paper's scores are only nearly orthogonal.
 
 Factor 0 is the mean. Its scores are constant, so all the others' are centred.
 """
@@ -14,20 +15,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...basis.models import Model
 from ...feedback import checkpoint
-from ...geometry.mesh import Location
-from ...solve.system import ROUGH, Solver, System
+from ...solve.system import ROUGH, Solver
+from ..problem import Problem
 from .table import Table
 
 _POWER_STEPS = 25
 
 
 class Factors:
-    def __init__(self, table: Table, model: Model, sites: Location) -> None:
-        self.table, self.model = table, model
-        self.design = model.design(table.cells, sites)
-        self.modes = model.modes(self.design, table.by_cell(table.weights))
+    def __init__(self, table: Table, problem: Problem) -> None:
+        self.table, self.problem, self.design = table, problem, problem.design
         self._weights = table.matrix(table.weights)
         self._sums = table.matrix(table.weights * table.values)
         units, cells = table.shape
@@ -55,7 +53,7 @@ class Factors:
 
     def smooth(self, k: int, theta: Floats) -> None:
         """Give factor k this smoothing."""
-        self._solvers[k] = self._system(self._weights.T @ self.scores[:, k] ** 2).at(theta)
+        self._solvers[k] = self.problem.system(self._weights.T @ self.scores[:, k] ** 2).at(theta)
         self._update_field(k, ROUGH)
 
     def next_scores(self) -> Floats:
@@ -64,7 +62,7 @@ class Factors:
         if not len(self):
             return np.full(units, units**-0.5)
         residuals = table.matrix(table.weights * self.residuals())
-        even = self._system(table.by_cell(table.weights) / units)
+        even = self.problem.system(table.by_cell(table.weights) / units)
         smooth = even.at(self.thetas[-1]).preconditioner  # exact enough for a start
         scores = self._new_direction(np.random.default_rng(len(self)).normal(size=units))
         for _ in range(_POWER_STEPS):
@@ -111,7 +109,7 @@ class Factors:
         coupling[:, k] = 0
         sums = self._sums.T @ self.scores[:, k] - np.einsum("ck,ck->c", coupling, self.loadings)
         # The weights move little, so the first preconditioner serves throughout.
-        solver = replace(self._solvers[k], system=self._system(weights))
+        solver = self._solvers[k] = replace(self._solvers[k], system=self.problem.system(weights))
         found = solver.solve(self.design.gathered(sums), self.coefficients[k], tolerance)
         self.coefficients[k] = found.coefficients
         self.loadings[:, k] = self.design.values(found.coefficients)
@@ -137,6 +135,3 @@ class Factors:
 
     def _new_direction(self, scores: Floats) -> Floats:
         return np.asarray(np.linalg.qr(np.column_stack([self.scores, scores]))[0][:, -1])
-
-    def _system(self, weights: Floats) -> System:
-        return System(self.design, weights, self.model.terms, self.modes)

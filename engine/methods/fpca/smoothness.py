@@ -9,7 +9,6 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...basis.models import SPACE, TIME
-from ...geometry.mesh import Location
 from ...parallel import in_threads
 from ...solve.system import ROUGH, System
 from ...validation.holdout import gap_shaped
@@ -43,8 +42,8 @@ class CrossValidation:
     The penalty terms that `given` names keep that weight, which is in the user's units.
     """
 
-    def __init__(self, factors: Factors, sites: Location, given: Mapping[str, float]) -> None:
-        self._factors, model, table = factors, factors.model, factors.table
+    def __init__(self, factors: Factors, given: Mapping[str, float]) -> None:
+        self._factors, model, table = factors, factors.problem.model, factors.table
         fixed = np.array([given.get(term.name, np.nan) for term in model.terms])
         self._free = np.isnan(fixed)
         self._curvatures = np.array([term.name in (SPACE, TIME) for term in model.terms])
@@ -54,7 +53,7 @@ class CrossValidation:
         self._folds = holdout.folds if self._free.any() else ()
         self.shape = holdout.shape if self._folds else None  # in words; None if nothing is tuned
         twice = np.tile(np.arange(table.shape[1]), 2)
-        self._design = model.design(table.cells.subset(twice), sites)
+        self._design = model.design(table.cells.subset(twice), factors.problem.sites)
 
     def first_choice(self, residuals: Floats, scores: Floats) -> Floats:
         """The θ with which a new factor of these scores best predicts the withheld residuals."""
@@ -84,14 +83,14 @@ class CrossValidation:
         return [self._trial(fold, weights, sums) for fold in self._folds]
 
     def _trial(self, fold: Mask, weights: Floats, sums: Floats) -> _Fold:
-        factors = self._factors
+        table, problem = self._factors.table, self._factors.problem
         weights, sums = (
-            np.concatenate([factors.table.by_cell(entries, rows) for rows in (~fold, fold)])
+            np.concatenate([table.by_cell(entries, rows) for rows in (~fold, fold)])
             for entries in (weights, sums)
         )
         means = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
         withheld = (np.arange(len(means)) >= len(means) // 2) & (weights > 0)
-        system = System(self._design, weights * ~withheld, factors.model.terms, factors.modes)
+        system = System(self._design, weights * ~withheld, problem.model.terms, problem.modes)
         trial = Trial(system, withheld, means, np.empty((len(means), 0)))
         return _Fold(trial, means[withheld], weights[withheld])
 

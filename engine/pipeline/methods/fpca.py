@@ -156,8 +156,9 @@ def _fit(study: Study, options: FpcaOptions) -> FpcaFit:
     unit = unit.lower() if study.units is None else study.units.names
     if study.units is None and unit in CALENDAR and study.clock != "date":
         raise InputError(f"The data have no dates, so they have no {unit}s. Give --unit date.")
-    plain = Observations.on_layout(data.layout, data.value, None, data.weights)
-    return FunctionalPCA(study.region.mesh, **settings).fit(plain, unit, study.sites)
+    if study.covariates.members:  # `validate` has them for the other methods
+        data = Observations.on_layout(data.layout, data.value, None, data.weights)
+    return FunctionalPCA(study.region.mesh, **settings).fit(data, unit, study.sites)
 
 
 def _has_years(study: Study) -> bool:
