@@ -15,12 +15,13 @@ from qgis.core import (
     QgsSingleBandPseudoColorRenderer,
     QgsTemporalNavigationObject,
 )
-from qgis.PyQt.QtCore import QDateTime, QTimeZone
+from qgis.PyQt.QtCore import QDateTime, Qt, QTimeZone
 
 from . import versions
 from .schedule import Schedule
 
 _EDGES = "shorefield/edges"
+_PANEL = "TemporalControllerWidget"
 
 
 def span(start: int, end: int) -> QgsDateTimeRange:
@@ -81,6 +82,10 @@ def set_project_time(project: QgsProject, schedule: Schedule) -> None:
     settings.setTimeStepUnit(versions.time_unit(schedule.unit))
     settings.setTimeStep(schedule.step)
     settings.setTemporalRange(_whole(schedule))
+    # The panel records these only when the user clicks on it.
+    project.writeEntry(_PANEL, "/NavigationMode", 1)  # animated
+    for key, edge in ("/StartDateTime", schedule.edges[0]), ("/EndDateTime", schedule.edges[-1]):
+        project.writeEntry(_PANEL, key, _moment(edge).toString(Qt.DateFormat.ISODateWithMs))
 
 
 def cue(controller: QgsTemporalNavigationObject, schedule: Schedule) -> None:

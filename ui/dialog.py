@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -106,14 +107,14 @@ class Dialog(QDialog):  # type: ignore[misc]
         for button in self.run_button, self.cancel_button, close:
             buttons.addWidget(button)
         layout = QVBoxLayout(self)
-        layout.addWidget(scroll, 2)
+        layout.addWidget(scroll, 3)
         layout.addLayout(saving)
         layout.addWidget(self.bulletin, 1)
         layout.addWidget(self.progress)
         layout.addLayout(buttons)
         self.run_button.setDefault(True)
         line = self.fontMetrics().height()
-        self.resize(36 * line, 35 * line)
+        self.resize(36 * line, 38 * line)
 
     def _note_change(self) -> None:
         if self.run is None and self.isVisible():
@@ -164,7 +165,9 @@ class Dialog(QDialog):  # type: ignore[misc]
         QgsSettings().setValue(_FOLDER, self.folder.filePath())
         folder = Path(self.folder.filePath() or guesses.results_folder()).expanduser()
         maps = isinstance(algorithm, Fit)
-        title = f"{layer.name()} {algorithm.name()}"
+        parameters = self.form.parameters()
+        name = re.sub(r"\d", "", layer.name()) if "RASTERS" in parameters else layer.name()
+        title = f"{name} {algorithm.name()}"
         output = str(guesses.unused_name(folder, title, ".tif" if maps else ".csv"))
         if maps:
             output = QgsProcessingOutputLayerDefinition(output, QgsProject.instance())
@@ -177,7 +180,7 @@ class Dialog(QDialog):  # type: ignore[misc]
         run.failed.connect(self._fail)
         self._set_running(run)
         self.bulletin.say(tr("You can go on working, and close this window, while it runs."))
-        run.start(algorithm, {**self.form.parameters(), "OUTPUT": output})
+        run.start(algorithm, {**parameters, "OUTPUT": output})
 
     def _cancel(self) -> None:
         if self.run is not None:

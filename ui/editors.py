@@ -44,7 +44,7 @@ def editor_for(option: Option, default: Any, value: Any, columns: Sequence[str])
         layers.setLayer(QgsProject.instance().mapLayer(value or ""))
         return Editor(layers, lambda: layer_id(layers.currentLayer()), layers.layerChanged)
     line = QLineEdit(value or "")
-    line.setPlaceholderText(typed(default) or tr("automatic"))
+    line.setPlaceholderText(typed(default) or tr("optional"))
     return Editor(line, lambda: line.text().strip(), line.textChanged)
 
 

@@ -138,6 +138,7 @@ class Form(QWidget):  # type: ignore[misc]
             return
         self._layer_id, self.editors = layer_id(layer), {}
         self._chosen = _stored(layer)
+        self._chosen.pop("scheduler", None)  # a project must not decide where the data are sent
         if "domain" in self._chosen:
             self.domain.setLayer(QgsProject.instance().mapLayer(self._chosen["domain"] or ""))
         elif self.domain.currentLayer() is None:

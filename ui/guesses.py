@@ -51,6 +51,6 @@ def results_folder() -> Path:
 
 def unused_name(folder: Path, title: str, suffix: str) -> Path:
     """The main file of a run, in a new folder, so that no run replaces another."""
-    stem = re.sub(r"\W+", "_", title).strip("_")[-60:]
+    stem = re.sub(r"[\W_]+", "_", title).strip("_")[-60:]
     names = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
     return next(folder / name for name in names if not (folder / name).exists()) / (stem + suffix)

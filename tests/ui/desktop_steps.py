@@ -13,6 +13,8 @@ from qgis import utils
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProject, QgsRasterLayer
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 
+from shorefield.plugin.versions import ANIMATED
+
 HERE = Path(os.environ["HOME"])
 
 
@@ -33,8 +35,9 @@ def on_show():
     wait_for(lambda: not QgsApplication.taskManager().countActiveTasks())
     controller = utils.iface.mapCanvas().temporalController()
     span = controller.temporalExtents()
-    months = round(span.begin().daysTo(span.end()) / 30)
-    return [group.name() for group in QgsProject.instance().layerTreeRoot().findGroups()], months
+    assert controller.navigationMode() == ANIMATED
+    frames = round(span.begin().secsTo(span.end()) / controller.frameDuration().seconds())
+    return [group.name() for group in QgsProject.instance().layerTreeRoot().findGroups()], frames
 
 
 def steps():
@@ -47,6 +50,10 @@ def steps():
     seen["toolbox"] = on_show()
     processing.runAndLoadResults("shorefield:sli", parameters("b.tif", "maps.tif"))
     seen["replaced"] = on_show()
+    assert QgsProject.instance().write(str(HERE / "project.qgz"))
+    utils.iface.newProject()
+    assert utils.iface.addProject(str(HERE / "project.qgz"))
+    seen["reopened"] = on_show()
 
     algorithm = QgsApplication.processingRegistry().createAlgorithmById("shorefield:sli")
     context = QgsProcessingContext()

@@ -9,7 +9,7 @@ from in_qgis import CleanProfile, write_images
 
 
 @pytest.mark.skipif("DISPLAY" not in os.environ, reason="QGIS needs a display: use xvfb-run")
-def test_toolbox_batch_and_unloading(tmp_path):
+def test_toolbox_reopening_batch_and_unloading(tmp_path):
     for name, months in ("a", 4), ("b", 6):
         write_images(tmp_path / f"{name}.tif", range(months))
     script = Path(__file__).with_name("desktop_steps.py")
@@ -19,6 +19,7 @@ def test_toolbox_batch_and_unloading(tmp_path):
     assert json.loads((tmp_path / "seen.json").read_text()) == {
         "toolbox": [["a (sli)"], 4],
         "replaced": [["b (sli)"], 6],
+        "reopened": [["b (sli)"], 6],
         "batch": [True, True],
         "unloaded": [],
     }
