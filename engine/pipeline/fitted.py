@@ -31,14 +31,12 @@ def evaluate_rows(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def fitted_table(fit: Predictor, main: str, study: Study) -> list[Column]:
+def fitted_table(fit: Predictor, main: str, study: Study, flagged: bool) -> list[Column]:
     """The observations that were used, with their residuals. Points keep the order of the file."""
     data, layout = study.data, study.data.layout
     rows = np.argsort(study.rows) if study.frames is None else np.arange(len(data))
     values = evaluate_rows(fit, study.places, data.t, rows)
     residual = data.value[rows] - values[main]
-    outlier = _outliers(residual, values, main)
-    note(f"fitted.csv flags {outlier.sum():,} of {len(rows):,} values as outliers.")
 
     x, y = study.source_coordinates()
     east, north = ("lon", "lat") if study.crs is not None and study.crs.geographic else ("x", "y")
@@ -47,8 +45,12 @@ def fitted_table(fit: Predictor, main: str, study: Study) -> list[Column]:
     if study.clock != "none":
         labels = np.array(label_times(layout.times, study.clock), dtype=object)
         table.append(("time", labels[layout.date[rows]]))
-    table += [("value", data.value[rows]), *values.items()]
-    return [*table, ("residual", residual), ("outlier", outlier.astype(int))]
+    table += [("value", data.value[rows]), *values.items(), ("residual", residual)]
+    if flagged:
+        outlier = _outliers(residual, values, main)
+        note(f"fitted.csv flags {outlier.sum():,} of {len(rows):,} values as outliers.")
+        table.append(("outlier", outlier.astype(int)))
+    return table
 
 
 def _outliers(residual: Floats, values: Mapping[str, Floats], main: str) -> Mask:

@@ -44,6 +44,7 @@ class Method(ABC, Generic[FitT]):
     help: str
     own_options: tuple[type[Any], ...] = ()  # settings classes
     validation_options: tuple[type[Any], ...] = ()  # those that `validate` offers too
+    flags_outliers = True  # whether a large residual from the main layer makes a value suspect
 
     @property
     def options(self) -> tuple[type[Any], ...]:
@@ -72,6 +73,10 @@ class Method(ABC, Generic[FitT]):
     def band(self, fit: FitT) -> tuple[str, str] | None:
         """The columns between which a series is shaded."""
         return "lower", "upper"
+
+    def fan(self, fit: FitT) -> Mapping[str, str]:
+        """Rising columns that the report draws in place of the band, by their labels."""
+        return {}
 
     def write_extras(self, fit: FitT, study: Study, easel: Easel) -> None:
         """Write the files that only this method has."""

@@ -86,7 +86,7 @@ class Pictures:
         return Picture(figures.draw_maps(self._chart, rows), caption)
 
     def courses(self, model: Model) -> Picture:
-        courses = []
+        courses, labels = [], model.method.fan(model.fit)
         times = model.times[:: 1 + len(model.times) // _MOST_TIMES]
         for letter, (x, y) in zip(_LETTERS, self._layout.sites[self._showcase]):
             series = model.series(x, y, model.region.projection.crs, self._gis, times)
@@ -94,12 +94,18 @@ class Pictures:
                 columns, band = series.columns, series.band
                 shade = None if band is None else (columns[band[0]], columns[band[1]])
                 observed = series.observed_times, series.observed_values
-                courses.append(Course(letter, times, columns[series.main], shade, observed))
+                fan = {label: columns[column] for label, column in labels.items()}
+                courses.append(Course(letter, times, columns[series.main], shade, observed, fan))
         caption = (
             "The maps (line, with its interval shaded) and the observations (dots) at the places "
             "that are lettered on the mesh. Single measurements scatter beyond the interval."
         )
-        if model.method.band(model.fit) is None:
+        if len(labels) > 1:
+            caption = (
+                "The levels (shaded between) and the observations (dots) at the lettered places. "
+                "The fan is narrow where a value was measured, and widens in gaps."
+            )
+        elif model.method.band(model.fit) is None:
             caption = "The maps (line) and the observations (dots) at the lettered places."
         return Picture(figures.draw_courses(courses, model.clock), caption)
 

@@ -72,7 +72,7 @@ def run(
                 method.write_extras(fit, study, easel)
             if wanted.fitted:
                 with portion(0.9, 1.0):
-                    table = fitted_table(fit, layers[0].column, study)
+                    table = fitted_table(fit, layers[0].column, study, method.flags_outliers)
                     outputs.table("fitted.csv", "Fitted values", table)
             model = Model.of(method, fit, study, times, settings[ReadOptions].timezone)
             model.save(outputs.add(MODEL, "The fitted model", "model"))

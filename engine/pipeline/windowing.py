@@ -34,12 +34,12 @@ def smoothed(smoother: Smoother, study: Study, options: WindowOptions) -> AnyFit
     if options.window is not None:
         length = max(1, options.window * len(knots) // len(series.times))
     if study.workshop is None or length >= len(knots):
-        _check_memory(nodes, len(knots), len(series))
+        check_memory(nodes, len(knots), len(series))
         if options.scheduler is not None:
             note("The series is one window, so the cluster is not used. --window would cut it.")
         return smoother.fit(series.whole(), study.sites)
     longest = max(sample, length)
-    _check_memory(nodes, longest, len(series) * longest / len(knots))
+    check_memory(nodes, longest, len(series) * longest / len(knots))
     with workers_at(options.scheduler) as workers:
         return smooth_in_windows(smoother, series, knots, (sample, length), workers, study.workshop)
 
@@ -51,7 +51,7 @@ def _knots(smoother: Smoother, study: Study) -> Floats:
     return time_basis(layout, smoother.knots).knots
 
 
-def _check_memory(nodes: int, knots: int, values: float) -> None:
+def check_memory(nodes: int, knots: int, values: float) -> None:
     needed = fit_bytes(nodes, knots, values)
     if needed > MAX_BYTES:
         bare = fit_bytes(0, knots, values)

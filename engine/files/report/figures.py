@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -72,6 +73,7 @@ class Course:
     line: Floats
     band: tuple[Floats, Floats] | None
     observed: tuple[Floats, Floats]  # times and values
+    fan: Mapping[str, Floats]  # rising series by their labels, which replace the band
 
 
 def draw_maps(chart: Chart, rows: Sequence[Sequence[Panel]]) -> bytes:
@@ -118,7 +120,9 @@ def draw_courses(courses: Sequence[Course], clock: Clock) -> bytes:
     for row, course in enumerate(reversed(courses)):
         axes = _axes(figure, 0.7, 1.9 * row + 0.35, _WIDTH - 0.9, 1.25, course.title)
         times = _on_axis(course.times, clock)
-        if course.band is not None:
+        if len(course.fan) > 1:
+            _draw_fan(axes, times, course.fan, labelled=course is courses[0])
+        elif course.band is not None:
             axes.fill_between(times, *course.band, color=_BLUE, alpha=0.22, linewidth=0)
         axes.plot(times, course.line, color=_BLUE, linewidth=1, zorder=3)
         when, values = course.observed
@@ -168,6 +172,16 @@ def draw_scores(times: Floats, scores: Floats, clock: Clock) -> bytes:
         _time_axis(axes, clock)
         axes.margins(x=0.02)
     return _png(figure)
+
+
+def _draw_fan(axes: Any, times: Any, fan: Mapping[str, Floats], *, labelled: bool) -> None:
+    labels, series = list(fan), list(fan.values())
+    colours = colormaps["BuPu"](np.linspace(0.25, 0.65, len(fan) - 1))
+    for k in range(len(fan) - 1):
+        label = f"{labels[k]} to {labels[k + 1]}"
+        axes.fill_between(times, *series[k : k + 2], color=colours[k], linewidth=0, label=label)
+    if labelled and len(fan) <= 8:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncol=7, frameon=False, fontsize=8)
 
 
 def _draw_panel(axes: Any, chart: Chart, panel: Panel, shift: Floats) -> None:

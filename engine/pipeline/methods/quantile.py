@@ -84,6 +84,7 @@ class Quantile(Method[QuantileFit]):
     )
     own_options = (QuantileOptions, ValueOptions)
     validation_options = (ValueOptions,)
+    flags_outliers = False
 
     def fit(self, study: Study, settings: Settings) -> QuantileFit:
         return _fit(study, settings[QuantileOptions], settings[ValueOptions])
@@ -95,7 +96,7 @@ class Quantile(Method[QuantileFit]):
         """The level nearest to the median is the main one."""
         main = min(reversed(fit.levels), key=lambda level: round(abs(level - 0.5), 12))
         levels = [main, *(level for level in fit.levels if level != main)]
-        layers = [Layer(column_of(level), f"{_percent(level)} level") for level in levels]
+        layers = [Layer(column_of(level), _title(level)) for level in levels]
         if fit.threshold is not None:
             layers.append(Layer(CHANCE, f"Probability above {fit.threshold:g}", "probability"))
         return layers
@@ -103,6 +104,9 @@ class Quantile(Method[QuantileFit]):
     def band(self, fit: QuantileFit) -> tuple[str, str] | None:
         low, high = fit.levels[0], fit.levels[-1]
         return None if low == high else (column_of(low), column_of(high))
+
+    def fan(self, fit: QuantileFit) -> Mapping[str, str]:
+        return {_percent(level): column_of(level) for level in fit.levels}
 
     def write_extras(self, fit: QuantileFit, study: Study, easel: Easel) -> None:
         if fit.threshold is None:
@@ -115,8 +119,43 @@ class Quantile(Method[QuantileFit]):
         with easel.raster("dates_above.tif", title, "uncertainty", labels=[title]) as write:
             write(easel.canvas.picture(np.where(known, total, np.nan).astype(np.float32)))
 
+    def leading_sections(
+        self, fit: QuantileFit, study: Study, pictures: Pictures
+    ) -> Sequence[Section]:
+        when = _worst_time(study)
+
+        def at(column: str) -> Callable[[Places], Floats]:
+            return lambda places: fit.evaluate(places, when)[column]
+
+        shown = sorted({fit.levels[k] for k in (0, len(fit.levels) // 2, -1)})
+        rows = [{_title(level): at(column_of(level)) for level in shown}]
+        if fit.threshold is not None:
+            rows.append({self.layers(fit)[-1].title: at(CHANCE)})
+        date = "" if study.clock == "none" else f" on {label_times(when, study.clock)[0]}"
+        caption = f"The levels{date}" + (", a date of high values." if date else ".")
+        meaning = (
+            f"A new measurement has a chance of {_percent(shown[-1])} to lie under the map of the "
+            f"{_title(shown[-1])}. The levels lie further apart where the values vary much, and "
+            "where no measurements are near."
+        )
+        return [
+            Section("The levels", [meaning, Picture(pictures.fields(rows, signed=False), caption)])
+        ]
+
     def sections(self, fit: QuantileFit, study: Study) -> Sequence[Section]:
-        return ()
+        checks = fit.facts["levels"]
+        if not checks:
+            return ()
+        text = (
+            "Some values were hidden from trial fits. The share of them under each level should be "
+            "near that level. These values also guided the fit, so new ones may fall less neatly. "
+            "The pinball loss is in the data's units; it compares runs, and lower is better."
+        )
+        rows = [
+            (_percent(c["level"]), f"{c['share_below']:.1%}", c["pinball_loss"]) for c in checks
+        ]
+        table = Table(rows, ("Level", "Withheld values under it", "Pinball loss"))
+        return [Section("Do the levels hold?", [text, table])]
 
     def contenders(
         self, study: Study, settings: Settings
@@ -148,6 +187,19 @@ def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> Quanti
         year=study.year,
     )
     return regression.fit(study.data, study.sites)
+
+
+def _worst_time(study: Study) -> Floats:
+    """Of the dates that are well observed, the one with the highest mean."""
+    layout = study.data.layout
+    counts = np.bincount(layout.date)
+    means = np.bincount(layout.date, study.data.value) / np.maximum(counts, 1)
+    usual = counts >= np.median(counts[counts > 0])
+    return layout.times[[np.where(usual, means, -np.inf).argmax()]]
+
+
+def _title(level: float) -> str:
+    return f"{_percent(level)} level"
 
 
 def _percent(level: float) -> str:
