@@ -11,7 +11,6 @@ from ...arrays import Floats
 from ...basis.models import SPACE, TIME, Model
 from ...feedback import warn
 from ...validation.scores import pinball
-from .fit import column_of
 
 _ENOUGH_BEYOND = 10  # values expected on the far side of a level
 
@@ -25,19 +24,22 @@ def lambdas_by_name(model: Model, lambdas: Floats) -> dict[str, Any]:
     }
 
 
-def scores(levels: Sequence[float], values: Floats, quantiles: Floats) -> dict[str, Any]:
-    """By level, for withheld values. One that equals its quantile may count on either side."""
-    shares, losses = {}, {}
-    for level, quantile in zip(levels, quantiles):
-        below, up_to = np.mean(values < quantile), np.mean(values <= quantile)
-        shares[column_of(level)] = float(np.clip(level, below, up_to))
-        losses[column_of(level)] = pinball(values, quantile, level)
-    return {"values": len(values), "share_below": shares, "pinball_loss": losses}
+def checks(levels: Sequence[float], values: Floats, quantiles: Floats) -> list[dict[str, float]]:
+    """Of each level, on withheld values. One that equals its quantile may count on either side."""
+    return [
+        {
+            "level": level,
+            "share_below": float(np.clip(level, np.mean(values < q), np.mean(values <= q))),
+            "pinball_loss": pinball(values, q, level),
+        }
+        for level, q in zip(levels, quantiles)
+        if len(values)
+    ]
 
 
 def warn_of_thin_tails(levels: Sequence[float], count: int) -> None:
     """`count` values say where the levels lie."""
-    thin = [column_of(a)[1:] for a in levels if count * min(a, 1 - a) < _ENOUGH_BEYOND]
+    thin = [f"{a:.12g}" for a in levels if count * min(a, 1 - a) < _ENOUGH_BEYOND]
     if thin:
         warn(
             f"Too few data support the level{'s' * (len(thin) > 1)} {', '.join(thin)}: of the "

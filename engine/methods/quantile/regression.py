@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +24,7 @@ from ..smoothing.background import BackgroundModel
 from ..smoothing.regression import check_covariates
 from ..smoothing.sitemaps import SiteMaps
 from ..smoothing.transforms import TRANSFORMS
-from .account import lambdas_by_name, scores, warn_of_thin_tails
+from .account import checks, lambdas_by_name, warn_of_thin_tails
 from .centre import fit_centre
 from .fit import Levels, QuantileFit
 from .published import Published
@@ -97,19 +96,16 @@ class QuantileRegression:
         outcome = self._estimate(problem, holdout.folds, levels)
         warn_of_thin_tails(levels, outcome.support)
 
-        validation: dict[str, Any] = {}
-        if len(outcome.values):
-            values, quantiles = (
-                np.clip(transform.mean(v, 0.0), *bounds)
-                for v in (outcome.values, outcome.quantiles)
-            )
-            validation = {"withheld": holdout.shape, **scores(levels, values, quantiles)}
+        values, quantiles = (
+            np.clip(transform.mean(v, 0.0), *bounds) for v in (outcome.values, outcome.quantiles)
+        )
         settings = {"model": self.model, "tuning": self.tuning, "transform": transform.name}
         lambdas = lambdas_by_name(model, outcome.lambdas)
         facts = {
-            "settings": {"levels": levels, **settings, "knots": len(model.time.knots), **lambdas},
+            "settings": {**settings, "knots": len(model.time.knots), **lambdas},
             "decisions": [outcome.decision, *said],
-            "validation": validation,
+            "validation": {"withheld": holdout.shape, "values": len(values)} if len(values) else {},
+            "levels": checks(levels, values, quantiles),
         }
         informed = problem.informed()
         return QuantileFit(

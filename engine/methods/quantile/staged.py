@@ -71,11 +71,12 @@ def fit_levels(
             patterns[anchor],
             1.0 if level == anchor else ndtri(level) / ndtri(anchor),
         )
-        height = Distribution.of(errors - stretch * pattern.unseen).quantile(level)
-        fields.append(height + stretch * pattern.field)
+        rest = errors - stretch * pattern.unseen
+        fields.append(Distribution.of(rest).quantile(level) + stretch * pattern.field)
         beta.append(centre.beta + stretch * pattern.beta)
         variances.append(centre.variances + stretch**2 * pattern.variances)
-        unseen.append(problem.data.value + spread * (height + stretch * pattern.unseen - errors))
+        beyond = [rest[fold] - Distribution.of(rest[~fold]).quantile(level) for fold in folds]
+        unseen.append(problem.data.value - spread * _joined(folds, beyond))
     parts = np.array(fields), np.array(beta), np.array(variances)
     found = Levels(problem.model.time, *parts, covariate_centre, Distribution.of(errors), frame)
     return found, np.sort(unseen, axis=0)

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Floats
-from ...files.report.page import Section
+from ...basis.knots import time_basis
+from ...files.dates import label_times
+from ...files.report.page import Picture, Section, Table
 from ...geometry.mesh import Mesh
 from ...methods.fit import Arrays
 from ...methods.quantile import CHANCE, QuantileFit, QuantileRegression, column_of
@@ -21,7 +24,11 @@ from ..method import Layer, Method, Predictor
 from ..outputs import Easel
 from ..settings import Settings
 from ..study import Study
+from ..windowing import check_memory
 from .smooth import ValueOptions
+
+if TYPE_CHECKING:
+    from ..pictures import Pictures
 
 
 @dataclass(frozen=True)
@@ -179,6 +186,8 @@ class _Median:
 
 
 def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> QuantileFit:
+    knots = time_basis(study.data.layout, options.knots).knots
+    check_memory(len(study.region.mesh.nodes), len(knots), len(study.series))
     regression = QuantileRegression(
         study.region.mesh,
         **asdict(options),
@@ -186,7 +195,7 @@ def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> Quanti
         bounds=(values.minimum, values.maximum),
         year=study.year,
     )
-    return regression.fit(study.data, study.sites)
+    return regression.fit(study.series.whole(), study.sites)
 
 
 def _worst_time(study: Study) -> Floats:
