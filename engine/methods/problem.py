@@ -21,6 +21,7 @@ from ..solve.system import System
 from ..validation.holdout import HoldOut, gap_shaped
 
 _SINGLES = 0.02
+_QUICK_MODES = 50  # a few iterations cost less than a whole factorisation at every θ
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,11 @@ class Problem:
 
     def quick_system(self, weights: Floats) -> System:
         """One that gives nearly the same values at the sites, but perhaps no maps."""
-        system = self.system(weights)
-        if self._reduction is None or system.levels.are_whole:
-            return system
-        return self._reduction.system(weights, system.levels.coarse)
+        levels = self.system(weights).levels
+        coarse = min(levels.coarse, _QUICK_MODES) if levels.are_whole else levels.coarse
+        if self._reduction is None:
+            return System(self.design, weights, self.model.terms, self.modes, coarse)
+        return self._reduction.system(weights, coarse)
 
     @cached_property
     def _reduction(self) -> Reduction | None:
