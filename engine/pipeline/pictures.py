@@ -103,7 +103,7 @@ class Pictures:
         if len(labels) > 1:
             caption = (
                 "The levels (shaded between) and the observations (dots) at the lettered places. "
-                "The fan is narrow where a value was measured, and widens in gaps."
+                "The fan widens in gaps, and where the values vary much."
             )
         elif model.method.band(model.fit) is None:
             caption = "The maps (line) and the observations (dots) at the lettered places."
