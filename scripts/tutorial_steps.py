@@ -33,13 +33,8 @@ def steps() -> Iterator[Wait]:
     yield from picture("dialog", dialog)
     dialog.preview_button.click()
     yield from picture("mesh", window)
-    dialog.form.expert.setCollapsed(False)
-    yield from picture("expert", dialog)
-    dialog.form.expert.setCollapsed(True)
 
     dialog.run_button.click()
-    yield lambda: dialog.run is None or dialog.progress.value() > 20
-    yield from picture("running", dialog)
     yield lambda: dialog.run is None
     dialog.hide()
     canvas.temporalController().setCurrentFrameNumber(5)
@@ -52,6 +47,7 @@ def steps() -> Iterator[Wait]:
     desktop.actions["series"].trigger()
     yield pause(1)
     iface.zoomFull()
+    canvas.zoomByFactor(1.1)
     place = canvas.getCoordinateTransform().transform(QgsPointXY(486_000, 5_206_000))
     pixel = QPoint(round(place.x()), round(place.y()))
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel)

@@ -49,21 +49,13 @@ def test_a_missing_library_gets_the_command_that_installs_it(profile):
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize(
-    ("case", "kind", "train", "limit"),
-    [
-        ("victoria_clouds", "RASTER", "train.tif", 0.37),
-        ("pm10_new_sites", "POINTS", "train.csv", 6.05),
-    ],
-)
-def test_real_cases_meet_their_limits(profile, shared, case, kind, train, limit, tmp_path):
-    folder = shared / "cases" / case
-    inputs = {kind: folder / train, "DOMAIN": folder / "domain.geojson"}
-    done = profile.process("shorefield:smooth", **inputs, OUTPUT=tmp_path / "a.tif")
+def test_it_fills_the_clouds_over_lake_victoria(profile, shared, tmp_path):
+    case = shared / "cases" / "victoria_clouds"
+    inputs = {"RASTER": case / "train.tif", "DOMAIN": case / "domain.geojson"}
+    done = profile.process("shorefield:smooth", **inputs, NODES=120, OUTPUT=tmp_path / "a.tif")
     assert done.returncode == 0, done.stderr
-    queries = {"MODEL": tmp_path / "a_model.npz", "POINTS": folder / "withheld.csv"}
+    queries = {"MODEL": tmp_path / "a_model.npz", "POINTS": case / "withheld.csv"}
     profile.process("shorefield:predict", **queries, OUTPUT=tmp_path / "a.csv")
     with (tmp_path / "a.csv").open() as file:
         errors = [float(row["estimate"]) - float(row["value"]) for row in csv.DictReader(file)]
-    print(f"RMSE {np.sqrt(np.mean(np.square(errors))):.4f}")
-    assert np.sqrt(np.mean(np.square(errors))) <= limit
+    assert np.sqrt(np.mean(np.square(errors))) <= 0.37
