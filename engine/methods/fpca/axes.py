@@ -23,23 +23,29 @@ class Axes:
 
 
 def principal_axes(factors: Factors) -> Axes:
-    """Smoothing leaves the factors slightly oblique, so they are turned by an SVD of their sum.
-
-    The scores are then uncorrelated, and their variances are the adjusted ones of Zou and others.
-    """
+    """Smoothing leaves the factors slightly oblique, so they are turned by an SVD of their sum."""
     table, loadings = factors.table, factors.loadings[:, 1:]
     _, sizes, turn = np.linalg.svd(np.linalg.qr(loadings, mode="r") / np.sqrt(len(loadings)))
     turn = turn * _signs(loadings @ turn.T)[:, None]
-    scores = factors.scores[:, 1:] @ turn.T * sizes
+    scores = factors.scores[:, 1:] @ turn.T
     inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     components = np.tensordot(turn * inverse[:, None], factors.coefficients[1:], axes=1)
 
-    anomalies, residuals = table.values - factors.parts(0), factors.residuals()
-    # What smoothing takes from the components is unexplained too.
-    lost = np.average(2 * residuals * (anomalies - residuals), weights=table.weights)
-    rest = np.average(residuals**2, weights=table.weights) + max(lost, 0.0)
-    variances = np.mean(scores**2, axis=0)
-    return Axes(components, scores, variances / (variances.sum() + rest))
+    root = np.sqrt(table.weights)
+    parts = root[:, None] * scores[table.unit] * (loadings @ turn.T)[table.cell]
+    order = np.argsort(-np.sum(parts**2, axis=0), kind="stable")
+    explained = _adjusted_shares(parts[:, order], root * (table.values - factors.parts(0)))
+    return Axes(components[order], (scores * sizes)[:, order], explained)
+
+
+def _adjusted_shares(parts: Floats, anomalies: Floats) -> Floats:
+    """What each component explains of the observed values beyond the earlier ones.
+
+    Gaps make the components overlap there, and a QR factorisation removes that (Zou and others).
+    What they put into the gaps is a guess, and does not count.
+    """
+    triangle = np.asarray(np.linalg.qr(np.column_stack([parts, anomalies]), mode="r"))
+    return np.asarray(triangle[: parts.shape[1], -1] ** 2 / (anomalies @ anomalies))
 
 
 def elbow(explained: Floats) -> int:

@@ -15,7 +15,7 @@ from ...validation.holdout import gap_shaped
 from ...validation.tuning import Trial, independent, search
 from .factors import Factors
 
-_FOLDS = 3
+_PLENTY = 100_000  # values, of which two folds tell as much as three
 _SINGLES = 0.02
 _MOST_GAIN = 1.5
 
@@ -49,7 +49,8 @@ class CrossValidation:
         self._curvatures = np.array([term.name in (SPACE, TIME) for term in model.terms])
         usual = model.start(table.weights / table.shape[0])
         self._start = np.where(self._free, usual, fixed * model.units)
-        holdout = gap_shaped(table.end_to_end(), _FOLDS, singles=_SINGLES)
+        folds = 3 if len(table.values) < _PLENTY else 2
+        holdout = gap_shaped(table.end_to_end(), folds, singles=_SINGLES)
         self._folds = holdout.folds if self._free.any() else ()
         self.shape = holdout.shape if self._folds else None  # in words; None if nothing is tuned
         twice = np.tile(np.arange(table.shape[1]), 2)

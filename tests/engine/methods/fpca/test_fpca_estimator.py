@@ -107,14 +107,14 @@ def test_units_need_share_no_site_or_date(scattered):
     assert subspace_angles(fit.components(*where[:3]).T, patterns(*where[:3]).T).max() < 0.1
 
 
-def test_the_variances_are_the_adjusted_ones(scattered):
-    (x, y, t, _, _), fit = scattered
-    components = fit.components(x, y, t)
+def test_each_component_is_credited_with_what_it_adds_to_the_earlier_ones(scattered):
+    (x, y, t, unit, value), fit = scattered
+    components, anomalies = fit.components(x, y, t), value - fit.mean(x, y, t)
     assert components @ components.T / len(x) == pytest.approx(np.eye(2), abs=1e-9)
-    adjusted = np.diag(np.linalg.qr(fit.scores, mode="r")) ** 2
-    assert fit.explained / fit.explained.sum() == pytest.approx(adjusted / adjusted.sum())
-    assert 1 - fit.explained.sum() == pytest.approx(0.1**2 / fit.scores.var(axis=0).sum(), rel=0.2)
     assert fit.scores.mean(axis=0) == pytest.approx(0, abs=1e-9)
+    parts = fit.scores[unit] * components.T
+    left = [np.linalg.lstsq(parts[:, :k], anomalies, rcond=None)[1][0] for k in (1, 2)]
+    assert np.cumsum(fit.explained) == pytest.approx(1 - np.array(left) / np.sum(anomalies**2))
 
 
 def test_order_offset_and_scale_of_the_values_do_not_matter(square, scattered):
