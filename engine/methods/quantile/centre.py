@@ -85,14 +85,15 @@ def _pilot(
     """β, its variances, and a loss whose corner is as wide as the residuals of a first fit."""
     weights = np.ascontiguousarray(problem.data.weights)
     system, rest = problem.quick_system(weights), values
-    solver = system.at(start)
+    solver, site = system.at(start), system.design.site if background else None
     if covariates.size:
         rest = (
             values
-            - covariates @ regress(solver, tamed(values), covariates, 0.0, ROUGH, background).beta
+            - covariates
+            @ regress(solver, tamed(values, site), covariates, 0.0, ROUGH, background).beta
         )
     if background:
-        rest = rest - background.offsets(tamed(rest), weights)[0][system.design.site]
+        rest = rest - background.offsets(tamed(rest, site), weights)[0][site]
     fitted = system.design.values(solver.fit(tamed(rest), None, ROUGH).coefficients)
     spread = WIDTH * spread_of(tamed(rest) - fitted)
     loss = Pinball(0.5, spread, spread)

@@ -26,10 +26,8 @@ class Distribution:
         reach = -logit(min(_IN_TAIL / len(errors), 0.25))
         odds = np.linspace(-reach, reach, _POINTS)
         quantiles = np.quantile(errors, expit(odds))
-        # A tail goes on as it went over its last stretch.
-        back = int(_POINTS * min(1 / reach, 0.5))
-        slopes = (quantiles[[back, -1]] - quantiles[[0, -1 - back]]) / (odds[back] - odds[0])
-        low, high = quantiles[[0, -1]] + slopes * (_FAR - reach) * [-1, 1]
+        low = quantiles[0] - (_FAR - reach) * _tail_length(quantiles[0] - errors)
+        high = quantiles[-1] + (_FAR - reach) * _tail_length(errors - quantiles[-1])
         return cls(np.r_[-_FAR, odds, _FAR], np.r_[low, quantiles, high])
 
     def quantile(self, level: Floats | float) -> Floats:
@@ -51,3 +49,11 @@ class Distribution:
             bounded = np.minimum(chance, 1 - level), np.maximum(chance, 1 - level)
             chance = np.where(quantile <= limit, *bounded)
         return np.asarray(chance)
+
+
+def _tail_length(excess: Floats) -> float:
+    """The mean of the positive excesses. The largest may be a blunder, and counts as censored."""
+    beyond = np.sort(excess[excess > 0])
+    if len(beyond) < 3:
+        return float(beyond[:1].sum())
+    return float(np.minimum(beyond, beyond[-2]).sum() / (len(beyond) - 1))

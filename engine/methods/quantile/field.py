@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask
 from ...feedback import portion
 from ...parallel import in_threads
 from ...solve.system import ROUGH
@@ -38,8 +39,8 @@ class TunedField:
     ) -> None:
         self._problem, self._model = problem, background
         weights = np.ascontiguousarray(problem.data.weights)
-        self._tamed = tamed(values)
         if background:
+            self._tamed = tamed(values, problem.design.site)
             background.choose(self._tamed, weights)
 
         def trial(withheld: Mask) -> PinballTrial:
@@ -96,8 +97,15 @@ def centred(problem: Problem) -> tuple[Floats, float]:
     return values - mean, mean
 
 
-def tamed(values: Floats) -> Floats:
-    """With the wildest values drawn in, for the steps that use least squares."""
+def tamed(values: Floats, site: Ints | None = None) -> Floats:
+    """With the wildest values drawn in, for the steps that use least squares.
+
+    Given the `site` of each, one that is always extreme stays so.
+    """
+    usual: Floats = np.zeros(1)
+    if site is not None:
+        labels, site = np.unique(site, return_inverse=True)
+        usual = np.asarray(ndimage.median(values, site, np.arange(len(labels))))[site]
     wild = len(values) // 100 + (len(values) >= 10)
-    low, high = np.sort(values)[[wild, -1 - wild]]
-    return np.asarray(np.clip(values, 2 * low - high, 2 * high - low))
+    low, high = np.sort(values - usual)[[wild, -1 - wild]]
+    return np.asarray(np.clip(values, usual + 2 * low - high, usual + 2 * high - low))

@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Floats
 from ...solve.system import PRECISE, ROUGH, Solver, System, conjugate_gradients
 
+WILD = 15  # spreads. Larger errors count no more in tuning, lest a blunder drown all differences
 _MOST_STEPS = 1000
 _SLOW = 25  # iterations that call for a new preconditioner
 _RELAXATION = 1.6
@@ -157,5 +158,5 @@ class Descent:
 def spread_of(residuals: Floats) -> float:
     """Near the standard deviation of normal residuals. It bears a few wild ones, and many zeros."""
     size = np.abs(residuals)
-    usual = np.quantile(size[size > 0], 0.98) if size.any() else 1.0
+    usual = np.quantile(size[size > 0], 0.98, method="lower") if size.any() else 1.0
     return max(float(1.25 * np.minimum(size, usual).mean()), 1e-100)

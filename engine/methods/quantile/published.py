@@ -19,7 +19,7 @@ from .coefficients import sandwich_variances
 from .distribution import Distribution
 from .field import centred, tamed
 from .fit import Levels
-from .pinball import Descent, Pinball, spread_of
+from .pinball import WILD, Descent, Pinball, spread_of
 
 _TOLERANCE, _TRIAL_TOLERANCE = 3e-4, 1e-2
 _ROUNDING = 0.1  # the ε of the smooth loss, in spreads
@@ -83,14 +83,17 @@ class Published:
             in_threads(lambda trial: trial.admm(theta, values, _TRIAL_TOLERANCE), trials)
             return np.concatenate([[], *(t.residuals[f] for t, f in zip(trials, self._folds))])
 
+        def withheld_loss(theta: Floats) -> float:
+            found = errors(theta)
+            wild = WILD * spread_of(found)
+            return pinball(found.clip(-wild, wild), np.zeros(1), level)
+
         theta = self._start
         with portion(0.0, 0.8, "Tuning"):
             if by_gcv:
                 theta = _least(lambda at: _gcv(whole, at, values), theta, self._free)
             elif trials:
-                theta = _least(
-                    lambda at: pinball(errors(at), np.zeros(1), level), theta, self._free
-                )
+                theta = _least(withheld_loss, theta, self._free)
         self._unseen.append(errors(theta))
         self._thetas.append(theta)
         whole.admm(theta, values, _TOLERANCE)

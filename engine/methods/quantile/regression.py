@@ -25,6 +25,7 @@ from ..smoothing.regression import check_covariates
 from ..smoothing.sitemaps import SiteMaps
 from ..smoothing.transforms import TRANSFORMS
 from .account import checks, lambdas_by_name, warn_of_thin_tails
+from .censoring import censored
 from .centre import fit_centre
 from .fit import Levels, QuantileFit
 from .published import Published
@@ -33,7 +34,6 @@ from .staged import fit_levels
 _MOST_LEVELS = 25
 _FEWEST_WITHHELD = 20
 _SLOW_KNOTS = 12  # of the patterns in the errors
-_ATOM = 0.05  # an extreme that this share of the values repeat is a limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +87,9 @@ class QuantileRegression:
             raise InputError("Means over areas hide the peaks that quantiles map. Use smooth.")
         check_covariates(data.covariates)
         levels, transform = checked_levels(self.levels), TRANSFORMS[self.transform or "none"]
-        bounds, said = self._limits(data.value)
+        values, bounds, said = censored(data.value, transform, self.bounds)
         model = self._model(time_basis(data.layout, self.knots))
-        problem = Problem(model, data.with_values(transform.forward(data.value)), sites)
+        problem = Problem(model, data.with_values(values), sites)
         if transform.name != "none" and not model.equation.is_homogeneous:
             raise InputError("Sources and boundary values do not go with --transform. Omit one.")
         holdout = problem.holdout()
@@ -156,20 +156,6 @@ class QuantileRegression:
             return None
         maps = SiteMaps(self.mesh, problem.design.space, problem.model.equation.shape)
         return BackgroundModel(layout, maps, problem.model.time.knots, self.year)
-
-    def _limits(self, values: Floats) -> tuple[tuple[float, float], list[str]]:
-        """The bounds, and what was assumed. Dry days and detection limits pile up at an extreme."""
-        limits, said = [], []
-        sides = (values.min(), -np.inf, "below"), (values.max(), np.inf, "above")
-        for given, (extreme, limit, side) in zip(self.bounds, sides):
-            share = np.mean(values == extreme)
-            if given is not None:
-                limit = given
-            elif share >= max(_ATOM, 5 / len(values)) or share == 1:
-                limit = extreme
-                said.append(f"{share:.0%} of the values are {extreme:g}, so no map goes {side} it.")
-            limits.append(float(limit))
-        return (limits[0], limits[1]), said
 
 
 def checked_levels(levels: float | Sequence[float]) -> tuple[float, ...]:

@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...parallel import in_threads
 from ...solve.system import ROUGH
 from ...validation.tuning import Choice, independent, search
-from .pinball import Descent
+from .pinball import WILD, Descent, spread_of
 
 
 class PinballTrial:
@@ -22,6 +22,7 @@ class PinballTrial:
         self.descent, self._weights, self._values, self._parts = descent, withheld, values, parts
         self.withheld = withheld > 0
         self._adjoint: Floats | None = None
+        self._wild = 0.0
 
     def errors(self, theta: Floats, shares: Floats) -> Floats:
         """Value less quantile, for the withheld observations."""
@@ -32,8 +33,10 @@ class PinballTrial:
         """The loss on the withheld values, and its slopes in log θ and in the shares."""
         descent, loss = self.descent, self.descent.loss
         design, weights = descent.design, self._weights
-        self.errors(theta, shares)
-        pull = weights * loss.slope(descent.residuals)
+        errors = self.errors(theta, shares)
+        self._wild = self._wild or WILD * spread_of(errors)
+        bounded = np.clip(descent.residuals, -self._wild, self._wild)
+        pull = weights * loss.slope(bounded) * (bounded == descent.residuals)
         # Beyond the corner the loss is straight. A trace of weight there keeps the system regular.
         inside = np.abs(descent.residuals) <= loss.width
         curvature = descent.working_weights() * np.where(inside, 1.0, 0.1)
@@ -42,7 +45,7 @@ class PinballTrial:
         by_theta = descent.solver.penalty.slopes(self._adjoint, descent.field)
         # The adjoint also tells what the EM steps that were not taken would change.
         force = 2 * loss.spread * descent.weights * loss.slope(descent.residuals)
-        total, unfinished = weights @ loss(descent.residuals), by_theta.sum() - force @ echo
+        total, unfinished = weights @ loss(bounded), by_theta.sum() - force @ echo
         return (
             float(total + np.clip(unfinished, -total / 10, total / 10)),
             by_theta,

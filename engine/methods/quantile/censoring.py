@@ -1,0 +1,37 @@
+"""Values that pile up at a limit, as on dry days or at an instrument's detection limit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Floats
+from ..smoothing.transforms import Transform
+
+_PILE = 0.05  # of all values
+_FEWEST = 5
+
+
+def censored(
+    values: Floats, transform: Transform, given: tuple[float | None, float | None]
+) -> tuple[Floats, tuple[float, float], list[str]]:
+    """The values to fit, the bounds of the maps, and what was assumed.
+
+    A pile is moved beyond its limit, and the maps are cut off there. That changes no true
+    quantile, but a smooth field near the pile now gives the limit exactly. The larger the
+    pile, the further it moves.
+    """
+    fitted = transform.forward(values)
+    moved, limits, said = fitted.copy(), [], []
+    sides = (values.argmin(), -np.inf, "below"), (values.argmax(), np.inf, "above")
+    for bound, (extreme, limit, side) in zip(given, sides):
+        pile = values == values[extreme]
+        if pile.all() or pile.sum() >= max(_PILE * len(values), _FEWEST):
+            limit = values[extreme]
+            if not pile.all() and bound in (None, limit):
+                moved[pile] += np.median(fitted[extreme] - fitted[~pile]) * pile.mean()
+            if bound is None:
+                said.append(
+                    f"{pile.mean():.0%} of the values are {limit:g}. No map goes {side} it."
+                )
+        limits.append(float(limit if bound is None else bound))
+    return moved, (limits[0], limits[1]), said
