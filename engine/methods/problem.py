@@ -21,6 +21,7 @@ from ..solve.system import System
 from ..validation.holdout import HoldOut, gap_shaped
 
 _SINGLES = 0.02
+_AFFORDABLE = 4e9  # operations, roughly
 _QUICK_MODES = 50  # a few iterations cost less than a whole factorisation at every θ
 
 
@@ -50,6 +51,12 @@ class Problem:
     def system(self, weights: Floats) -> System:
         """With these weights of the observations. A weight of zero withholds one."""
         return System(self.design, weights, self.model.terms, self.modes)
+
+    def exact_system(self, weights: Floats) -> System:
+        """One with exact variances, if a second or so can buy them."""
+        nodes, splines = self.design.shape
+        whole = splines * self.design.bands**2 * nodes**3 <= _AFFORDABLE
+        return System(self.design, weights, self.model.terms, self.modes, nodes if whole else None)
 
     def quick_system(self, weights: Floats) -> System:
         """One that gives nearly the same values at the sites, but perhaps no maps."""

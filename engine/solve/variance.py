@@ -54,7 +54,7 @@ def posterior_variances(solver: Solver, edges: Ints, times: Sparse, samples: int
         return exact
 
     raw = _sampled(partial(_remainder, solver, smooth), samples, difference, times)
-    rest = _denoised(raw, edges, passes=3 if samples < 32 else 1)
+    rest = _denoised(raw, edges)
     return Variances(exact.nodes + rest.nodes, exact.edges + rest.edges)
 
 
@@ -128,13 +128,13 @@ def _sampled(
     return Variances(nodes / samples, edges / samples)
 
 
-def _denoised(raw: Variances, edges: Ints, passes: int) -> Variances:
+def _denoised(raw: Variances, edges: Ints) -> Variances:
     """Keep each node's mean over time, which is well known, and pool its course with neighbours."""
     usual, tiny = raw.nodes.mean(axis=1, keepdims=True), np.float32(1e-30)
     links = abs(_differences(edges, len(usual)))
     free = (usual > 0).astype(np.float32)  # a node with a fixed value has no course
     neighbours = links.T @ links
     course, total = raw.nodes / (usual + tiny), neighbours @ free + tiny
-    for _ in range(passes):
+    for _ in range(3):
         course = neighbours @ (course * free) / total
     return Variances(usual * course, raw.edges.mean(axis=1, keepdims=True) * (links @ course) / 2)

@@ -47,7 +47,7 @@ class Estimation:
                 trials = self._tuner.trials(problem.system)
             errors = in_threads(lambda trial: trial.errors(choice.theta, choice.shares), trials)
 
-            system = problem.system(self._weights)
+            system = (problem.exact_system if intervals else problem.system)(self._weights)
             solver, tolerance = system.at(choice.theta), system.finest_tolerance
             edf = Trace(ROUGH)(solver)
             regression = self._regression(solver, edf, tolerance, intervals == "wald")

@@ -36,7 +36,7 @@ class FieldVariance:
         if wald:
             compute, samples = sampling_variances, np.clip(2e6 / size, 100, 1000)
         else:
-            compute, samples = posterior_variances, np.clip(3e5 / size, 4, 256) / (1 + rough)
+            compute, samples = posterior_variances, np.clip(3e5 / size, 4, 64) / (1 + rough)
         return cls(times, compute(solver, _edges(mesh)[0], time.values(times), int(samples)))
 
     def at(self, where: Location, t: Floats) -> Floats:

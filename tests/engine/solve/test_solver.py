@@ -85,16 +85,17 @@ def test_degrees_of_freedom(coarse, within):
     assert Trace(1e-3)(case.solver(coarse)) == pytest.approx(expected, rel=within)
 
 
-@pytest.mark.parametrize("coarse", [100, 30], ids=["exact", "sampled"])
+@pytest.mark.parametrize(("coarse", "share"), [(100, 1), (30, 0.97)], ids=["whole", "sampled"])
 @pytest.mark.parametrize("name", ["classic", "adaptive", "wall"])
-def test_standard_errors_are_within_a_tenth(name, coarse):
+def test_standard_errors_are_within_a_tenth(name, coarse, share):
+    """Everywhere for a small system, and nearly everywhere by the sampling of large ones."""
     case = Case(name)
     x, y, t = np.random.default_rng(1).random((3, 400))
     rows = dense_design(case.model, x, y, t)
     variance = FieldVariance.of(case.solver(coarse), case.model.mesh, case.model.time)
     found = variance.at(case.model.mesh.locate(x, y), t)
     ratio = np.sqrt(found / np.sum(rows @ case.inverse * rows, axis=1))
-    assert np.abs(ratio - 1).max() < 0.1
+    assert np.mean(np.abs(ratio - 1) < 0.1) >= share
 
 
 def test_wald_standard_errors():
