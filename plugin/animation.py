@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Sequence
 
 from qgis.core import (
@@ -30,6 +30,8 @@ def span(start: int, end: int) -> QgsDateTimeRange:
 
 
 def show_during(layer: QgsRasterLayer, start: int, end: int) -> None:
+    """A project file keeps whole seconds and closes every range, so this ends a second early."""
+    end -= min(1000, (end - start) // 2)
     time = layer.temporalProperties()
     time.setMode(versions.FIXED_RANGE)
     time.setFixedTemporalRange(span(start, end))
@@ -59,12 +61,11 @@ def follow_clock(project: QgsProject, now: QgsDateTimeRange) -> None:
 
 
 def map_at(edges: Sequence[int], now: QgsDateTimeRange) -> int | None:
-    """The last map that overlaps the frame, which is also the one that QGIS picks."""
-    if not now.end().isValid():
+    """The map that is on show when the frame begins."""
+    if not now.begin().isValid():
         return None
-    start, end = now.begin().toMSecsSinceEpoch(), now.end().toMSecsSinceEpoch()
-    index = min(bisect_left(edges, max(end, start + 1)), len(edges) - 1) - 1
-    return index if index >= 0 and start < edges[-1] else None
+    index = bisect_right(edges, now.begin().toMSecsSinceEpoch()) - 1
+    return index if 0 <= index < len(edges) - 1 else None
 
 
 def animate_mesh(layer: QgsMeshLayer, first_time: float, schedule: Schedule) -> None:

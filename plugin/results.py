@@ -117,11 +117,12 @@ def _add_dates(group: QgsLayerTreeGroup, main: QgsRasterLayer, result: Result) -
         layer.setName(label)
         styles.colour_raster(layer, file.role, file.value_range, index + 1)
         animation.show_during(layer, edges[index], edges[index + 1])
+    # QGIS also draws a layer in the frame before its own, so the earlier ones lie on top.
+    group.addLayer(main)  # its legend stays in sight, and serves for all
     later = group.addGroup(tr("Later dates"))
     later.setExpanded(False)
     for layer in layers[1:]:
-        later.insertLayer(0, layer).setExpanded(False)
-    group.addLayer(main)  # its legend stays in sight, and serves for all
+        later.addLayer(layer).setExpanded(False)
     return layers
 
 

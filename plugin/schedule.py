@@ -53,4 +53,6 @@ def _even(moments: NDArray[np.int64]) -> Schedule:
     )
     unit, length = next(fitting, ("Milliseconds", 1))
     step = max(1, int(gap // length))
-    return Schedule([*moments.tolist(), int(moments[-1]) + step * length], step, unit)
+    frames = moments - (moments - moments[0]) % (step * length)
+    starts = frames if np.diff(frames).all() else moments
+    return Schedule([*starts.tolist(), int(starts[-1]) + step * length], step, unit)

@@ -81,7 +81,10 @@ BANDS_HAVE_TIMES = Qgis.QGIS_VERSION_INT >= 33800
 
 
 def set_band_ranges(layer: QgsRasterLayer, ranges: Sequence[QgsDateTimeRange]) -> None:
-    """Only where `BANDS_HAVE_TIMES`."""
+    """Only where `BANDS_HAVE_TIMES`. The ranges are half-open and adjacent."""
+    # Some versions let a range overlap the frame that ends where it begins, and show its band.
+    if len(ranges) > 1 and ranges[1].overlaps(ranges[0]):
+        ranges = [QgsDateTimeRange(span.begin(), span.end(), False, False) for span in ranges]
     layer.temporalProperties().setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
     layer.temporalProperties().setFixedRangePerBand(dict(enumerate(ranges, 1)))
 

@@ -215,7 +215,7 @@ class Dialog(QDialog):  # type: ignore[misc]
             self.bulletin.object(message)
             self.show()
         else:
-            self.bulletin.say(tr("Stopped. Nothing was written."))
+            self.bulletin.say(tr("Stopped."))
 
     def _set_running(self, run: Run | None) -> None:
         self.run = run

@@ -20,6 +20,7 @@ from in_qgis import (
 )
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
     QgsMeshLayer,
     QgsPointXY,
     QgsRasterLayer,
@@ -31,6 +32,8 @@ from qgis.PyQt.QtTest import QTest
 
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.plugin import styles, versions
+
+WGS84 = QgsCoordinateReferenceSystem("EPSG:4326")
 
 
 def result_layers(kind=QgsRasterLayer, *, visible=False):
@@ -48,6 +51,16 @@ def assert_animates(window, layers, frames):
     for picture in pictures:
         assert_over_lake(picture)
     assert len({picture.tobytes() for picture in pictures}) == len(frames)
+    # Each has the colour of its own date, and not that of a neighbour.
+    maps = result_layers(visible=True)[0]
+    place = QgsCoordinateTransform(WGS84, maps.crs(), PROJECT).transform(10.1375, 45.0875)
+    shade = maps.renderer().shader().rasterShaderFunction().shade
+    for number, picture in zip(frames, pictures):
+        near = [k for k in (number - 1, number, number + 1) if 0 <= k < maps.bandCount()]
+        colours = [shade(maps.dataProvider().sample(place, k + 1)[0])[1:4] for k in near]
+        assert (
+            near[np.abs(colours - picture[62, 47, :3].astype(int)).sum(axis=1).argmin()] == number
+        )
 
 
 @pytest.mark.parametrize("kind", ["points", "raster"])
@@ -70,10 +83,12 @@ def test_run_then_play(window, method, kind, tmp_path):
     ranges = [r for layer in shown for r in layer.temporalProperties().allTemporalRanges(layer)]
     ranges.sort(key=lambda frame: frame.begin())
     assert [frame.begin().date() for frame in ranges] == [QDate(day) for day in DATES]
-    assert ranges == [window.frame(number) for number in range(len(DATES))]
+    for number, span in enumerate(ranges):
+        assert span.begin() == window.frame(number).begin()
+        assert span.end().secsTo(window.frame(number).end()) in (0, 1)
     assert window.controller.navigationMode() == versions.ANIMATED
-    assert_animates(window, shown, [0, 3, 35])
-    assert_animates(window, [mesh], [0, 3, 35])
+    assert_animates(window, shown, [0, 6, 35])
+    assert_animates(window, [mesh], [0, 6, 35])
 
 
 def test_the_comparison_is_shown_and_its_report_opens(window):
@@ -100,14 +115,22 @@ def test_a_thousand_dates_stay_few_layers_and_survive_a_move(window, tmp_path):
     moved = window.results.rename(tmp_path / "moved")
     assert PROJECT.read(str(moved / "project.qgz"))
     assert PROJECT.timeSettings().timeStepUnit() == versions.time_unit("Days")
-    assert_animates(window, result_layers(visible=True), [0, 500, 999])
-    assert_animates(window, result_layers(QgsMeshLayer), [0, 500, 999])
+    assert_animates(window, result_layers(visible=True), [0, 498, 999])
+    assert_animates(window, result_layers(QgsMeshLayer), [0, 498, 999])
     window.canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
     window.desktop.tool.canvasClicked.emit(
         QgsPointXY(1_124_000, 5_637_000), Qt.MouseButton.LeftButton
     )
     wait_for(lambda: window.desktop.dock.shown)
     assert len(window.desktop.dock.shown[1].times) == 1000
+
+
+def test_a_reopened_project_shows_the_right_dates(window, tmp_path):
+    lake()
+    window.run(stations(DATES[:8]), "sli")
+    assert PROJECT.write(str(tmp_path / "project.qgz"))
+    assert PROJECT.read(str(tmp_path / "project.qgz"))
+    assert_animates(window, result_layers(visible=True), [0, 6, 7])
 
 
 def test_a_failure_in_styling_loses_nothing(window, monkeypatch):
