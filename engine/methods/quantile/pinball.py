@@ -56,16 +56,20 @@ class Descent:
     def em(self, theta: Floats, values: Floats, tolerance: float = PRECISE) -> None:
         """The paper's algorithm, until a step moves the fit by `tolerance` of the residuals."""
         self.solver = self._system.at(theta)
-        if self.field.any():
-            self.residuals = values - self._fitted()
+        cold, self.residuals = not self.field.any(), values - self._fitted()
         for step in range(_MOST_STEPS):
-            before, (factors, shift) = self.residuals, self.loss.working(self.residuals)
+            before = self.residuals
+            # Only the sign of a large residual decides the optimum. Its size would blunt the tests
+            # for convergence.
+            reach = max(WILD * self.loss.spread, 3 * np.quantile(np.abs(before), 0.98))
+            bounded = before.clip(-reach, reach)
+            factors, shift = self.loss.working(0 * bounded if cold and not step else bounded)
             weights = self.weights * factors
             self.unexplained(weights)
-            iterations = self._improve(weights, values + shift, tolerance)
+            iterations = self._improve(weights, values - before + bounded + shift, tolerance)
             self.residuals = values - self._fitted()
-            moved, size = weights @ (self.residuals - before) ** 2, weights @ self.residuals**2
-            if step and moved <= tolerance**2 * size:
+            moved = weights @ (self.residuals - before) ** 2
+            if step and moved <= tolerance**2 * (weights @ bounded**2):
                 break
             if iterations > _SLOW:
                 self._system = System(self.design, weights, self._system.terms, self._system.modes)

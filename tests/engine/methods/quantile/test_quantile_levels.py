@@ -121,7 +121,7 @@ def test_levels_never_cross(levels, count, noise, digits, options):
 @pytest.mark.parametrize("model", ["adaptive", "classic"])
 @pytest.mark.parametrize("constant", [0.0, 7.3])
 def test_constant_values_give_constant_maps(constant, model):
-    fit = fitted(np.full(len(X), constant), model=model)
+    fit = fitted(np.full(len(X), constant), 0.9, model=model)
     assert (fit.predict(*PROBES) == constant).all()
     assert (fit.exceedance(*PROBES, constant) == 0).all()
     assert (fit.exceedance(*PROBES, constant - 1e-6) == 1).all()
@@ -130,21 +130,22 @@ def test_constant_values_give_constant_maps(constant, model):
 @pytest.mark.parametrize("wet", [0.3, 0.04])
 def test_dry_days_give_levels_of_zero(wet):
     rng = np.random.default_rng(0)
-    rain = (rng.random(len(X)) < wet) * rng.exponential(5, len(X))
-    fit = fitted(rain)
+    rain = (rng.random(3000) < wet) * rng.exponential(5, 3000)
+    data = scattered(count=3000).with_values(rain)
+    fit = QuantileRegression(square(2), (0.5, 0.99), knots=2).fit(data)
     maps = fit.predict(*PROBES)
     assert maps.min() == 0
-    assert maps[:2].mean() < 0.1
-    assert maps[3].mean() == pytest.approx(5 * np.log(wet / 0.01), rel=0.5)
+    assert maps[0].max() == 0
+    assert maps[1].mean() == pytest.approx(5 * np.log(wet / 0.01), rel=0.5)
     assert fit.exceedance(*PROBES, 2.0).mean() == pytest.approx(wet * np.exp(-0.4), rel=0.4)
     assert fit.exceedance(*PROBES, 0.0).mean() == pytest.approx(wet, abs=0.1)
 
 
 def test_a_wild_value_hardly_moves_the_maps():
     value = noisy()
-    clean = fitted(value, LEVELS[:3]).predict(X, Y, T)
+    clean = fitted(value, 0.9).predict(X, Y, T)
     value[100] = 99999
-    assert rmse(fitted(value, LEVELS[:3]).predict(X, Y, T), clean) < 0.06
+    assert rmse(fitted(value, 0.9).predict(X, Y, T), clean) < 0.06
 
 
 def test_units_do_not_matter_and_a_transform_is_undone():
