@@ -12,6 +12,7 @@ import resource
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -111,6 +112,7 @@ def cross_validation(folder: Path, peers: str) -> bool:
         LAKE / "tif", LAKE / "domain.geojson", Settings(STUDY_OPTIONS, {}), HeadlessGis()
     )
     study = study.subset((_months(study) >= 0) & (_months(study) < 12 * YEARS))
+    warnings.filterwarnings("ignore", "Years without any value")  # the two that were just cut off
     data, analysis = study.data, FunctionalPCA(study.region.mesh, components=3)
     _print_variance(study, analysis.fit(data, "year", study.sites))
 

@@ -32,7 +32,7 @@ def read_with_units(
     data: Source, unit: str | None, options: ReadOptions, gis: Gis
 ) -> tuple[Points | Frames, UnitColumn | None]:
     """'year' and the like mean the calendar's, unless the times are no dates."""
-    if unit is None:
+    if not unit or unit.isspace():
         return read_data(data, options, gis), None
     if unit.lower() in KINDS:
         source = read_data(data, options, gis)

@@ -23,9 +23,15 @@ def divide(
     t, names = data.t[kept], None if names is None else names[kept]
     counts = np.bincount(units.find(t, names)[0], minlength=len(units.starts))
     if np.count_nonzero(counts) < 2:
+        remedy = "a shorter --unit, such as date" if np.ptp(t) else "a column as --unit"
         raise InputError(
             f"All values lie in one {units.kind}, and components need at least two to compare. "
-            "Give more data, or a shorter --unit: year, month, day or date."
+            f"Give more data, or {remedy}."
+        )
+    if np.median(counts[counts > 0]) < 2:
+        raise InputError(
+            f"Most {units.kind}s have a single value, which shows no pattern. "
+            "Give a longer --unit, such as month or year."
         )
     if not counts.all():
         _warn_of_empty(units, counts == 0)

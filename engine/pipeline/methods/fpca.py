@@ -150,7 +150,7 @@ class Fpca(Method[FpcaFit]):
 def _fit(study: Study, options: FpcaOptions) -> FpcaFit:
     settings, data = asdict(options), study.data
     unit = settings.pop("unit")
-    if unit is None:
+    if not unit or unit.isspace():
         unit = "year" if options.first_month != 1 or _has_years(study) else "date"
         note(f"Each {unit} is a unit. --unit chooses another.")
     unit = unit.lower() if study.units is None else study.units.names

@@ -197,6 +197,7 @@ def test_an_empty_unit_is_dropped_with_a_warning(square):
         (lambda u, v: (u, v), {"components": 0}, "must be from 1"),
         (lambda u, v: (u, 0 * v), {}, "do not differ"),
         (lambda u, v: (u, np.tile(v[u == 0], UNITS)), {}, "do not differ"),
+        (lambda u, v: (np.arange(len(u)), v), {}, "a single value"),
         (lambda u, v: (u[1:], v), {}, "names of units"),
         (lambda u, v: ("week", v), {}, "must be in"),
         (lambda u, v: (u, v), {"first_month": 10}, "years only"),

@@ -107,7 +107,7 @@ def test_a_column_names_units_that_share_their_times(tmp_path, heading):
 
 def test_short_series_are_compared_date_by_date(tmp_path):
     data = write_csv(tmp_path / "data.csv", table := gauges())
-    result = fpca(data, tmp_path / "out", crs=UTM, fitted=True, **SMALL)
+    result = fpca(data, tmp_path / "out", crs=UTM, unit="", fitted=True, **SMALL)
     assert read_csv(result["scores.csv"])["unit"] == sorted(set(table["time"]))
     assert len(bands(result["pc1.tif"])) == 1
     assert np.std(np.array(read_csv(result["fitted.csv"])["residual"], float)) < 0.07
