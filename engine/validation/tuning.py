@@ -16,6 +16,7 @@ from ..solve.system import ROUGH, Solution, Solver, System
 
 _MOST_EVALUATIONS = 20
 _REACH = 12.0  # of log θ from its start
+_STRIDE = 1.3  # half the width of the search box, in the optimiser's units
 _THETA_DOUBT = 2.5  # standard deviation of log θ before any data are seen
 _SHARE, _SHARE_DOUBT = 0.6, 0.6  # likewise for the share of a known part
 
@@ -178,17 +179,43 @@ def search(loss: Loss, start: Floats, free: Mask, evidence: float, parts: int = 
 def _descend(
     objective: Callable[[Floats], tuple[float, Floats]], low: Floats, high: Floats
 ) -> None:
-    """L-BFGS-B steps by the bare gradient at first, so that is scaled to a length of one."""
-    origin = np.zeros(len(low))
-    first = objective(origin)
-    size = max(float(np.linalg.norm(first[1])), 1e-12)
+    """L-BFGS-B within a box that moves along, since plateaus tempt it into wild steps."""
+    seen: dict[bytes, tuple[float, Floats]] = {}
 
-    def scaled(z: Floats) -> tuple[float, Floats]:
-        value, slope = objective(z) if z.any() else first
-        return (value - first[0]) / size, slope / size
+    def scaled(z: Floats, size: float = 1.0) -> tuple[float, Floats]:
+        if z.tobytes() not in seen:
+            seen[z.tobytes()] = objective(z)
+        value, slope = seen[z.tobytes()]
+        return value / size, slope / size
 
-    bounds, options = list(zip(low, high)), {"ftol": 0.0, "gtol": 0.02 / size}
-    minimize(scaled, origin, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    def stop_at_the_wall(z: Floats) -> None:
+        if np.abs(z - centre).max() > 0.99 * _STRIDE:
+            raise _AtTheWall(z.copy())
+
+    centre = np.zeros(len(low))
+    while True:
+        # Its first step is the bare gradient, so that is scaled to a length of one.
+        size = max(float(np.linalg.norm(scaled(centre)[1])), 1e-12)
+        box = list(zip(np.maximum(low, centre - _STRIDE), np.minimum(high, centre + _STRIDE)))
+        options = {"ftol": 0.0, "gtol": 0.02 / size, "maxiter": _MOST_EVALUATIONS}
+        try:
+            minimize(
+                scaled,
+                centre,
+                (size,),
+                "L-BFGS-B",
+                True,
+                bounds=box,
+                options=options,
+                callback=stop_at_the_wall,
+            )
+            return
+        except _AtTheWall as wall:
+            centre = wall.args[0]
+
+
+class _AtTheWall(Exception):
+    """The box must move on."""
 
 
 class _Settled(Exception):
@@ -196,7 +223,13 @@ class _Settled(Exception):
 
 
 def _settled(values: Sequence[float], evidence: float) -> bool:
-    """Whether the last three steps lowered the root of the loss by less than 0.2% together."""
+    """Whether the last three steps gained under 0.2% in the root of the loss, and kept near."""
     if len(values) >= _MOST_EVALUATIONS:
         return True
-    return len(values) > 4 and min(values[:-3]) - min(values) < 2e-3 * evidence
+    if len(values) < 5:
+        return False
+    earlier, latest = min(values[:-3]), np.array(values[-3:])
+    return bool(
+        (latest.min() - earlier) / evidence > -2e-3
+        and np.median(latest) - earlier < 5e-3 * evidence
+    )
