@@ -18,11 +18,13 @@ from in_qgis import (
 )
 from qgis.analysis import QgsNativeAlgorithms
 from qgis.core import QgsProcessingException, QgsProcessingModelAlgorithm
-from shapely.geometry import mapping
+from shapely.geometry import Polygon, box, mapping
 
 from shorefield.engine.cli.main import main
+from shorefield.engine.files.gis import Features
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.plugin.parameters import parameter_name
+from shorefield.plugin.qgis_gis import QgisGis
 
 
 @pytest.fixture
@@ -71,16 +73,16 @@ def test_qgis_and_the_command_line_agree(run, files, kind, tmp_path):
         ("crs", "EPSG:0"),
         ("covariates", ["lon", "twice"]),
         ("step", "often"),
-        ("domain", {"type": "Polygon", "coordinates": [[[0, 9], [1, 9], [1, 10], [0, 9]]]}),
-        ("domain", {"type": "Feature", "properties": {}, "geometry": None}),
+        ("domain", box(0, 9, 1, 10)),
+        ("domain", Polygon()),
     ],
 )
 def test_bad_input_gets_the_command_lines_message(run, files, option, value, tmp_path, capsys):
     pytest.importorskip("rasterio")
-    table, domain = files
+    table, gis = files[0], QgisGis()
     if option == "domain":
-        domain.write_text(json.dumps(value))
-        value = str(domain)
+        gis.write_features(tmp_path / "a.gpkg", Features("a", [value], {}, gis.crs("EPSG:4326")))
+        value = str(tmp_path / "a.gpkg")
     typed = ",".join(value) if isinstance(value, list) else value
     assert main(["smooth", str(table), f"--{option}", typed, "--out", str(tmp_path / "out")]) == 2
     message = capsys.readouterr().err.rpartition("shorefield: ")[2].strip()
