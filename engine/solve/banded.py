@@ -76,10 +76,6 @@ class BlockFactor:
             columns[m, size:] = below @ whitener
         return cls(columns[:, :size], columns[:, size:])
 
-    def in_single_precision(self) -> BlockFactor:
-        """Enough for a preconditioner, whose speed is that of the memory it reads."""
-        return BlockFactor(_single(self.pivots), _single(self.multipliers))
-
     def solve(self, right: Floats) -> Floats:
         """Solve for a right-hand side of shape (M, K)."""
         count, reach, size = self.multipliers.shape
@@ -110,6 +106,35 @@ class BlockFactor:
         return band.reshape(count, -1, size, size)
 
 
+@dataclass(frozen=True, eq=False)
+class RoughFactor:
+    """The Cholesky factor of such a matrix, for a preconditioner: quicker to make and to apply.
+
+    It is in single precision, as its speed is that of the memory it reads.
+    """
+
+    band: Floats  # as LAPACK stores it
+    size: int  # K
+
+    @classmethod
+    def of(cls, blocks: Floats) -> RoughFactor:
+        count, bands, size, _ = blocks.shape
+        columns = blocks.reshape(count, bands * size, size)
+        band = np.zeros((count, size, bands * size))
+        for k in range(size):
+            band[:, k, : bands * size - k] = columns[:, k:, k]
+        checkpoint()
+        factor, failed = lapack.dpbtrf(band.reshape(count * size, -1).T, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        return cls(in_single_precision(factor, 1e-20), size)
+
+    def solve(self, right: Floats) -> Floats:
+        """Solve for a right-hand side of shape (M, K)."""
+        solution: Floats = lapack.spbtrs(self.band, right.ravel(), lower=True)[0]
+        return solution.reshape(right.shape)
+
+
 def _inverse_cholesky(pivot: Floats) -> Floats:
     lower, failed = lapack.dpotrf(pivot, lower=True, clean=True)
     if failed:
@@ -118,8 +143,8 @@ def _inverse_cholesky(pivot: Floats) -> Floats:
     return inverse
 
 
-def _single(array: Floats) -> Floats:
-    """Without subnormal numbers, which slow a processor down a hundredfold."""
+def in_single_precision(array: Floats, negligible: float) -> Floats:
+    """Without the tiny numbers that lead to subnormal ones, which are a hundred times slower."""
     single = array.astype(np.float32)
-    single[np.abs(single) < 1e-20] = 0
+    single[np.abs(single) < negligible] = 0
     return single

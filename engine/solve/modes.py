@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from ..arrays import Floats, Sparse
 from ..feedback import checkpoint
+from .banded import in_single_precision
 from .penalty import Form
 
 MOST_DENSE_NODES = 2000  # all modes cost N³ to find, and N² to apply
@@ -20,7 +21,7 @@ class Modes:
 
     def __init__(self, vectors: Floats, metric: Sparse) -> None:
         self.vectors, self.metric = vectors, metric
-        self.single = vectors.astype(np.float32)
+        self.single = in_single_precision(vectors, 1e-10 * np.abs(vectors).max())
         self._diagonals: dict[Form, Floats] = {}
         self._projections: dict[tuple[Form, int], Floats] = {}
 

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import cholesky_banded, lapack
 
 from ..arrays import Floats, Sparse
-from .banded import BlockFactor, band_count, lower_bands
+from .banded import BlockFactor, RoughFactor, band_count, lower_bands
 from .design import Design
 from .frequencies import FrequencySolver
 from .modes import Modes
@@ -22,6 +23,8 @@ from .penalty import Penalty
 # A part of the mesh without data has no unique solution. This share of the data's mean weight
 # holds it at zero, and slows nothing else down.
 _RIDGE = 1e-6
+
+Factor = TypeVar("Factor")
 
 
 class Levels:
@@ -47,6 +50,11 @@ class Levels:
 
     def coarse_factor(self, penalty: Penalty, ridge: float = _RIDGE) -> BlockFactor:
         """The factor of the whole system on the smoothest modes."""
+        return self._factored(BlockFactor.of, penalty, ridge)
+
+    def _factored(
+        self, factor: Callable[[Floats], Factor], penalty: Penalty, ridge: float
+    ) -> Factor:
         bands = self._bands(penalty)
         time = np.stack([lower_bands(time, bands) for time, _ in penalty.products], axis=2)
         space = np.stack([self._modes.projection(s, self.coarse) for _, s in penalty.products])
@@ -56,7 +64,7 @@ class Levels:
             diagonal = np.einsum("mkk->mk", blocks[:, 0])
             diagonal += ridge * self._density
             try:
-                return BlockFactor.of(blocks)
+                return factor(blocks)
             except np.linalg.LinAlgError:  # rounding in a huge penalty outweighed the ridge
                 ridge *= 100
                 if ridge > 1e12:
@@ -64,7 +72,7 @@ class Levels:
 
     def preconditioner(self, penalty: Penalty) -> Callable[[Floats], Floats]:
         """Near the system's inverse. It expects residuals of moderate size."""
-        coarse = self.coarse_factor(penalty).in_single_precision()
+        coarse = self._factored(RoughFactor.of, penalty, _RIDGE)
         if self._modes.are_complete:
             return partial(_by_modes, self._modes.single, coarse, self._fine_factor(penalty))
         products = [(time, space.matrix) for time, space in penalty.products]
@@ -102,9 +110,9 @@ class Levels:
         return max(self._design.bands, *(band_count(time) for time, _ in penalty.products))
 
 
-def _by_modes(modes: Floats, coarse: BlockFactor, fine: Floats, residual: Floats) -> Floats:
+def _by_modes(modes: Floats, coarse: RoughFactor, fine: Floats, residual: Floats) -> Floats:
     amplitudes = modes.T @ residual.astype(np.float32)
-    smooth, rough = np.split(amplitudes, [coarse.pivots.shape[1]])
+    smooth, rough = np.split(amplitudes, [coarse.size])
     smooth[:] = coarse.solve(smooth.T).T
     if rough.size:
         rough[:] = lapack.spbtrs(fine, rough.ravel(), lower=True)[0].reshape(rough.shape)
@@ -112,7 +120,7 @@ def _by_modes(modes: Floats, coarse: BlockFactor, fine: Floats, residual: Floats
 
 
 def _by_frequencies(
-    modes: Floats, duals: Floats, coarse: BlockFactor, fine: FrequencySolver, residual: Floats
+    modes: Floats, duals: Floats, coarse: RoughFactor, fine: FrequencySolver, residual: Floats
 ) -> Floats:
     """The fine level neither sees the smooth modes nor adds to them."""
     smooth = modes.T @ residual

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from .design import Design, design_of
 from .modes import Modes
 from .penalty import Form, Term
-from .system import System
+from .system import System, coarse_size
 
 
 class Reduction:
@@ -30,6 +30,8 @@ class Reduction:
         self._modes = Modes(np.eye(count), sparse.identity(count))
 
     def system(self, weights: Floats, coarse: int) -> System:
+        # Its iterations are cheap, so a smaller factorisation pays.
+        coarse = min(coarse, coarse_size(self._design))
         return System(self._design, weights, self._terms, self._modes, coarse)
 
 

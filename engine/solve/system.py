@@ -45,7 +45,7 @@ class System:
         coarse: int | None = None,
     ) -> None:
         self.design, self.weights, self.terms, self.modes = design, weights, terms, modes
-        self.levels = Levels(design, weights, modes, coarse or _coarse_size(design))
+        self.levels = Levels(design, weights, modes, coarse or coarse_size(design))
         self.data_term = design.normal(weights)
         self.most_iterations = 0  # of any solve so far
         self._latest: tuple[Floats, Callable[[Floats], Floats]] | None = None
@@ -139,7 +139,10 @@ def conjugate_gradients(
         energy = np.vdot(x, right) + np.vdot(x, residual)
         if total is not None:
             energy = min(energy, max(total / size**2 - energy, 1e-8 * energy))
-        if error <= tolerance**2 * energy or iteration == _MOST_ITERATIONS:
+        if iteration == 0:
+            # A start may look close and yet be off in gaps, where the energy is low.
+            enough = max(float(error) / 25, 1e-3 * tolerance**2 * float(energy))
+        if error <= min(tolerance**2 * energy, enough) or iteration == _MOST_ITERATIONS:
             break
         direction *= -np.vdot(correction, product) / curvature
         direction += correction
@@ -164,10 +167,10 @@ def _scaled_start(
     return np.zeros_like(right), right.copy()
 
 
-def _coarse_size(design: Design) -> int:
+def coarse_size(design: Design) -> int:
     """As many modes as make one factorisation cost about as much as a few iterations."""
     nodes, splines = design.shape
     if splines * design.bands**2 * nodes**3 <= _SMALL:
         return nodes
     affordable = (2.0 * nodes**2 + 1e7 / splines) * 16 / design.bands**2 / 4
-    return int(np.clip(min(affordable ** (1 / 3), design.space.shape[0] + 4), 16, 400))
+    return int(np.clip(min(affordable ** (1 / 3), max(design.space.shape[0] + 4, 60)), 16, 400))

@@ -17,7 +17,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, Sparse
 from ..feedback import advance, checkpoint
 from ..parallel import in_threads
-from .banded import Strips
+from .banded import Strips, in_single_precision
 from .penalty import signs
 from .system import Solver
 
@@ -95,7 +95,7 @@ def _differences(edges: Ints, nodes: int) -> Sparse:
 
 
 def _on_smooth_modes(band: Floats, modes: Floats, difference: Sparse, times: Sparse) -> Variances:
-    modes = modes.astype(np.float32)
+    modes = in_single_precision(modes, 1e-10 * np.abs(modes).max())
     steps = difference @ modes
     nodes = np.empty((times.shape[0], len(modes)), np.float32)
     edges = np.empty((times.shape[0], len(steps)), np.float32)

@@ -53,7 +53,7 @@ class Pilot:
             sample = net.between(stretch[0], stretch[-1])
             problem = Problem(smoother._model(sample, stretch), sample, series.sites)
             background = smoother._background(problem)
-            if background is not None:
+            if background is not None and len(stretch) < len(knots):
                 survey = Survey.of(net, knots, smoother.year)
                 background = SeriesBackground(net, survey, sample, background.maps, stretch)
         with portion(0.3, 0.7, "Tuning"):
