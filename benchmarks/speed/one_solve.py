@@ -1,0 +1,63 @@
+"""One solve of the classic model on Lake Victoria: python one_solve.py ours|lu ESTIMATE.npy"""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+from peers.clock import timed
+from real_data import CASES
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from shorefield.engine import Operator
+from shorefield.engine.arrays import Floats
+from shorefield.engine.basis import elements, models
+from shorefield.engine.basis.knots import time_basis
+from shorefield.engine.files.headless_gis import HeadlessGis
+from shorefield.engine.methods.problem import Problem
+from shorefield.engine.pipeline.options import STUDY_OPTIONS
+from shorefield.engine.pipeline.preparation import prepare
+from shorefield.engine.pipeline.settings import Settings
+from shorefield.engine.solve.design import row_products
+
+NODES, KNOTS = 470, 80
+
+
+def by_lu(problem: Problem, values: Floats, space: float, time: float) -> Floats:
+    """The paper's block system, whose second unknown is the field's Laplacian."""
+    mesh, basis, design = problem.model.mesh, problem.model.time, problem.design
+    gram = basis.step * basis.root(0).T @ basis.root(0)
+    bending = basis.step**-3 * basis.root(2).T @ basis.root(2)
+    mass = elements.mass_root(mesh).T @ elements.mass_root(mesh)
+    stiffness = space * sparse.kron(elements.stiffness(mesh, np.eye(2)), gram)
+    seen = row_products(design.space[design.site], design.time[design.date])
+    misfit = seen.T @ seen + time * sparse.kron(mass, bending)
+    blocks = sparse.bmat([[misfit, stiffness], [stiffness, -space * sparse.kron(mass, gram)]])
+    with timed():
+        solution = splu(blocks.tocsc()).solve(np.r_[seen.T @ values, np.zeros(seen.shape[1])])
+    return np.asarray(solution[: seen.shape[1]].reshape(design.shape))
+
+
+def main(solver: str, out: str) -> None:
+    case, settings = CASES / "victoria_clouds", Settings(STUDY_OPTIONS, {"nodes": NODES})
+    study = prepare(case / "train.tif", case / "domain.geojson", settings, HeadlessGis())
+    data = study.data
+    values = data.value - data.value.mean()
+
+    def posed() -> tuple[Problem, Floats]:
+        model = models.classic(study.region.mesh, time_basis(data.layout, KNOTS), Operator())
+        return Problem(model, data, study.sites), model.start(data.weights)
+
+    if solver == "lu":
+        problem, theta = posed()
+        field = by_lu(problem, values, *theta / problem.model.units)
+    else:
+        with timed():  # with the assembly, which LU gets for free
+            problem, theta = posed()
+            field = problem.system(data.weights).at(theta).fit(values).coefficients
+    np.save(out, field)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
