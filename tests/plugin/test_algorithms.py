@@ -18,7 +18,8 @@ from in_qgis import (
 )
 from qgis.analysis import QgsNativeAlgorithms
 from qgis.core import QgsProcessingException, QgsProcessingModelAlgorithm
-from shapely.geometry import Polygon, box, mapping
+from shapely import wkt
+from shapely.geometry import box, mapping
 
 from shorefield.engine.cli.main import main
 from shorefield.engine.files.gis import Features
@@ -74,7 +75,7 @@ def test_qgis_and_the_command_line_agree(run, files, kind, tmp_path):
         ("covariates", ["lon", "twice"]),
         ("step", "often"),
         ("domain", box(0, 9, 1, 10)),
-        ("domain", Polygon()),
+        ("domain", wkt.loads("POLYGON EMPTY")),
     ],
 )
 def test_bad_input_gets_the_command_lines_message(run, files, option, value, tmp_path, capsys):

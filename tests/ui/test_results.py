@@ -12,6 +12,8 @@ from in_qgis import (
     assert_over_lake,
     images,
     lake,
+    measurements,
+    memory_layer,
     pixels,
     rendered,
     stations,
@@ -131,6 +133,21 @@ def test_a_reopened_project_shows_the_right_dates(window, tmp_path):
     assert PROJECT.write(str(tmp_path / "project.qgz"))
     assert PROJECT.read(str(tmp_path / "project.qgz"))
     assert_animates(window, result_layers(visible=True), [0, 6, 7])
+
+
+@pytest.mark.parametrize("time", ["none", "step"])
+def test_data_without_dates_are_shown_too(window, time):
+    lake()
+    rows = [(f"Point({x} {y})", day.month, v) for _, x, y, day, v in measurements(DATES[:3])]
+    points = memory_layer("Point?crs=EPSG:4326&field=step:integer&field=value:double", rows)
+    assert "styled" not in window.run(points, time=time).bulletin.toPlainText()
+    if time == "step":
+        assert_animates(window, result_layers(visible=True), [0, 2])
+    else:
+        assert_over_lake(rendered(result_layers(visible=True), window.frame(0)))
+    window.desktop.tool.canvasClicked.emit(QgsPointXY(10.1, 45.1), Qt.MouseButton.LeftButton)
+    wait_for(lambda: window.desktop.dock.shown)
+    assert not window.desktop.dock.chart.grab().toImage().allGray()
 
 
 def test_a_failure_in_styling_loses_nothing(window, monkeypatch):
