@@ -11,7 +11,6 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryFile
 
 # One thread for each library: on a busy machine, threads that wait for each other burn CPU time.
 _THREADS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -33,30 +32,19 @@ class Cost:
 
 def measured(*command: object, cap: int | None = None, status: int = 0) -> Cost:
     """A command that ends by printing `seconds WALL CPU` is charged only for those."""
-
-    def limit() -> None:
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        if cap is not None:
-            resource.setrlimit(resource.RLIMIT_CPU, (cap, cap + 5))
-
-    with TemporaryFile("w+") as log:
-        start, words = time.perf_counter(), list(map(str, command))
-        process = subprocess.Popen(
-            words, stdout=log, stderr=log, env=os.environ | _THREADS, preexec_fn=limit
-        )
-        _, ending, usage = os.wait4(process.pid, 0)
-        wall, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
-        process.returncode = os.waitstatus_to_exitcode(ending)
-        log.seek(0)
-        said = log.read()
-    if process.returncode == -signal.SIGXCPU:
+    words = list(map(str, command))
+    # A process inherits its parent's peak of memory, so the parent is a new, small one.
+    launcher = [sys.executable, __file__, str(cap or 0), *words]
+    ran = subprocess.run(launcher, capture_output=True, text=True, env=os.environ | _THREADS)
+    (ending, wall, cpu, peak), said = json.loads(ran.stdout), ran.stderr
+    if ending == -signal.SIGXCPU:
         raise OverCap
-    if process.returncode != status:
-        raise RuntimeError(f"{' '.join(words)} ended with status {process.returncode}:\n{said}")
+    if ending != status:
+        raise RuntimeError(f"{' '.join(words)} ended with status {ending}:\n{said}")
     for line in said.splitlines():
         if line.startswith("seconds "):
             wall, cpu = map(float, line.split()[1:])
-    return Cost(wall, cpu, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+    return Cost(wall, cpu, peak)
 
 
 def shorefield(*arguments: object, status: int = 0) -> Cost:
@@ -82,3 +70,18 @@ def judged(claim: str, figure: float, *, least: float = 0, most: float = float("
     met, target = least <= figure <= most, f"at least {least:g}" if least else f"at most {most:g}"
     print(f"  {claim}: {figure:.3g} (target: {target}){'' if met else '  MISSED'}")
     return met
+
+
+def _launch(cap: str, *command: str) -> None:
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    if int(cap):
+        resource.setrlimit(resource.RLIMIT_CPU, (int(cap), int(cap) + 5))
+    start = time.perf_counter()
+    status = subprocess.run(command, stdout=sys.stderr).returncode
+    wall, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps([status, wall, usage.ru_utime + usage.ru_stime, peak]))
+
+
+if __name__ == "__main__":
+    _launch(*sys.argv[1:])

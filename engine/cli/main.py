@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
 
 from ..errors import Cancelled, InputError
 
@@ -15,9 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Bands pass through once, and GDAL would keep them up to a twentieth of all memory.
     os.environ.setdefault("GDAL_CACHEMAX", "64")
     try:
-        from .commands import execute
-
-        execute(arguments)
+        _commands().execute(arguments)
     except InputError as error:
         return _failure(str(error), 2)
     except (KeyboardInterrupt, Cancelled):
@@ -27,6 +28,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _failure(f"{error}. Check the disk and the folder's permissions.", 1)
     return 0
+
+
+def _commands() -> ModuleType:
+    """Imports make many objects and no garbage, so the collector would only slow the start."""
+    gc.disable()
+    try:
+        return import_module(".commands", __package__)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _failure(message: str, status: int) -> int:

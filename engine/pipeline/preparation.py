@@ -42,8 +42,8 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
     with portion(0.0, 0.3, "Reading"):
         # The outline comes first, so that an absurd pixel size is refused before any long work.
         outline = surveyor.given_outline(domain, settings[StudyOptions].mesh)
-        if outline is not None and "resolution" in settings.given:
-            check_resolution(*outline, settings.given["resolution"])
+        if outline is not None:
+            _check_pixels(*outline, settings)
         source, units = read_with_units(
             data, settings.given.get("unit"), settings[ReadOptions], gis
         )
@@ -51,7 +51,7 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         if isinstance(source, Frames):
             study = _study_of_frames(source, outline, settings, surveyor)
         else:
-            study = _study_of_points(source, outline, settings[StudyOptions], surveyor)
+            study = _study_of_points(source, outline, settings, surveyor)
     study = replace(study, units=units and units.subset(study.rows))
     warn_of_extremes(study.data, study.clock)
     facts = study.describe()
@@ -64,11 +64,12 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
 
 
 def _study_of_points(
-    points: Points, outline: Outline | None, options: StudyOptions, surveyor: Surveyor
+    points: Points, outline: Outline | None, settings: Settings, surveyor: Surveyor
 ) -> Study:
-    gis = surveyor.gis
+    gis, options = surveyor.gis, settings[StudyOptions]
     _check_count(len(points.value), points.name)
     domain, projection = outline or domain_around_points(points.x, points.y, points.crs, gis)
+    _check_pixels(domain, projection, settings)
     distinct, place = np.unique(points.x + 1j * points.y, return_inverse=True)
     x, y = projection.from_crs(points.crs, gis)(distinct.real, distinct.imag)
     with portion(0.0, 1.0, "Meshing"):
@@ -117,6 +118,7 @@ def _study_of_frames(
         counts = values_at_pixels(frames)
         mapped = (counts > 0).reshape(grid.shape) if frames.mask is None else frames.mask
         domain, projection = outline or domain_of_pixels(grid, mapped, gis)
+        _check_pixels(domain, projection, settings)
         x, y = projection.from_crs(grid.crs, gis)(*grid.centres())
         # A pixel just beyond the shore measures the land, so pixels do not snap as stations do.
         inside = domain.contains(x, y) & (outline is not None or mapped.ravel())
@@ -204,6 +206,11 @@ def _nothing_inside(
         f"No value of {name} lies inside the domain{where}. Check that --domain is the right "
         "layer, and that both files, or --crs, state the right CRS."
     )
+
+
+def _check_pixels(domain: Domain, projection: Projection, settings: Settings) -> None:
+    if "resolution" in settings.given:
+        check_resolution(domain, projection, settings.given["resolution"])
 
 
 def _check_count(count: int, name: str) -> None:

@@ -21,9 +21,10 @@ class Schedule:
     def of(cls, series: Series, knots: Floats, length: int, reach: int) -> Schedule:
         """Cuts about `length` knots apart. A window's end disturbs it for `reach` knots."""
         half_seam = max(2, reach // 2)
-        count = max(1, round((len(knots) - 1) / max(length, 2 * half_seam + 1)))
-        cuts = np.linspace(0, len(knots) - 1, count + 1).round().astype(int)
-        starts, ends = (np.clip(cuts + side * half_seam, 0, len(knots) - 1) for side in (-1, 1))
+        steps = len(knots) - 1
+        count = max(1, min(round(steps / max(length, 1)), steps // (2 * half_seam + 1)))
+        cuts = np.linspace(0, steps, count + 1).round().astype(int)
+        starts, ends = (np.clip(cuts + side * half_seam, 0, steps) for side in (-1, 1))
         # Only values make the field forget, so a window reaches on through a time that has few.
         before = values_before(series, knots)
         needed = reach * before[-1] / len(knots) / 2
