@@ -21,10 +21,7 @@ from ..smoothing.uncertainty import FieldVariance, Uncertainty, calibrate
 from .field import TunedField, centred, tamed
 from .pinball import Descent, Pinball, spread_of
 
-WIDTH = 1.0
 _THINNING = 5
-# A second start for θ, as the loss can have two valleys: a rough pattern that changes slowly.
-_LASTING = {SPACE: 0.03, "tension": 0.1, "change of pattern": 50.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +38,7 @@ class Withheld:
 @dataclass(frozen=True, eq=False)
 class Centre:
     fit: SmoothFit
+    at_sites: SmoothFit | None  # replaces it at measured sites
     theta: Floats
     beta: Floats
     variances: Floats  # of β
@@ -54,25 +52,53 @@ def fit_centre(
     values, mean = centred(problem)
     start = model.start(data.weights)
     beta, variances, loss = _pilot(problem, values, covariates, start, background)
-    lasting = start * [_LASTING.get(term.name, 1.0) for term in model.terms]
-    with portion(0.0, 0.75, "Tuning"):
-        rest = values - covariates @ beta
-        field = TunedField(problem, folds, rest, loss, [start, lasting], background)
-    with portion(0.75, 1.0, "Fitting"):
-        uncertainty, spread = _uncertainty(problem, folds, field, background)
-    fold, rows = np.nonzero(folds)
+    rest, (fold, rows) = values - covariates @ beta, np.nonzero(folds)
+    new = np.concatenate([~_at_known_sites(problem, withheld)[withheld] for withheld in folds])
+    with portion(0.0, 0.45, "Tuning"):
+        field = TunedField(problem, folds, rest, loss, start, background)
+    errors, at_sites = np.concatenate(field.errors), None
+    with portion(0.45, 0.8, "Tuning"):
+        if background and _patterns_last(field, start * _lasting(problem), errors, ~new):
+            outages = [_at_known_sites(problem, withheld) for withheld in folds]
+            outages = [withheld for withheld in outages if withheld.any()]
+            at_sites = TunedField(
+                problem, outages, rest, loss, start * _lasting(problem), background
+            )
+            errors[~new] = np.concatenate(at_sites.errors)
+    with portion(0.8, 1.0, "Fitting"):
+        uncertainty, spread = _uncertainty(problem, folds, field, errors, background)
+
     kept = np.arange(len(rows))
     if background:
         # The errors at a station that was withheld whole are alike, and would outvote the rest.
-        new = np.concatenate([_at_new_sites(problem, withheld) for withheld in folds])
-        date = data.layout.date[rows] + data.layout.site[rows]
-        kept = kept[~new | (date % _THINNING == 0)]
+        kept = kept[~new | ((data.layout.date + data.layout.site)[rows] % _THINNING == 0)]
     kept = kept[np.unique(rows[kept], return_index=True)[1]]
-    errors = np.concatenate(field.errors)[kept]
-    heights = (data.value - covariates @ beta)[rows[kept]] - errors
-    withheld = Withheld(rows[kept], fold[kept], heights, errors, spread[kept])
-    fit = field.as_fit(mean, model.baseline, uncertainty)
-    return Centre(fit, field.choice.theta, beta, variances, withheld)
+    heights = (data.value - covariates @ beta)[rows] - errors
+    return Centre(
+        field.as_fit(mean, model.baseline, uncertainty),
+        at_sites.as_fit(mean, model.baseline) if at_sites else None,
+        field.choice.theta,
+        beta,
+        variances,
+        Withheld(rows[kept], fold[kept], heights[kept], errors[kept], spread[kept]),
+    )
+
+
+def _lasting(problem: Problem) -> Floats:
+    """Factors of θ for a rough pattern that changes slowly."""
+    factors = {SPACE: 0.03, "tension": 0.1, "change of pattern": 50.0}
+    return np.array([factors.get(term.name, 1.0) for term in problem.model.terms])
+
+
+def _patterns_last(field: TunedField, theta: Floats, errors: Floats, known: Mask) -> bool:
+    """Whether such a pattern bridges the gaps at measured sites better than the tuned one.
+
+    It does where a station stays high or low for weeks. Between the stations it overshoots, so it
+    serves the measured sites only.
+    """
+    others = np.concatenate(field.errors_at(theta))
+    gain = np.sum((np.abs(errors) - np.abs(others))[known])
+    return bool(gain > 0)
 
 
 def _pilot(
@@ -95,7 +121,7 @@ def _pilot(
     if background:
         rest = rest - background.offsets(tamed(rest, site), weights)[0][site]
     fitted = system.design.values(solver.fit(tamed(rest), None, ROUGH).coefficients)
-    spread = WIDTH * spread_of(tamed(rest) - fitted)
+    spread = spread_of(tamed(rest) - fitted)
     loss = Pinball(0.5, spread, spread)
     if not covariates.size:
         return np.empty(0), np.empty(0), loss
@@ -108,7 +134,11 @@ def _pilot(
 
 
 def _uncertainty(
-    problem: Problem, folds: Sequence[Mask], field: TunedField, background: BackgroundModel | None
+    problem: Problem,
+    folds: Sequence[Mask],
+    field: TunedField,
+    errors: Floats,
+    background: BackgroundModel | None,
 ) -> tuple[Uncertainty, Floats]:
     """The variance of an error at any place and time, and its root at the withheld values."""
     model, data = problem.model, problem.data
@@ -125,13 +155,12 @@ def _uncertainty(
     whole, *others = in_threads(variance, [+data.weights, *(data.weights * ~f for f in folds)])
 
     def sources(rows: Mask, variance: FieldVariance) -> Floats:
-        where, new = problem.located(rows), _at_new_sites(problem, rows)
+        where, new = problem.located(rows), ~_at_known_sites(problem, rows)[rows]
         of_field = variance.at(where, model.time.folded(data.t[rows]))
         of_new = new * (where.matrix @ of_maps + of_site)
         return np.column_stack([of_field, 1 / data.weights[rows], of_new])
 
     parts = np.vstack([sources(fold, other) for fold, other in zip(folds, others)])
-    errors = np.concatenate(field.errors)
     guess = spread_of(errors) ** 2 / np.median(parts[:, :2].sum(axis=1))
     factors = np.array([guess, guess, 1.0])
     if np.mean(errors != 0) > 0.1:
@@ -143,7 +172,7 @@ def _uncertainty(
     return uncertainty, np.sqrt(parts @ factors)
 
 
-def _at_new_sites(problem: Problem, withheld: Mask) -> Mask:
-    """The withheld values of whose sites nothing is left."""
+def _at_known_sites(problem: Problem, withheld: Mask) -> Mask:
+    """(n,) the withheld values of whose sites others are left."""
     site = problem.data.layout.site
-    return np.asarray(np.bincount(site, ~withheld)[site[withheld]] == 0)
+    return np.asarray(withheld & (np.bincount(site, ~withheld)[site] > 0))

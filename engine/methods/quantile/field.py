@@ -34,7 +34,7 @@ class TunedField:
         folds: Sequence[Mask],
         values: Floats,
         loss: Pinball,
-        starts: Sequence[Floats],
+        start: Floats,
         background: BackgroundModel | None = None,
     ) -> None:
         self._problem, self._model = problem, background
@@ -49,14 +49,18 @@ class TunedField:
             return PinballTrial(descent, weights * withheld, values, parts)
 
         with portion(0.0, 0.85):
-            trials = in_threads(trial, folds)
+            self._trials = in_threads(trial, folds)
             parts = background.part_count if background else 0
-            self.choice = tune_by_pinball(trials, starts, parts)
+            self.choice = tune_by_pinball(self._trials, start, parts)
         theta, shares = self.choice.theta, self.choice.shares
-        self.errors = in_threads(lambda trial: trial.errors(theta, shares), trials)
+        self.errors = self.errors_at(theta)
         self.background, known = self._background(weights)
         self.descent = Descent(problem.system(weights), loss)
         self.descent.em(theta, values - known @ shares, ROUGH / 6)
+
+    def errors_at(self, theta: Floats) -> list[Floats]:
+        """Of each trial fit, on the values that it does not see."""
+        return in_threads(lambda trial: trial.errors(theta, self.choice.shares), self._trials)
 
     def as_fit(
         self, mean: float, baseline: Floats | float = 0.0, uncertainty: Uncertainty | None = None

@@ -19,18 +19,29 @@ class Frame:
     """The spread grows with the distance from data, and varies with the centre and the place."""
 
     centre: SmoothFit
+    at_sites: SmoothFit | None  # replaces the centre at measured sites
     trend: Floats  # (2, k) heights of the centre, and the logarithm of the spread's factor there
     local: SmoothFit  # the logarithm of its factor at each place and time
 
     def at(self, places: Places, t: Floats) -> tuple[Floats, Floats]:
         centre, upper = self.centre.evaluate(places, t, ("estimate", "obs_upper")).values()
+        spread = (upper - centre) / Z95
+        if self.at_sites and self.at_sites.sites:
+            measured = self.at_sites.sites.find(places) >= 0
+            if measured.any():
+                centre = np.where(measured, self.at_sites.evaluate(places, t)["estimate"], centre)
         factor = np.interp(centre, *self.trend) + self.local.evaluate(places, t)["estimate"]
-        return centre, np.maximum((upper - centre) / Z95 * np.exp(factor), 1e-100)
+        return centre, np.maximum(spread * np.exp(factor), 1e-100)
 
     def to_arrays(self) -> Arrays:
         arrays = {"spread_trend": self.trend}
-        for prefix, fit in ("centre.", self.centre), ("spread.", self.local):
-            arrays.update({prefix + name: array for name, array in fit.to_arrays().items()})
+        for prefix, fit in {
+            "centre.": self.centre,
+            "sites.": self.at_sites,
+            "spread.": self.local,
+        }.items():
+            if fit is not None:
+                arrays.update({prefix + name: array for name, array in fit.to_arrays().items()})
         return arrays
 
     @classmethod
@@ -41,4 +52,5 @@ class Frame:
 
         if "spread_trend" not in arrays:
             return None
-        return cls(part("centre."), arrays["spread_trend"], part("spread."))
+        at_sites = part("sites.") if any(name.startswith("sites.") for name in arrays) else None
+        return cls(part("centre."), at_sites, arrays["spread_trend"], part("spread."))

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from ...arrays import Floats, Mask
 from ...feedback import portion
+from ...observations import Layout
 from ...solve.system import ROUGH
 from ...validation.scores import Z95
 from ...validation.tuning import independent
@@ -29,7 +30,8 @@ from .pinball import Descent, Pinball, spread_of
 
 _CENTRAL = 0.1, 0.9  # levels beyond these borrow their patterns
 _OF_SIZE = 0.75  # the quantile of the errors' sizes that measures the spread
-_FAINT = 100.0  # times the usual θ: patterns in the errors are expected to be faint
+_FAINT = 20.0
+_PIXELS = 500  # more sites than a network has
 _PER_BIN, _MOST_BINS = 25, 10
 
 
@@ -52,11 +54,12 @@ def fit_levels(
 ) -> tuple[Levels, Floats]:
     """`problem` holds the withheld observations. Also gives their (levels, n) unseen quantiles."""
     withheld = centre.withheld
-    third = np.unique(withheld.fold, return_inverse=True)[1] % 3
-    folds = [third == fold for fold in np.unique(third)]
+    folds = _folds(withheld, problem.data.layout)
     with portion(0.0, 0.3):
         frame, spread = _frame(centre, problem, folds, background)
     errors = withheld.errors / spread
+    accident = _accidental_bias(errors, problem.data.layout)
+    errors -= accident
     covariates = (problem.data.covariates - covariate_centre) / spread[:, None]
 
     anchors = np.clip(levels, *_CENTRAL)
@@ -76,10 +79,23 @@ def fit_levels(
         beta.append(centre.beta + stretch * pattern.beta)
         variances.append(centre.variances + stretch**2 * pattern.variances)
         beyond = [rest[fold] - Distribution.of(rest[~fold]).quantile(level) for fold in folds]
-        unseen.append(problem.data.value - spread * _joined(folds, beyond))
+        unseen.append(problem.data.value - spread * (_joined(folds, beyond) + accident))
     parts = np.array(fields), np.array(beta), np.array(variances)
     found = Levels(problem.model.time, *parts, covariate_centre, Distribution.of(errors), frame)
     return found, np.sort(unseen, axis=0)
+
+
+def _folds(withheld: Withheld, layout: Layout) -> list[Mask]:
+    """Up to three. On a frame of pixels, all errors share one accident, so it stays whole."""
+    by_date = len(layout.sites) > _PIXELS and len(np.unique(layout.date)) >= 3
+    third = np.unique(layout.date if by_date else withheld.fold, return_inverse=True)[1] % 3
+    return [third == fold for fold in np.unique(third)]
+
+
+def _faint(problem: Problem) -> Floats:
+    """A stiff θ: patterns in the errors are faint, and errors in one gap repeat each other."""
+    count = len(problem.data)
+    return _FAINT * count / independent(count) * problem.model.usual
 
 
 def _frame(
@@ -94,7 +110,7 @@ def _frame(
     mean = float(np.quantile(rest, _OF_SIZE))
     local = _faint_field(problem, folds, rest - mean, _OF_SIZE, background)
     spread = withheld.spread * np.exp(sizes - _joined(folds, local.errors))
-    return Frame(centre.fit, trend, local.as_fit(mean)), spread
+    return Frame(centre.fit, centre.at_sites, trend, local.as_fit(mean)), spread
 
 
 def _trend(withheld: Withheld, sizes: Floats) -> Floats:
@@ -117,14 +133,27 @@ def _pattern(
         descent = Descent(
             problem.quick_system(np.ones(len(errors))), _loss(errors, level), covariates
         )
-        descent.em(_FAINT * problem.model.usual, errors, ROUGH / 6)
+        descent.em(_faint(problem), errors, ROUGH / 6)
         site = problem.data.layout.site
         variances = sandwich_variances(descent, descent.residuals, site)
         # An effect departs from that on the median only as far as the evidence is clear.
-        beta = descent.beta * np.maximum(1 - Z95**2 * variances / (descent.beta**2 + 1e-300), 0)
+        beta = descent.beta * _clarity(descent.beta, variances)
     found = _faint_field(problem, folds, errors - covariates @ beta, level)
     unseen = errors - _joined(folds, found.errors)
     return _Pattern(found.descent.field, beta, variances, unseen)
+
+
+def _accidental_bias(errors: Floats, layout: Layout) -> float:
+    """The part of the errors' median that a few clouds or stations may have caused by chance."""
+    median = float(np.median(errors))
+    signs = np.sign(errors - median) * np.ptp(np.quantile(errors, [0.4, 0.6])) / 0.4 / len(errors)
+    variance = sum(np.sum(np.bincount(group, signs) ** 2) for group in (layout.site, layout.date))
+    return float(median * (1 - _clarity(median, float(variance))))
+
+
+def _clarity(estimate: Floats | float, variance: Floats | float) -> Floats:
+    """Zero for an estimate within its 95% interval about zero, and one for one far beyond it."""
+    return np.asarray(np.maximum(1 - Z95**2 * variance / (estimate**2 + 1e-300), 0))
 
 
 def _faint_field(
@@ -134,8 +163,7 @@ def _faint_field(
     level: float,
     background: BackgroundModel | None = None,
 ) -> TunedField:
-    starts = [_FAINT * problem.model.usual]
-    return TunedField(problem, folds, values, _loss(values, level), starts, background)
+    return TunedField(problem, folds, values, _loss(values, level), _faint(problem), background)
 
 
 def _loss(values: Floats, level: float) -> Pinball:

@@ -53,8 +53,8 @@ class PinballTrial:
         )
 
 
-def tune_by_pinball(trials: Sequence[PinballTrial], starts: Sequence[Floats], parts: int) -> Choice:
-    """The θ and shares with the least loss on the withheld values, from the best of `starts`."""
+def tune_by_pinball(trials: Sequence[PinballTrial], start: Floats, parts: int) -> Choice:
+    """The θ and shares with the least loss on the withheld values."""
 
     def squared_loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
         each = in_threads(lambda trial: trial.score(theta, shares), trials)
@@ -63,9 +63,6 @@ def tune_by_pinball(trials: Sequence[PinballTrial], starts: Sequence[Floats], pa
 
     withheld = int(np.any([trial.withheld for trial in trials], axis=0).sum())
     evidence = independent(withheld) * _efficiency(trials[0].descent.loss.level)
-    start = starts[0]
-    if len(starts) > 1:
-        start = min(starts, key=lambda theta: squared_loss(theta, np.full(parts, 0.7))[0])
     return search(squared_loss, start, np.ones(len(start), dtype=bool), evidence, parts)
 
 

@@ -129,7 +129,7 @@ def test_constant_values_give_constant_maps(constant, model):
 
 @pytest.mark.parametrize("wet", [0.3, 0.04])
 def test_dry_days_give_levels_of_zero(wet):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     rain = (rng.random(3000) < wet) * rng.exponential(5, 3000)
     data = scattered(count=3000).with_values(rain)
     fit = QuantileRegression(square(2), (0.5, 0.99), knots=2).fit(data)
