@@ -1,6 +1,6 @@
 """Principal components in the simulation of Palummo and others, and on Lake Victoria.
 
-    python benchmarks/fpca.py [simulation] [run] [folds] [--repeats N] [--peers PYTHON]
+    python benchmarks/fpca.py [simulation] [run] [folds] [--repeats N] [--folds N] [--peers PYTHON]
 
 PYTHON is an interpreter that has pydineof. Exits with status 1 if a figure misses its target.
 """
@@ -29,7 +29,7 @@ from shorefield.engine.pipeline.options import STUDY_OPTIONS
 from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.settings import Settings
 from shorefield.engine.pipeline.study import Study
-from shorefield.engine.validation.scores import rmse
+from shorefield.engine.validation.scores import mae, rmse
 
 LAKE = Path(__file__).resolve().parents[2] / "shared" / "data" / "lake_victoria_lswt"
 UNITS, WAVES, SPREADS = 50, [(1, 1, 2), (1, 3, 2), (4, 2, 3)], [0.4, 0.3, 0.2]
@@ -107,7 +107,7 @@ def whole_run(folder: Path) -> bool:
     return ratio <= MOST_RATIO and peak < MOST_BYTES
 
 
-def cross_validation(folder: Path, peers: str) -> bool:
+def cross_validation(folder: Path, peers: str, rounds: int) -> bool:
     study = prepare(
         LAKE / "tif", LAKE / "domain.geojson", Settings(STUDY_OPTIONS, {}), HeadlessGis()
     )
@@ -119,7 +119,7 @@ def cross_validation(folder: Path, peers: str) -> bool:
     fold = np.random.default_rng(0).permutation(len(data)) % FOLDS
     has_peer = not subprocess.run([peers, "-c", "import pydineof"], capture_output=True).returncode
     ours, theirs = np.full((2, len(data)), np.nan)
-    for hidden in fold == np.arange(FOLDS)[:, None]:
+    for hidden in fold == np.arange(rounds)[:, None]:
         fit = analysis.fit(data.subset(~hidden), "year", study.sites)
         ours[hidden] = fit.predict(data.x[hidden], data.y[hidden], data.t[hidden])
         if has_peer:
@@ -127,17 +127,20 @@ def cross_validation(folder: Path, peers: str) -> bool:
             cube = np.full((YEARS, 12, len(data.layout.sites)), np.nan)
             cube[cell] = np.where(hidden, np.nan, data.value)
             theirs[hidden] = _dineof(cube, folder / "cube.npy", peers)[cell][hidden]
-    print(f"{FOLDS}-fold RMSE of three components: {rmse(data.value, ours):.3f} K.")
+    rows = np.isfinite(ours) & (np.isfinite(theirs) | (not has_peer))
+    print(f"{rounds} of {FOLDS} folds, {rows.sum():,} of {np.sum(fold < rounds):,} values:")
+    own = _print_errors("Three components", data.value[rows], ours[rows])
     if not has_peer:
         print("pydineof is not installed, so nothing is compared. See --peers.")
         return True
-    both = np.isfinite(theirs)
-    own, other = (rmse(data.value[both], estimate[both]) for estimate in (ours, theirs))
-    print(
-        f"On the {both.mean():.1%} that DINEOF predicts: {own:.3f} K against its {other:.3f} K, "
-        f"{1 - own / other:.0%} lower."
-    )
+    other = _print_errors("DINEOF", data.value[rows], theirs[rows])
+    print(f"The RMSE is {1 - own / other:.0%} lower than DINEOF's.")
     return own <= (1 - LEAST_GAIN) * other
+
+
+def _print_errors(name: str, value: Floats, estimate: Floats) -> float:
+    print(f"{name}: RMSE {rmse(value, estimate):.3f} K, MAE {mae(value, estimate):.3f} K.")
+    return rmse(value, estimate)
 
 
 def _print_variance(study: Study, fit: FpcaFit) -> None:
@@ -170,13 +173,14 @@ def main() -> int:
     parser.add_argument("parts", nargs="*", default=["run", "simulation", "folds"])
     parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--peers", default=sys.executable)
+    parser.add_argument("--folds", type=int, default=FOLDS, choices=range(1, FOLDS + 1))
     given = parser.parse_args()
     met = True
     with TemporaryDirectory() as folder:
         parts = {
             "run": lambda: whole_run(Path(folder)),
             "simulation": lambda: simulation(given.repeats),
-            "folds": lambda: cross_validation(Path(folder), given.peers),
+            "folds": lambda: cross_validation(Path(folder), given.peers, given.folds),
         }
         for part in given.parts:
             if part not in parts:
