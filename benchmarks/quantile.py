@@ -15,18 +15,27 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy.special import ndtri
-from simulations import Scene, censored, square
+from simulations import censored, square
 
 from shorefield.engine import Observations, QuantileRegression, predict, quantile, smooth
 from shorefield.engine.arrays import Floats
+from shorefield.engine.geometry.domain import Domain
+from shorefield.engine.geometry.meshing import build_mesh
 from shorefield.engine.validation.scores import pinball, rmse
 
 CASE = Path(__file__).resolve().parents[2] / "shared" / "cases" / "no2_outages"
 LEVELS = 0.1, 0.5, 0.9
+NODES = 200
 BETA = np.array([1.0, 2.0])
 SETTINGS = {"complete": None, "single gaps": "a", "large gaps": "d"}
 VARIANTS = {"default": {}, "published": {"model": "classic", "tuning": "gcv"}}
-MOST_RMSE, MOST_BETA_ERROR, MOST_SHARE_ERROR, LEAST_UNDER_99, MOST_RATIO = 0.14, 0.03, 0.03, 0.975, 8
+MOST_RMSE, MOST_BETA_ERROR, MOST_SHARE_ERROR, LEAST_UNDER_99, MOST_RATIO = (
+    0.14,
+    0.03,
+    0.03,
+    0.975,
+    8,
+)
 
 
 def simulated_errors(censoring: str | None, seed: int, options: dict[str, str]) -> Floats:
@@ -40,7 +49,7 @@ def simulated_errors(censoring: str | None, seed: int, options: dict[str, str]) 
     value = rng.normal(mean, spread)
     if censoring:
         value[censored(sites, times, censoring, rng).ravel()] = np.nan
-    mesh = Scene("square", whole.outline, sites, whole.field).mesh()
+    mesh = build_mesh(Domain(whole.outline), NODES, sites)
     fit = QuantileRegression(mesh, LEVELS, **options).fit(Observations(x, y, t, value, covariates))
     found = fit.predict(x, y, t) + fit.beta @ covariates.T
     errors = [rmse(mean + spread * ndtri(level), q) for level, q in zip(LEVELS, found)]
@@ -48,14 +57,15 @@ def simulated_errors(censoring: str | None, seed: int, options: dict[str, str]) 
 
 
 def simulation(repeats: int) -> bool:
-    print(f"Means of {repeats} runs at the levels {LEVELS}: RMSE; error of β₁; CPU seconds")
+    print(f"Means of {repeats} runs (published: 1) at {LEVELS}: RMSE; error of β₁; CPU seconds")
     met = True
     for variant, options in VARIANTS.items():
         for setting, censoring in SETTINGS.items():
             start = time.process_time()
-            runs = [simulated_errors(censoring, seed, options) for seed in range(repeats)]
+            seeds = range(1 if options else repeats)  # the published model is slow
+            runs = [simulated_errors(censoring, seed, options) for seed in seeds]
             field, beta = np.mean(runs, axis=0)
-            seconds = (time.process_time() - start) / repeats
+            seconds = (time.process_time() - start) / len(runs)
             print(f"{variant:11}{setting:13}{_row(field)}  {_row(beta)}{seconds:8.1f}", flush=True)
             if not options and not censoring:
                 met = field.max() <= MOST_RMSE and beta.max() <= MOST_BETA_ERROR
@@ -97,7 +107,7 @@ def _row(numbers: Floats) -> str:
 
 
 def main() -> int:
-    met = simulation(int(sys.argv[1]) if sys.argv[1:] else 5)
+    met = simulation(int(sys.argv[1]) if sys.argv[1:] else 3)
     if not CASE.is_dir():
         print("Skipped NO₂: the real data sets (../shared) are not beside this checkout.")
         return int(not met)

@@ -21,6 +21,7 @@ from ..smoothing.uncertainty import FieldVariance, Uncertainty, calibrate
 from .field import TunedField, centred, tamed
 from .pinball import Descent, Pinball, spread_of
 
+LARGEST_NETWORK = 500  # more sites than this are pixels
 _THINNING = 5
 
 
@@ -54,11 +55,13 @@ def fit_centre(
     beta, variances, loss = _pilot(problem, values, covariates, start, background)
     rest, (fold, rows) = values - covariates @ beta, np.nonzero(folds)
     new = np.concatenate([~_at_known_sites(problem, withheld)[withheld] for withheld in folds])
+    is_network = background is not None and len(data.layout.sites) <= LARGEST_NETWORK
     with portion(0.0, 0.45, "Tuning"):
-        field = TunedField(problem, folds, rest, loss, start, background)
+        ties = _against_overshoot(problem) if is_network else None
+        field = TunedField(problem, folds, rest, loss, start, background, ties)
     errors, at_sites = np.concatenate(field.errors), None
     with portion(0.45, 0.8, "Tuning"):
-        if background and _patterns_last(field, start * _lasting(problem), errors, ~new):
+        if is_network and _patterns_last(field, start * _lasting(problem), errors, ~new):
             outages = [_at_known_sites(problem, withheld) for withheld in folds]
             outages = [withheld for withheld in outages if withheld.any()]
             at_sites = TunedField(
@@ -82,6 +85,12 @@ def fit_centre(
         variances,
         Withheld(rows[kept], fold[kept], heights[kept], errors[kept], spread[kept]),
     )
+
+
+def _against_overshoot(problem: Problem) -> Floats:
+    """Ties that keep the tension as strong as the penalty on a change of pattern."""
+    names = np.array([term.name for term in problem.model.terms])
+    return np.outer(names == "tension", names == "change of pattern").astype(float)
 
 
 def _lasting(problem: Problem) -> Floats:

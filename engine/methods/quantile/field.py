@@ -36,6 +36,7 @@ class TunedField:
         loss: Pinball,
         start: Floats,
         background: BackgroundModel | None = None,
+        ties: Floats | None = None,
     ) -> None:
         self._problem, self._model = problem, background
         weights = np.ascontiguousarray(problem.data.weights)
@@ -51,7 +52,7 @@ class TunedField:
         with portion(0.0, 0.85):
             self._trials = in_threads(trial, folds)
             parts = background.part_count if background else 0
-            self.choice = tune_by_pinball(self._trials, start, parts)
+            self.choice = tune_by_pinball(self._trials, start, parts, ties)
         theta, shares = self.choice.theta, self.choice.shares
         self.errors = self.errors_at(theta)
         self.background, known = self._background(weights)

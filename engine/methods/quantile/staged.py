@@ -20,7 +20,7 @@ from ...validation.scores import Z95
 from ...validation.tuning import independent
 from ..problem import Problem
 from ..smoothing.background import BackgroundModel
-from .centre import Centre, Withheld
+from .centre import LARGEST_NETWORK, Centre, Withheld
 from .coefficients import sandwich_variances
 from .distribution import Distribution
 from .field import TunedField
@@ -31,7 +31,6 @@ from .pinball import Descent, Pinball, spread_of
 _CENTRAL = 0.1, 0.9  # levels beyond these borrow their patterns
 _OF_SIZE = 0.75  # the quantile of the errors' sizes that measures the spread
 _FAINT = 20.0
-_PIXELS = 500  # more sites than a network has
 _PER_BIN, _MOST_BINS = 25, 10
 
 
@@ -87,7 +86,7 @@ def fit_levels(
 
 def _folds(withheld: Withheld, layout: Layout) -> list[Mask]:
     """Up to three. On a frame of pixels, all errors share one accident, so it stays whole."""
-    by_date = len(layout.sites) > _PIXELS and len(np.unique(layout.date)) >= 3
+    by_date = len(layout.sites) > LARGEST_NETWORK and len(np.unique(layout.date)) >= 3
     third = np.unique(layout.date if by_date else withheld.fold, return_inverse=True)[1] % 3
     return [third == fold for fold in np.unique(third)]
 
