@@ -11,6 +11,7 @@ from .factors import Factors
 
 SCREE = 8  # the components that are extracted to find the elbow among
 _NEGLIGIBLE = 0.005  # of the variance of all components
+_NEARLY = 0.75  # components of pure noise differ too, which rounds the elbow off
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +52,13 @@ def _adjusted_shares(parts: Floats, anomalies: Floats) -> Floats:
 def elbow(explained: Floats) -> int:
     """The number of components before the scree levels off.
 
-    That is where it lies farthest below its chord, on a log scale, on which a weak component still
-    stands out from noise.
+    That is where it first lies nearly as far below its chord as it ever does. The scale is
+    logarithmic, so that a weak component still stands out from noise.
     """
     shares = np.pad(explained, (0, max(SCREE - len(explained), 0)))
     scree = np.log(np.maximum(shares, _NEGLIGIBLE * shares.sum()))
     sag = np.linspace(scree[0], scree[-1], len(scree)) - scree
-    return 1 + int(sag[1:].argmax())
+    return 1 + int(np.argmax(sag[1:] >= _NEARLY * sag.max()))
 
 
 def is_exhausted(factors: Factors) -> bool:
