@@ -15,4 +15,4 @@ ln -s "$root" "$link/shorefield"
 cd "$link"
 mypy=("$tools/mypy" --config-file "$root/pyproject.toml" --cache-dir "$root/.mypy_cache")
 "${mypy[@]}" shorefield/{__init__.py,engine,plugin,ui}
-"${mypy[@]}" shorefield/{benchmarks,scripts}
+MYPYPATH=$link "${mypy[@]}" "$root"/{benchmarks,scripts}

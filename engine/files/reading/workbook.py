@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError, fromstring, iterparse
+from xml.etree import ElementTree  # nosec B405: see _Builder
 from zipfile import BadZipFile, ZipFile
 
 from ...errors import InputError
@@ -24,6 +24,22 @@ _DATE_STYLES = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)} 
 _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
 
 Rows = dict[int, list[Cell]]
+Element = ElementTree.Element
+
+
+class _Builder(ElementTree.TreeBuilder):
+    """No workbook declares a document type, and without one XML has no entities to blow up."""
+
+    def doctype(self, *declaration: object) -> None:
+        raise ValueError("a document type")
+
+
+def _parser() -> ElementTree.XMLParser:
+    return ElementTree.XMLParser(target=_Builder())  # nosec B314
+
+
+def _root(archive: ZipFile, member: str) -> Element:
+    return ElementTree.fromstring(archive.read(member), _parser())  # nosec B314
 
 
 def read_sheet(path: Path, sheet: str | None) -> Rows:
@@ -34,7 +50,7 @@ def read_sheet(path: Path, sheet: str | None) -> Rows:
             return _chosen(path.name, sheet, list(book.sheets), book.rows)
     except InputError:
         raise
-    except (BadZipFile, LookupError, ParseError, ValueError, OverflowError, zlib.error) as error:
+    except (BadZipFile, LookupError, SyntaxError, ValueError, OverflowError, zlib.error) as error:
         raise InputError(
             f"{path.name} is damaged, protected by a password or no xlsx workbook. "
             "Open it and save it again as xlsx or CSV."
@@ -72,9 +88,9 @@ class _Workbook:
     def of(cls, archive: ZipFile) -> _Workbook:
         def elements(member: str, path: str) -> list[Element]:
             present = member in archive.namelist()
-            return fromstring(archive.read(member)).findall(path) if present else []
+            return _root(archive, member).findall(path) if present else []
 
-        book = fromstring(archive.read("xl/workbook.xml"))
+        book = _root(archive, "xl/workbook.xml")
         targets = {
             link.get("Id"): posixpath.join("/xl", link.attrib["Target"])[1:]
             for link in elements("xl/_rels/workbook.xml.rels", "*")
@@ -115,7 +131,7 @@ class _Workbook:
 
     def _row_elements(self, sheet: str) -> Iterator[Element]:
         with self.archive.open(self.sheets[sheet]) as member:
-            for _, element in iterparse(member):
+            for _, element in ElementTree.iterparse(member, parser=_parser()):  # nosec B314
                 if element.tag.endswith("}row"):
                     checkpoint()
                     yield element
