@@ -66,6 +66,11 @@ class Problem:
             return System(self.design, weights, self.model.terms, self.modes, coarse)
         return self._reduction.system(weights, coarse)
 
+    @property
+    def is_reducible(self) -> bool:
+        """Whether the sites are so few that `quick_system` is a smaller one."""
+        return self._reduction is not None
+
     @cached_property
     def _reduction(self) -> Reduction | None:
         count = max(2 * len(self.sites.triangle), 40)

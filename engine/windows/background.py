@@ -10,9 +10,9 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from ..feedback import advance
 from ..methods.smoothing.background import (
-    _DATES_FOR_GAIN,
-    _DOUBT,
-    _SWEEPS,
+    DATES_FOR_GAIN,
+    DOUBT,
+    SWEEPS,
     BackgroundModel,
 )
 from ..methods.smoothing.rhythms import Rhythms
@@ -45,9 +45,9 @@ class Evidence:
     def solved(self, usual_weight: float) -> tuple[Floats, Floats]:
         """The (S, K) strengths, and how far each site is to be trusted."""
         count = np.maximum(self.grams[:, 0, 0] / usual_weight, 0)
-        doubt = usual_weight * np.diag([1e-6] + [_DOUBT] * (self.right.shape[1] - 1))
+        doubt = usual_weight * np.diag([1e-6] + [DOUBT] * (self.right.shape[1] - 1))
         strengths = np.linalg.solve(self.grams + doubt, self.right[:, :, None])[:, :, 0]
-        trust = count / (count + _DOUBT)
+        trust = count / (count + DOUBT)
         return strengths - trust @ strengths / trust.sum(), trust
 
 
@@ -67,7 +67,7 @@ class Survey:
         constant = Rhythms(cycles.names[:1], np.empty(0), np.empty(0), np.empty(0))
         first, offsets = _settled(series, period, constant, np.zeros((len(series.at_site), 1)))
         rhythms = cycles
-        if len(knots) >= _DATES_FOR_GAIN:
+        if len(knots) >= DATES_FOR_GAIN:
             total = np.bincount(period, first.date_weights)
             times, level = (
                 np.bincount(period, first.date_weights * v)[total > 0] / total[total > 0]
@@ -103,7 +103,7 @@ class SeriesBackground(BackgroundModel):
 def _settled(
     series: Series, period: Ints, rhythms: Rhythms, strengths: Floats
 ) -> tuple[Survey, Floats]:
-    for _ in range(_SWEEPS):
+    for _ in range(SWEEPS):
         survey, earlier = _swept(series, period, rhythms, strengths), strengths
         strengths, trust = survey.evidence.solved(survey.date_weights.sum() / len(series))
         change, size = (np.sum(trust @ s**2) for s in (strengths - earlier, strengths))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -12,12 +11,10 @@ from ..basis.time import basis_on
 from ..feedback import portion
 from ..geometry.mesh import Mesh
 from ..methods.fit import Arrays
-from ..methods.problem import Problem
 from ..methods.smoothing import Smoother, SmoothFit
-from ..methods.smoothing.estimation import Estimation
-from ..methods.smoothing.fit import Effects, Scale
+from ..methods.smoothing.fit import Effects
+from ..methods.smoothing.steps import Steps
 from ..methods.smoothing.surface import KnownSites, Surface
-from ..methods.smoothing.transforms import TRANSFORMS
 from ..methods.smoothing.tuner import Tuner
 from ..methods.smoothing.uncertainty import FieldVariance
 from ..observations import Observations
@@ -41,53 +38,18 @@ class Pilot:
     @classmethod
     def of(cls, smoother: Smoother, series: Series, knots: Floats, stretch: Floats) -> Pilot:
         """Tune and calibrate on the `stretch` of the knots."""
-        with portion(0.0, 0.3, "Tuning"):
+        with portion(0.0, 0.2, "Tuning"):
             effects = _effects(smoother, series, stretch)
-            transform = TRANSFORMS[smoother.transform or "none"]
-            net = series.with_values(
-                lambda data: (
-                    transform.forward(data.value)
-                    - (data.covariates - effects.centre) @ effects.beta
-                )
-            )
-            sample = net.between(stretch[0], stretch[-1])
-            problem = Problem(smoother._model(sample, stretch), sample, series.sites)
-            background = smoother._background(problem)
-            if background is not None and len(stretch) < len(knots):
-                survey = Survey.of(net, knots, smoother.year)
-                background = SeriesBackground(net, survey, sample, background.maps, stretch)
-        with portion(0.3, 0.7, "Tuning"):
-            tuner = Tuner(problem, background)
-            if smoother.tuning == "gcv":
-                tuned = tuner.by_gcv(*smoother._start(problem))
-            else:
-                with_knots = partial(smoother._model, sample) if smoother.knots is None else None
-                tuned = tuner.on_holdout(*smoother._start(problem), with_knots)
-        with portion(0.7, 0.95):
-            scale = Scale(transform, smoother._limits, float(sample.value.var()))
-            settings = {name: getattr(smoother, name) for name in ("model", "tuning", "intervals")}
-            fit = Estimation(tuner, tuned).fit(smoother.intervals, scale, settings)
-        model, choice = tuned.problem.model, tuned.choice
-        share = (len(model.time.knots) - 1) / (len(stretch) - 1)
-        whole, sites = None, None
-        if tuner.background is not None:
-            whole = tuner.background.fit(sample.value, sample.weights).weighted(choice.shares)
-            names = sample.layout.stations
-            names = np.empty(0, str) if names is None else names
-            sites = KnownSites(sample.layout.sites, names, fit.mesh.spacing)
-        mean = model.ignores_level * _mean(net)
-        del tuner, tuned, problem, background  # the trial fits hold most of the memory
-
-        mesh = fit.mesh
-        parts = mesh.parts[mesh.triangles[series.sites.triangle[series.at_site > 0], 0]]
-        common = replace(
-            _without_field(fit, Surface(mean, np.zeros((len(mesh.nodes), 1)), whole)),
-            effects=effects,
-            sites=sites,
-            informed=np.isin(mesh.parts, parts),
+        forward = Steps(smoother).transform.forward
+        net = series.with_values(
+            lambda data: forward(data.value) - (data.covariates - effects.centre) @ effects.beta
         )
-        pilot = cls(common, choice.theta / model.units, knots_among(knots, share), 0)
-        return replace(pilot, reach=pilot._measured_reach(smoother, series, model.time.knots))
+        with portion(0.2, 0.95, "Tuning"):
+            common, lambdas, chosen = _tuned(Steps(smoother), net, knots, stretch)
+        if len(chosen) < len(stretch):
+            knots = knots_among(knots, (len(chosen) - 1) / (len(stretch) - 1))
+        pilot = cls(replace(common, effects=effects), lambdas, knots, 0)
+        return replace(pilot, reach=pilot._measured_reach(smoother, series, chosen))
 
     def window(self, smoother: Smoother, series: Series, knots: Floats) -> Window:
         fit, data = self.common, series.between(knots[0], knots[-1])
@@ -132,17 +94,41 @@ def _effects(smoother: Smoother, series: Series, stretch: Floats) -> Effects:
     return replace(effects, echoes=())
 
 
+def _tuned(
+    steps: Steps, series: Series, knots: Floats, stretch: Floats
+) -> tuple[SmoothFit, Floats, Floats]:
+    """What is common to the windows, the lambdas, and the knots that were chosen for the sample."""
+    sample = series.between(stretch[0], stretch[-1])
+    problem = steps.problem(sample, series.sites, stretch)
+    background = steps.background(problem)
+    if background is not None and len(stretch) < len(knots):
+        survey = Survey.of(series, knots, steps.smoother.year)
+        background = SeriesBackground(series, survey, sample, background.maps, stretch)
+    with portion(0.0, 0.6):
+        tuner = Tuner(problem, background)
+        tuned = steps.tuned(problem, tuner)
+    with portion(0.6, 1.0):
+        fit = steps.fitted(tuner, tuned)
+
+    model, mesh, lasting, sites = tuned.problem.model, fit.mesh, None, None
+    if tuner.background is not None:  # at all sites, also those that the sample lacks
+        lasting = tuner.background.fit(sample.value, sample.weights).weighted(tuned.choice.shares)
+        names = np.empty(0, str) if sample.layout.stations is None else sample.layout.stations
+        sites = KnownSites(sample.layout.sites, names, mesh.spacing)
+    parts = mesh.parts[mesh.triangles[series.sites.triangle[series.at_site > 0], 0]]
+    mean = _mean(series) if model.ignores_level else 0.0
+    no_field = FieldVariance(np.empty(0), Variances(np.empty(0), np.empty(0)))
+    common = replace(
+        fit,
+        time=basis_on(knots[:1]),
+        surface=Surface(mean, np.zeros((len(mesh.nodes), 1)), lasting),
+        uncertainty=fit.uncertainty and replace(fit.uncertainty, field=no_field),
+        sites=sites,
+        informed=np.isin(mesh.parts, parts),
+    )
+    return common, tuned.choice.theta / model.units, model.time.knots
+
+
 def _mean(series: Series) -> float:
     sums = [(data.weights @ data.value, data.weights.sum()) for data in series.blocks()]
     return float(np.divide(*np.sum(sums, axis=0)))
-
-
-def _without_field(fit: SmoothFit, surface: Surface) -> SmoothFit:
-    doubt = fit.uncertainty
-    none = FieldVariance(np.empty(0), Variances(np.empty(0), np.empty(0)))
-    return replace(
-        fit,
-        time=basis_on(fit.time.knots[:1]),
-        surface=surface,
-        uncertainty=doubt and replace(doubt, field=none),
-    )

@@ -15,6 +15,7 @@ from ..feedback import Feedback, listener, listening
 from ..geometry.mesh import Location
 from ..methods.problem import Problem
 from ..methods.smoothing import Smoother
+from ..methods.smoothing.steps import Steps
 from ..methods.smoothing.uncertainty import FieldVariance
 from ..observations import Layout, Observations
 from ..solve.system import Solver
@@ -46,7 +47,7 @@ class Window:
     def solved(self) -> tuple[Problem, Solver, Floats]:
         """The last is the field's (N, M) coefficients."""
         data = Observations.on_layout(self.layout, self.departures, None, self.weights)
-        problem = Problem(self.smoother._model(data, self.knots), data, self.sites)
+        problem = Steps(self.smoother).problem(data, self.sites, self.knots)
         system = problem.system(np.ascontiguousarray(data.weights))
         solver = system.at(self.lambdas * problem.model.units)
         field = solver.fit(data.value - problem.baseline, None, system.finest_tolerance)

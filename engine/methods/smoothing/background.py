@@ -16,10 +16,10 @@ from ...observations import Layout
 from .rhythms import Rhythms
 from .sitemaps import SiteMaps
 
-_SWEEPS = 12
-_DATES_FOR_GAIN = 20
+SWEEPS = 12
+DATES_FOR_GAIN = 20
 _FEW_SITES = 300
-_DOUBT = 2.0  # in values: a site with so many is trusted by half
+DOUBT = 2.0  # in values: a site with so many is trusted by half
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ class BackgroundModel:
         table = _Table(self._layout, self._period, values, weights)
         if rhythms is None:
             rhythms = self._cycles
-            if len(np.unique(self._period)) >= _DATES_FOR_GAIN:
+            if len(np.unique(self._period)) >= DATES_FOR_GAIN:
                 level = table.strengths(np.ones((len(self._period), 1)))[1]
                 rhythms = rhythms.with_level(*table.observed(level))
         strengths = table.strengths(rhythms.values(self._layout.times))[0]
@@ -136,10 +136,10 @@ class _Table:
         size = courses.shape[1]
         pairs = (courses[:, :, None] * courses[:, None, :]).reshape(len(courses), -1)
         grams = (self._weights @ pairs).reshape(-1, size, size)
-        inverses = np.linalg.inv(grams + np.diag([1e-9] + [_DOUBT] * (size - 1)))
+        inverses = np.linalg.inv(grams + np.diag([1e-9] + [DOUBT] * (size - 1)))
         own, total = self._sums @ courses, np.bincount(self._period, self._date_weights) + 1e-300
         strengths = np.zeros((len(grams), size))
-        for _ in range(_SWEEPS):
+        for _ in range(SWEEPS):
             rest = self._date_sums - np.sum((self._weights.T @ strengths) * courses, axis=1)
             level = (np.bincount(self._period, rest) / total)[self._period]
             right = own - self._weights @ (courses * level[:, None])
@@ -167,4 +167,4 @@ class _Table:
 
 def _trust(site: Ints, weights: Floats, sites: int) -> Floats:
     count = np.bincount(site, weights, sites) / weights[weights > 0].mean()
-    return np.asarray(count / (count + _DOUBT))
+    return np.asarray(count / (count + DOUBT))

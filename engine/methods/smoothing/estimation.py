@@ -10,7 +10,7 @@ from ...arrays import Floats, Mask
 from ...feedback import portion
 from ...geometry.areas import Areas
 from ...parallel import in_threads
-from ...solve.system import ROUGH, Solver
+from ...solve.system import ROUGH, Solver, System
 from ...solve.trace import Trace
 from ...validation.gcv import gcv
 from ...validation.tuning import Choice, Trial
@@ -49,7 +49,7 @@ class Estimation:
 
             system = (problem.exact_system if intervals else problem.system)(self._weights)
             solver, tolerance = system.at(choice.theta), system.finest_tolerance
-            edf = Trace(ROUGH)(solver)
+            edf = Trace(ROUGH)(self._at_sites(solver))
             regression = self._regression(solver, edf, tolerance, intervals == "wald")
             rest = data.values - data.covariates @ regression.beta
             surface, residuals = self._surface(solver, rest, choice.shares, tolerance)
@@ -108,6 +108,17 @@ class Estimation:
             self._regions(areas, solver, uncertainty) if areas and uncertainty else None,
         )
 
+    def _at_sites(self, solver: Solver) -> Solver:
+        """The quickest solver that gives the same values at the observations."""
+        if solver.system.levels.are_whole or not self._problem.is_reducible:
+            return solver
+        return self._problem.quick_system(self._weights).at(solver.penalty.theta)
+
+    def _on_mesh(self, system: System) -> System:
+        """For maps, which a quick system may not give."""
+        problem = self._problem
+        return system if system.design is problem.design else problem.system(system.weights)
+
     def _regions(self, areas: Areas, solver: Solver, uncertainty: Uncertainty) -> Regions:
         lasting: Floats = np.zeros(len(areas.triangle))
         if self._background:
@@ -165,7 +176,7 @@ class Estimation:
             of_maps, of_site = self._background.doubts(rhythms, choice.shares, self._weights)
         enough = 1 + np.searchsorted(np.cumsum([len(e) for _, e in trials]), _ENOUGH_TO_CALIBRATE)
         trials = trials[: min(int(enough), 3)]
-        solvers = [solver, *(trial.system.at(choice.theta) for trial, _ in trials)]
+        solvers = [solver, *(self._on_mesh(trial.system).at(choice.theta) for trial, _ in trials)]
         field, *others = in_threads(
             lambda s: FieldVariance.of(s, model.mesh, model.time, wald, rough=s is not solver),
             solvers,

@@ -50,7 +50,7 @@ class Centred:
 class Tuned:
     problem: Problem
     choice: Choice
-    trials: list[Trial] | None = None  # those of the search, if they are on the whole mesh
+    trials: list[Trial] | None = None  # those of the search
 
 
 class Tuner:
@@ -118,7 +118,7 @@ class Tuner:
         extras = np.array([term.name not in (SPACE, TIME) for term in problem.model.terms])
         extras &= not problem.model.evolves  # that model needs both its terms
         choice = tune_on_trials(trials, self.data.weights, start, free, parts, extras, earlier)
-        return Tuned(problem, choice, trials if trials[0].system.design is problem.design else None)
+        return Tuned(problem, choice, trials)
 
     @cached_property
     def _known(self) -> tuple[Floats, list[Floats]]:

@@ -1,0 +1,104 @@
+"""The steps from a smoother's settings to its fit. Fits in windows take them one by one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats, Mask
+from ...basis import models
+from ...basis.knots import cyclic_basis, time_basis
+from ...basis.operator import Operator
+from ...errors import InputError
+from ...geometry.areas import Areas
+from ...geometry.mesh import Location
+from ...observations import Observations
+from ..problem import Problem
+from .background import BackgroundModel
+from .estimation import Estimation
+from .fit import Scale, SmoothFit
+from .sitemaps import SiteMaps
+from .transforms import TRANSFORMS, Transform
+from .tuner import Tuned, Tuner
+
+if TYPE_CHECKING:
+    from .smoother import Smoother
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    smoother: Smoother
+
+    @property
+    def transform(self) -> Transform:
+        return TRANSFORMS[self.smoother.transform or "none"]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        low, high = self.smoother.bounds
+        return -np.inf if low is None else low, np.inf if high is None else high
+
+    def problem(
+        self, data: Observations, sites: Location, knots: int | ArrayLike | None
+    ) -> Problem:
+        """For values that are transformed already."""
+        model = self._model(data, knots)
+        if self.transform.name != "none" and not model.equation.is_homogeneous:
+            raise InputError("Sources and boundary values do not go with --transform. Omit one.")
+        return Problem(model, data, sites)
+
+    def background(self, problem: Problem) -> BackgroundModel | None:
+        """Only a hold-out can tell how much of one to use. It would break boundary values, and
+        the peculiarity of an area has no place on a map.
+        """
+        layout, model = problem.data.layout, problem.model
+        wanted = (self.smoother.model, self.smoother.tuning) == (
+            "adaptive",
+            "holdout",
+        ) and model.ignores_level
+        if not wanted or isinstance(problem.sites, Areas) or not BackgroundModel.suits(layout):
+            return None
+        maps = SiteMaps(self.smoother.mesh, problem.design.space, model.equation.shape)
+        return BackgroundModel(
+            layout, maps, model.time.knots, None if self.smoother.period else self.smoother.year
+        )
+
+    def tuned(self, problem: Problem, tuner: Tuner) -> Tuned:
+        if self.smoother.tuning == "gcv":
+            return tuner.by_gcv(*self._start(problem))
+        thinnable = self.smoother.knots is None and self.smoother.period is None
+        with_knots = partial(self._model, problem.data) if thinnable else None
+        return tuner.on_holdout(*self._start(problem), with_knots)
+
+    def fitted(self, tuner: Tuner, tuned: Tuned) -> SmoothFit:
+        smoother = self.smoother
+        scale = Scale(self.transform, self.limits, float(tuned.problem.data.value.var()))
+        settings = {name: getattr(smoother, name) for name in ("model", "tuning", "intervals")}
+        areas = Areas.of(smoother.mesh, smoother.regions) if len(smoother.regions) else None
+        return Estimation(tuner, tuned).fit(smoother.intervals, scale, settings, areas)
+
+    def _model(self, data: Observations, knots: int | ArrayLike | None) -> models.Model:
+        operator = self.smoother.operator or Operator()
+        if self.smoother.period is None:
+            time = time_basis(data.layout, knots)
+        else:
+            time = cyclic_basis(data.layout, self.smoother.period, knots)
+        if self.smoother.model == "parabolic":
+            return models.parabolic(self.smoother.mesh, time, operator)
+        if self.smoother.model == "classic":
+            return models.classic(
+                self.smoother.mesh, time, operator, self.smoother.weighting == "identity"
+            )
+        return models.adaptive(self.smoother.mesh, time, operator)
+
+    def _start(self, problem: Problem) -> tuple[Floats, Mask]:
+        """θ, and which of them are to be tuned."""
+        model = problem.model
+        given = {models.SPACE: self.smoother.lambda_space, models.TIME: self.smoother.lambda_time}
+        fixed = np.array([given.get(term.name) for term in model.terms], dtype=float)
+        free = np.isnan(fixed)
+        return np.where(free, model.start(problem.data.weights), fixed * model.units), free
