@@ -22,6 +22,7 @@ Kind = Literal[
     "columns",
     "crs",
     "rasters",  # a tuple of paths
+    "number|raster",  # one number, or the path of one raster
     "lines",  # a path, or `Features`
     "polygons",
     "address",  # text, or the client that is connected to it

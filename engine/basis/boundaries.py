@@ -9,21 +9,24 @@ import numpy as np
 from ..arrays import Floats, Geometry, Ints
 from ..errors import InputError
 from ..geometry.mesh import Mesh
-from ..geometry.polygons import members
+from ..geometry.polygons import members, vertices
 from ..geometry.search import SegmentIndex, length
 from .coefficients import Coefficient, at_points
 
 
 @dataclass(frozen=True, eq=False)
 class FixedValue:
-    """The field equals `value` along the part of the outline that a shapely `line` follows."""
+    """The field equals `value` along the part of the outline that `line` follows.
+
+    The line is shapely's, or an (n, 2) array of vertices.
+    """
 
     line: Geometry
     value: Coefficient
 
     def on(self, mesh: Mesh) -> tuple[Ints, Floats]:
         """The nodes, and their values."""
-        nodes = np.unique(_edges_along(self.line, mesh))
+        nodes = np.unique(edges_along(self.line, mesh))
         return nodes, at_points("boundary value", self.value, (), mesh.nodes[nodes])
 
 
@@ -36,15 +39,16 @@ class FixedFlux:
 
     def load(self, mesh: Mesh) -> Floats:
         """∫ ψ_i flux along the outline."""
-        edges = _edges_along(self.line, mesh)
+        edges = edges_along(self.line, mesh)
         start, end = mesh.nodes[edges.T]
         halves = at_points("flux", self.flux, (), (start + end) / 2) * length(end - start) / 2
         return np.bincount(edges.ravel(), np.repeat(halves, 2), len(mesh.nodes)).astype(float)
 
 
-def _edges_along(line: Geometry, mesh: Mesh) -> Ints:
+def edges_along(line: Geometry, mesh: Mesh) -> Ints:
     """The edges of the outline that run beside a line, or else those nearest to it."""
-    chains = [np.array(part.coords)[:, :2] for part in members(line, "LineString")]
+    drawn = hasattr(line, "geom_type")
+    chains = [*map(vertices, members(line, "LineString"))] if drawn else [np.asarray(line, float)]
     if not chains:
         raise InputError("A boundary condition needs a line along the outline.")
     index = SegmentIndex(np.vstack([c[:-1] for c in chains]), np.vstack([c[1:] for c in chains]))

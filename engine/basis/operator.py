@@ -18,6 +18,7 @@ from .boundaries import FixedFlux, FixedValue
 from .coefficients import Coefficient, at_points
 
 
+@dataclass(frozen=True, eq=False)
 class Operator:
     """L f = −∇·(K ∇f) + b·∇f + c f, in the units of the mesh and of t. The default is −Δ.
 
@@ -27,28 +28,28 @@ class Operator:
     `FixedFlux` conditions.
     """
 
-    def __init__(
-        self,
-        diffusion: Coefficient | None = None,
-        advection: Coefficient | None = None,
-        reaction: Coefficient | None = None,
-        forcing: Coefficient | None = None,
-        boundaries: Sequence[FixedValue | FixedFlux] = (),
-    ) -> None:
-        self.diffusion = elements.ISOTROPIC if diffusion is None else diffusion
-        self.advection = np.zeros(2) if advection is None else advection
-        self.reaction = 0.0 if reaction is None else reaction
-        self.forcing = 0.0 if forcing is None else forcing
-        self.boundaries = tuple(boundaries)
-        if not callable(self.diffusion) and np.shape(self.diffusion) == (2, 2):
-            _tensors(self.diffusion, np.zeros((1, 2)))
+    diffusion: Coefficient | None = None
+    advection: Coefficient | None = None
+    reaction: Coefficient | None = None
+    forcing: Coefficient | None = None
+    boundaries: Sequence[FixedValue | FixedFlux] = ()
+
+    def __post_init__(self) -> None:
+        given = self.diffusion
+        if given is not None and not callable(given) and np.shape(given) == (2, 2):
+            _tensors(given, np.zeros((1, 2)))
 
     def on(self, mesh: Mesh) -> Equation:
         centres = mesh.nodes[mesh.triangles].mean(axis=1)
-        reaction = at_points("reaction", self.reaction, (), centres)
+
+        def term(name: str, *shape: int) -> Floats:
+            given = getattr(self, name)
+            return at_points(name, np.zeros(shape) if given is None else given, shape, centres)
+
+        reaction = term("reaction")
         if reaction.min() < 0:
             raise InputError(f"The reaction is {reaction.min():g}. It must be zero or more.")
-        sources = at_points("forcing", self.forcing, (), centres) * mesh.areas / 3
+        sources = term("forcing") * mesh.areas / 3
         load: Floats = np.bincount(mesh.triangles.ravel(), np.repeat(sources, 3)).astype(float)
         fixed = np.full(len(mesh.nodes), np.nan)
         for condition in self.boundaries:
@@ -57,8 +58,10 @@ class Operator:
             else:
                 nodes, values = condition.on(mesh)
                 fixed[nodes] = values
-        velocity = at_points("advection", self.advection, (2,), centres)
-        return Equation(mesh, _tensors(self.diffusion, centres), velocity, reaction, load, fixed)
+        tensors = _tensors(
+            elements.ISOTROPIC if self.diffusion is None else self.diffusion, centres
+        )
+        return Equation(mesh, tensors, term("advection", 2), reaction, load, fixed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,15 +133,16 @@ class Equation:
         return np.asarray(lacking[:, None, None] * way[:, :, None] * way[:, None, :])
 
 
-def stretched(direction: float, ratio: float) -> Floats:
+def stretched(direction: float | Floats, ratio: float) -> Floats:
     """The diffusion under which patterns reach `ratio` times as far along a direction as across it.
 
-    The direction is in degrees clockwise from north.
+    The direction is in degrees clockwise from the y axis. Several give as many tensors.
     """
     if not 0 < ratio < np.inf:
         raise InputError(f"The ratio of anisotropy is {ratio:g}. It must be above zero.")
-    along = np.array([np.sin(np.radians(direction)), np.cos(np.radians(direction))])
-    return np.asarray(np.eye(2) / ratio + (ratio - 1 / ratio) * np.outer(along, along))
+    along = np.stack([np.sin(np.radians(direction)), np.cos(np.radians(direction))], axis=-1)
+    outer = along[..., :, None] * along[..., None, :]
+    return np.asarray(np.eye(2) / ratio + (ratio - 1 / ratio) * outer)
 
 
 def _tensors(diffusion: Coefficient, points: Floats) -> Floats:

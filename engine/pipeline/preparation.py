@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..feedback import note, portion, warn
-from ..files.datasets import Frames, Points
-from ..files.gis import Gis
-from ..files.reading import ReadOptions, swap_hint
+from ..files.datasets import Areas, Frames, Points
+from ..files.gis import Features, Gis
+from ..files.reading import ReadOptions, read_areal, swap_hint
+from ..geometry.areas import Areas as AreasOnMesh
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
 from ..observations import Observations
@@ -24,10 +25,15 @@ from .extremes import warn_of_extremes
 from .frames import PixelTable, spread_dates, values_at_pixels
 from .limits import MAX_PIXELS, MAX_VALUES
 from .options import MeshOptions, OutputOptions, Source, StudyOptions, WindowOptions
+from .physics.areas import Parcels, areal_observations, as_points, opened
+from .physics.cycles import PERIODS, in_one_cycle
+from .physics.means import NamedRegions
+from .physics.medium import Medium
+from .physics.options import PhysicsOptions, SpanOptions
 from .region import Outline, Surveyor
 from .settings import Settings
 from .study import Study, located_rows
-from .unit_column import read_with_units
+from .unit_column import UnitColumn, read_with_units
 
 OUTSIDE = "outside the domain"
 _HELD = 1_000_000  # values of rasters; more are read as they are needed, if the method can
@@ -44,15 +50,16 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         outline = surveyor.given_outline(domain, settings[StudyOptions].mesh)
         if outline is not None:
             _check_pixels(*outline, settings)
-        source, units = read_with_units(
-            data, settings.given.get("unit"), settings[ReadOptions], gis
-        )
+        source, units = _read(data, settings, gis)
     with portion(0.3, 1.0):
         if isinstance(source, Frames):
             study = _study_of_frames(source, outline, settings, surveyor)
+        elif isinstance(source, Areas):
+            study = _study_of_areas(source, outline, settings, surveyor)
         else:
             study = _study_of_points(source, outline, settings, surveyor)
     study = replace(study, units=units and units.subset(study.rows))
+    study = _with_physics(study, settings, surveyor)
     warn_of_extremes(study.data, study.clock)
     facts = study.describe()
     dates = f" on {facts['dates']:,} dates" if facts["dates"] > 1 else ""
@@ -61,6 +68,69 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         f"on a mesh of {facts['nodes']:,} nodes in {facts['projection']}."
     )
     return study
+
+
+def _read(
+    data: Source, settings: Settings, gis: Gis
+) -> tuple[Points | Frames | Areas, UnitColumn | None]:
+    options = settings[ReadOptions]
+    data, areal = opened(data, options, gis)
+    if areal and SpanOptions not in settings:
+        raise InputError(
+            "The data are polygons, which only smooth takes. Use that, or give the data as points."
+        )
+    if areal:
+        return read_areal(data, options, gis), None
+    if _spans(settings).totals != "none":
+        raise InputError("--totals is for values of polygons, and the data have none. Omit it.")
+    return read_with_units(data, settings.given.get("unit"), options, gis)
+
+
+def _spans(settings: Settings) -> SpanOptions:
+    return settings[SpanOptions] if SpanOptions in settings else SpanOptions()
+
+
+def _with_physics(study: Study, settings: Settings, surveyor: Surveyor) -> Study:
+    region, spans = study.region, _spans(settings)
+    if PhysicsOptions in settings:
+        options = settings[PhysicsOptions]
+        if options != PhysicsOptions() or settings.given.get("model") == "parabolic":
+            study = replace(study, medium=Medium.of(options, region, study.clock, surveyor))
+    if spans.regions is not None:
+        layer = surveyor.projected(spans.regions, region.projection)
+        study = replace(study, regions=NamedRegions.of(layer, region.domain))
+    if spans.cycle != "none" and not isinstance(study.sites, AreasOnMesh):  # those are folded
+        study = replace(study, data=in_one_cycle(study.data, study.clock, spans.cycle))
+    return replace(study, period=PERIODS.get(spans.cycle))
+
+
+def _study_of_areas(
+    areas: Areas, outline: Outline | None, settings: Settings, surveyor: Surveyor
+) -> Study:
+    gis, options, parcels = surveyor.gis, settings[StudyOptions], Parcels.of(areas)
+    layer = Features(areas.name, parcels.polygons, {}, areas.crs)
+    domain, projection = outline or surveyor.outline(layer)
+    parcels = replace(parcels, polygons=surveyor.projected(layer, projection).geometries)
+    x, y = parcels.middles.T
+    with portion(0.0, 1.0, "Meshing"):
+        region = surveyor.region(domain, projection, _near(domain, x, y), options.mesh)
+    found = AreasOnMesh.of(region.mesh, parcels.polygons).found
+    if not found.any():
+        raise _nothing_inside(areas.name, x, y, domain, projection)
+    if options.covariate_rasters:
+        raise InputError(
+            "--covariate-rasters are sampled at points, and the data are polygons. Add their "
+            "zonal means to the layer, and name those with --covariates."
+        )
+    kept, dropped = _usable(found[parcels.number], areas.covariates, areas.dropped)
+    rows = np.flatnonzero(kept)
+    parcels.warn_of_overhang(domain, rows)
+    columns = {name: values[rows] for name, values in areas.covariates.items()}
+    coding, spans = Covariates.of(columns, {}), settings[SpanOptions]
+    values = areal_observations(areas, parcels, rows, coding.matrix(columns, len(rows)), spans)
+    data, sites = values.on(region.mesh)
+    x, y = projection.to_crs(areas.crs, gis)(x[parcels.number], y[parcels.number])
+    return Study(as_points(areas, x, y, spans.totals), region, data, sites, rows, coding, dropped)
 
 
 def _study_of_points(
@@ -140,6 +210,7 @@ def _study_of_frames(
         table = PixelTable(frames, pixels, sites[used], coding.matrix(columns, len(pixels)))
         series, extreme_dates = table.surveyed(located, counts[pixels])
         streamed = WindowOptions in settings and not settings[OutputOptions].fitted
+        streamed &= _spans(settings) == SpanOptions()
         if streamed and len(series) > _HELD:
             data = series.read(np.union1d(spread_dates(series, _HELD // 4), extreme_dates))
         else:

@@ -5,17 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from shapely.geometry import LineString, Polygon
+from shapely.geometry import LineString, MultiLineString, Polygon
+from shapely.ops import unary_union
+from shapely.validation import make_valid
 
 from ..arrays import Floats, Geometry
 from ..errors import InputError
 from ..files.gis import Features, Gis
 from ..files.reading import ReadOptions, read_features
-from ..geometry.crs import Crs
+from ..geometry.crs import Crs, Transform
 from ..geometry.domain import Domain, domain_from_polygons, domain_of_mesh
 from ..geometry.mesh import Location, Mesh
 from ..geometry.meshing import build_mesh, default_nodes, mesh_from_triangles, place
-from ..geometry.polygons import members
+from ..geometry.polygons import as_multipolygon, members, rings, vertices
 from ..geometry.projection import Projection, choose_projection
 from ..places import Places
 from .options import MeshOptions, Source
@@ -88,6 +90,13 @@ class Surveyor:
         )
         return Region(domain, projection, built)
 
+    def projected(self, source: Source, projection: Projection) -> Features:
+        """A layer in the plane of a region."""
+        layer = self._layer(source)
+        project = projection.from_crs(layer.crs, self.gis)
+        shapes = [_projected(shape, project, layer.name) for shape in layer.geometries]
+        return replace(layer, geometries=shapes, crs=projection.crs)
+
     def _layer(self, source: Source) -> Features:
         layer = read_features(source, self.gis)
         return replace(layer, crs=self._crs_of(layer))
@@ -112,9 +121,25 @@ class Surveyor:
     def _lines(self, source: Source, projection: Projection) -> list[Geometry]:
         if source is None:
             return []
-        layer = self._layer(source)
-        project = projection.from_crs(layer.crs, self.gis)
-        lines = [np.array(p.coords) for g in layer.geometries for p in members(g, "LineString")]
+        layer = self.projected(source, projection)
+        lines = [line for shape in layer.geometries for line in members(shape, "LineString")]
         if not lines:
             raise InputError(f"{layer.name} holds no lines. Draw barriers and bridges as lines.")
-        return [LineString(np.column_stack(project(line[:, 0], line[:, 1]))) for line in lines]
+        return lines
+
+
+def _projected(shape: Geometry | None, project: Transform, name: str) -> Geometry | None:
+    """Its polygons, made valid, or else its lines."""
+
+    def moved(points: Floats) -> Floats:
+        points = np.column_stack(project(points[:, 0], points[:, 1]))
+        if not np.isfinite(points).all():
+            raise InputError(f"Some of {name} lies nowhere near the domain. Check its CRS.")
+        return points
+
+    outlines = [[*map(moved, rings(polygon))] for polygon in members(shape, "Polygon")]
+    if outlines:
+        parts = [make_valid(Polygon(shell, holes)) for shell, *holes in outlines]
+        return as_multipolygon(unary_union(parts))
+    lines = [LineString(moved(vertices(line))) for line in members(shape, "LineString")]
+    return MultiLineString(lines) if lines else None

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from ..basis.operator import Operator
 from ..files.datasets import Clock, ColumnNames, Frames, Points
 from ..files.dates import label_times
+from ..geometry.areas import Areas
 from ..geometry.crs import Crs
 from ..geometry.mesh import Location
 from ..methods.fpca.fit import UnitPlaces
@@ -20,6 +22,8 @@ from ..observations import Observations
 from ..places import Places
 from ..windows.series import Series
 from .covariates import Covariates
+from .physics.means import NamedRegions
+from .physics.medium import Medium
 from .region import Region
 from .timeline import YEAR
 from .unit_column import UnitColumn
@@ -29,7 +33,7 @@ from .unit_column import UnitColumn
 class Study:
     source: Points | Frames  # as it was read
     region: Region
-    data: Observations  # those on the mesh, in its coordinates, by time and then by site
+    data: Observations  # those on the mesh, in its coordinates, as a rule by time and then by site
     sites: Location  # of `data.layout.sites`
     rows: Ints  # of each observation, its entry in `Points` or its pixel in `Frames`
     covariates: Covariates
@@ -38,6 +42,9 @@ class Study:
     pixels: Ints | None = None  # of each site, in `Frames`
     stream: Series | None = None  # all the values, where `data` holds those of a few dates only
     workshop: Path | None = None  # a folder for work that outlasts an interrupted run
+    medium: Medium | None = None
+    regions: NamedRegions | None = None
+    period: float | None = None  # of the cycle into which the times of `data` are folded
 
     @cached_property
     def series(self) -> Series:
@@ -65,6 +72,10 @@ class Study:
     @property
     def columns(self) -> ColumnNames:
         return ColumnNames() if isinstance(self.source, Frames) else self.source.columns
+
+    def operator(self, *, evolving: bool = False) -> Operator | None:
+        """What is left to be estimated comes from these data alone, never from withheld ones."""
+        return self.medium.operator(self.data, self.sites, evolving) if self.medium else None
 
     def subset(self, rows: Mask | Ints) -> Study:
         units = self.units and self.units.subset(rows)
@@ -115,9 +126,11 @@ class Study:
         }
 
     def _filled_cells(self) -> int:
+        layout = self.data.layout
+        if self.period is not None or isinstance(self.sites, Areas):  # in no order
+            return len(np.unique(layout.site * len(layout.times) + layout.date))
         if self.frames is not None:
             return len(self.series)
-        layout = self.data.layout
         return 1 + int(np.count_nonzero((np.diff(layout.site) != 0) | (np.diff(layout.date) != 0)))
 
 

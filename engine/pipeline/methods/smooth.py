@@ -7,7 +7,10 @@ from dataclasses import asdict, dataclass
 from functools import partial
 
 from ...arrays import Floats
+from ...basis.knots import cyclic_basis, time_basis
 from ...errors import InputError
+from ...feedback import warn
+from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh
 from ...methods.fit import Arrays, Fit
 from ...methods.smoothing import Smoother, SmoothFit
@@ -16,9 +19,11 @@ from ...places import Places
 from ...windows.fit import WindowedFit
 from ..method import Layer, Method, Predictor
 from ..options import WindowOptions
+from ..outputs import Easel
+from ..physics.options import PhysicsOptions, SpanOptions
 from ..settings import Settings
 from ..study import Study
-from ..windowing import AnyFit, smoothed
+from ..windowing import AnyFit, check_memory, smoothed
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,9 @@ class SmoothOptions:
         "choice",
         "Model",
         "'adaptive' learns from the data how they behave. 'classic' is the published model, "
-        "which penalises curvature in space and in time.",
-        choices=("adaptive", "classic"),
+        "which penalises curvature in space and in time. 'parabolic' follows the equation of "
+        "transport and mixing through time.",
+        choices=("adaptive", "classic", "parabolic"),
     )
     tuning: str = option(
         "holdout",
@@ -93,8 +99,8 @@ class Smooth(Method[AnyFit]):
         "Makes a complete map for every date from measurements with gaps, with standard errors. "
         "Values spread through the domain only, never across its shores."
     )
-    own_options = (SmoothOptions, ValueOptions, WindowOptions)
-    validation_options = (ValueOptions,)
+    own_options = (SmoothOptions, ValueOptions, PhysicsOptions, SpanOptions, WindowOptions)
+    validation_options = (ValueOptions, PhysicsOptions)
 
     def fit(self, study: Study, settings: Settings) -> AnyFit:
         return _fit(study, settings[SmoothOptions], settings[ValueOptions], settings[WindowOptions])
@@ -110,6 +116,14 @@ class Smooth(Method[AnyFit]):
 
     def withheld(self, fit: AnyFit) -> tuple[Floats, Floats] | None:
         return fit.withheld
+
+    def write_extras(self, fit: AnyFit, study: Study, easel: Easel) -> None:
+        if study.regions is None or not isinstance(fit, SmoothFit):
+            return
+        if study.covariates.rasters:
+            warn("means.csv leaves the covariate rasters out, as if each were at its mean.")
+        table = study.regions.table(fit, easel.times, easel.clock)
+        easel.outputs.table("means.csv", "Means over the regions", table)
 
     def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
         fit = partial(_fit, values=settings[ValueOptions])
@@ -130,11 +144,31 @@ class _WithoutIntervals:
 def _fit(
     study: Study, options: SmoothOptions, values: ValueOptions, windows: WindowOptions | None = None
 ) -> AnyFit:
+    windows = windows or WindowOptions()
+    if study.period or study.regions or isinstance(study.sites, Areas):
+        _check_whole(study, options, windows)
     smoother = Smoother(
         study.region.mesh,
         **asdict(options),
         transform=None if values.transform == "none" else values.transform,
         bounds=(values.minimum, values.maximum),
         year=study.year,
+        operator=study.operator(evolving=options.model == "parabolic"),
+        period=study.period,
+        regions=study.regions.polygons if study.regions else (),
     )
-    return smoothed(smoother, study, windows or WindowOptions())
+    return smoothed(smoother, study, windows)
+
+
+def _check_whole(study: Study, options: SmoothOptions, windows: WindowOptions) -> None:
+    if windows != WindowOptions():
+        raise InputError(
+            "With --cycle, --regions or polygons as data, the series is fitted whole. "
+            "Leave out --window and --scheduler."
+        )
+    layout = study.data.layout
+    if study.period is None:
+        time = time_basis(layout, options.knots)
+    else:
+        time = cyclic_basis(layout, study.period, options.knots)
+    check_memory(len(study.region.mesh.nodes), time.size, len(study.data))
