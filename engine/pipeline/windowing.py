@@ -14,7 +14,7 @@ from ..geometry.areas import Areas
 from ..methods.smoothing import Smoother, SmoothFit
 from ..windows.fit import WindowedFit
 from ..windows.schedule import knots_among
-from ..windows.sizes import fit_bytes, window_knots
+from ..windows.sizes import Size
 from ..windows.smoothing import smooth_in_windows
 from ..windows.workers import workers_at
 from .limits import MAX_BYTES
@@ -29,8 +29,9 @@ _FRAMES = 0.4  # a table of sites and dates that is so full has a knot on every 
 def smoothed(smoother: Smoother, study: Study, options: WindowOptions) -> AnyFit:
     if smoother.period or len(smoother.regions) or isinstance(study.sites, Areas):
         return smoother.fit(study.series.whole(), study.sites)  # these have no windows
-    series, nodes, knots = study.series, len(smoother.mesh.nodes), _knots(smoother, study)
-    sample = length = window_knots(nodes, len(knots), len(series))
+    series, knots = study.series, _knots(smoother, study)
+    size = Size(len(smoother.mesh.nodes), len(series.at_site), len(knots), len(series))
+    sample, length = size.sample_knots, size.window_knots
     if options.window is not None:
         length = max(1, options.window * len(knots) // len(series.times))
     if study.workshop is None or length >= len(knots):

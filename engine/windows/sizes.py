@@ -2,19 +2,39 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-_WINDOW_BYTES = 1.2e9
-_KNOTS = 40, 500  # in a window: with fewer the overlaps rule, and more no longer help the tuning
-_SLACK = 1.5  # a series of up to so many windows is fitted whole
+_BYTES_AT_ONCE = 1.5e9
+_SAMPLE_KNOTS = 32, 500  # more would no longer help the tuning
+_FEWEST_IN_A_WINDOW = 80  # with fewer knots, the overlaps take much of the time
+_SLACK = 1.5  # a series of up to so many samples is fitted whole
 
 
-def fit_bytes(nodes: int, knots: int, values: float) -> float:
-    """The peak of a tuned fit with error bars. docs/performance.md compares it with runs."""
-    return knots * (1e6 + 500.0 * nodes) + 300.0 * values
+@dataclass(frozen=True)
+class Size:
+    nodes: int
+    sites: int
+    knots: int
+    values: int
 
+    def peak_bytes(self, knots: int) -> float:
+        """Of a tuned fit to so many of the knots. docs/performance.md compares it with runs."""
+        return 3e8 + 2e4 * self.nodes + knots * self._bytes_per_knot
 
-def window_knots(nodes: int, knots: int, values: int) -> int:
-    """How many of a series' knots to fit at once."""
-    affordable = int(np.clip(knots * _WINDOW_BYTES / fit_bytes(nodes, knots, values), *_KNOTS))
-    return knots if knots <= _SLACK * affordable else affordable
+    @property
+    def sample_knots(self) -> int:
+        """How many to tune on."""
+        affordable = int(np.clip(_BYTES_AT_ONCE / self._bytes_per_knot, *_SAMPLE_KNOTS))
+        return self.knots if self.knots <= _SLACK * affordable else affordable
+
+    @property
+    def window_knots(self) -> int:
+        """A window has no trial fits, and takes about a third of a sample's memory per knot."""
+        return max(self.sample_knots, min(_FEWEST_IN_A_WINDOW, self.knots // 2))
+
+    @property
+    def _bytes_per_knot(self) -> float:
+        coarse_modes = min(self.nodes ** (2 / 3), max(self.sites, 60), 126)
+        return float(400 * coarse_modes**2 + 300 * (self.nodes + self.values / self.knots))
