@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Union
-
-import numpy as np
 
 from ..arrays import Floats
 from ..basis.knots import time_basis
@@ -30,17 +29,16 @@ def smoothed(smoother: Smoother, study: Study, options: WindowOptions) -> AnyFit
     if smoother.period or len(smoother.regions) or isinstance(study.sites, Areas):
         return smoother.fit(study.series.whole(), study.sites)  # these have no windows
     series, knots = study.series, _knots(smoother, study)
-    size = Size(len(smoother.mesh.nodes), len(series.at_site), len(knots), len(series))
+    size = _size(study, len(knots))
     sample, length = size.sample_knots, size.window_knots
     if options.window is not None:
         length = max(1, options.window * len(knots) // len(series.times))
     if study.workshop is None or length >= len(knots):
-        check_memory(nodes, len(knots), len(series))
+        check_memory(study, len(knots))
         if options.scheduler is not None:
             note("The series is one window, so the cluster is not used. --window would cut it.")
         return smoother.fit(series.whole(), study.sites)
-    longest = max(sample, length)
-    check_memory(nodes, longest, len(series) * longest / len(knots))
+    check_memory(study, len(knots), max(sample, length))
     with workers_at(options.scheduler) as workers:
         return smooth_in_windows(smoother, series, knots, (sample, length), workers, study.workshop)
 
@@ -52,16 +50,24 @@ def _knots(smoother: Smoother, study: Study) -> Floats:
     return time_basis(layout, smoother.knots).knots
 
 
-def check_memory(nodes: int, knots: int, values: float) -> None:
-    needed = fit_bytes(nodes, knots, values)
-    if needed > MAX_BYTES:
-        bare = fit_bytes(0, knots, values)
-        fitting = 0.8 * nodes * (MAX_BYTES - bare) / (needed - bare)  # meshes exceed their aim
-        remedy = "Use a shorter --window or period, or larger pixels"
-        if fitting >= 500:
-            remedy = f"Set --nodes to {np.round(fitting, -2):.0f} or fewer"
-        raise InputError(
-            f"A fit to {values:,.0f} values, on {nodes:,} nodes and {knots:,} knots in time, needs "
-            f"about {needed / 1e9:,.0f} GB of memory, and the limit is {MAX_BYTES / 1e9:.0f} GB. "
-            f"{remedy}."
-        )
+def check_memory(study: Study, knots: int, at_once: int | None = None) -> None:
+    """Refuse a fit that is too large, be it to all the knots or to some `at_once`."""
+    size, held = _size(study, knots), at_once or knots
+    needed = size.peak_bytes(held)
+    if needed <= MAX_BYTES:
+        return
+    # A mesh may exceed the size that was asked for.
+    counts = range(500, size.nodes, 100)
+    fitting = [n for n in counts if replace(size, nodes=n * 5 // 4).peak_bytes(held) <= MAX_BYTES]
+    remedy = "Use fewer --knots, a shorter period, or rasters with larger pixels"
+    if fitting:
+        remedy = f"Set --nodes to {fitting[-1]} or fewer"
+    raise InputError(
+        f"A fit on {size.nodes:,} nodes, with {held:,} knots in time and "
+        f"{size.values * held // knots:,} values at once, needs about {needed / 1e9:,.0f} GB "
+        f"of memory, and the limit is {MAX_BYTES / 1e9:.0f} GB. {remedy}."
+    )
+
+
+def _size(study: Study, knots: int) -> Size:
+    return Size(len(study.region.mesh.nodes), len(study.series.at_site), knots, len(study.series))

@@ -187,7 +187,7 @@ class _Median:
 
 def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> QuantileFit:
     knots = time_basis(study.data.layout, options.knots).knots
-    check_memory(len(study.region.mesh.nodes), len(knots), len(study.series))
+    check_memory(study, len(knots))
     regression = QuantileRegression(
         study.region.mesh,
         **asdict(options),

@@ -171,4 +171,4 @@ def _check_whole(study: Study, options: SmoothOptions, windows: WindowOptions) -
         time = time_basis(layout, options.knots)
     else:
         time = cyclic_basis(layout, study.period, options.knots)
-    check_memory(len(study.region.mesh.nodes), time.size, len(study.data))
+    check_memory(study, time.size)

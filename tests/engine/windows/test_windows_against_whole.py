@@ -73,7 +73,7 @@ def test_a_large_series_is_streamed_unasked_with_pictures(
 ):
     monkeypatch.setattr("shorefield.engine.pipeline.preparation._HELD", 4000)
     monkeypatch.setattr("shorefield.engine.windows.series._BLOCK", 1000)
-    monkeypatch.setattr("shorefield.engine.windows.sizes._KNOTS", (30, 30))
+    monkeypatch.setattr("shorefield.engine.windows.sizes._SAMPLE_KNOTS", (30, 30))
     streamed = smooth(lake, tmp_path / "out", nodes=30)
     assert streamed.summary["settings"]["windows"] == 2
     assert streamed.summary["data"] == windowed.summary["data"]
