@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,7 @@ from qgis.core import (
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
+    QgsProcessingUtils,
     QgsProperty,
     QgsRasterLayer,
 )
@@ -61,7 +63,8 @@ def parameter_for(name: str, default: Any, option: Option) -> QgsProcessingParam
         parameter = QgsProcessingParameterFeatureSource(*head, [_SHAPES[kind]], optional=True)
     else:
         parameter = QgsProcessingParameterString(*head, typed(default) or None, optional=True)
-    parameter.setHelp(tr(option.help))
+    either = " " + tr("Give a number, or the name or path of a raster.")
+    parameter.setHelp(tr(option.help) + either * (kind == "number|raster"))
     if option.expert:
         parameter.setFlags(parameter.flags() | versions.ADVANCED)
     return parameter
@@ -130,7 +133,18 @@ class Arguments:
             return tuple(versions.field_names(self.algorithm, *asked))
         if option.kind == "rasters":
             return tuple(self.rasters(name))
+        if option.kind == "number|raster":
+            return self._number_or_raster(value)
         return self.snapshot(name) if option.kind in _SHAPES else value
+
+    def _number_or_raster(self, value: Any) -> Any:
+        """A raster is a layer, a layer's name or id, or a path."""
+        with suppress(TypeError, ValueError):
+            return float(value)
+        layer = value
+        if isinstance(value, str):
+            layer = QgsProcessingUtils.mapLayerFromString(value, self.context, False)
+        return self.raster(layer) if isinstance(layer, QgsRasterLayer) else value
 
 
 def read(source: Any) -> Any:

@@ -43,6 +43,8 @@ def editor_for(option: Option, default: Any, value: Any, columns: Sequence[str])
         layers = layer_box(kinds, tr("none"))
         layers.setLayer(QgsProject.instance().mapLayer(value or ""))
         return Editor(layers, lambda: layer_id(layers.currentLayer()), layers.layerChanged)
+    if option.kind == "number|raster":
+        return _number_or_raster(value or "")
     line = QLineEdit(value or "")
     line.setPlaceholderText(typed(default) or tr("optional"))
     return Editor(line, lambda: line.text().strip(), line.textChanged)
@@ -86,6 +88,24 @@ def _one_of(choices: Sequence[str], value: Any, unset: str, default: Any) -> Edi
             box.addItem(choice, choice)
     box.setCurrentIndex(max(box.findData(value or ""), 0))
     return Editor(box, box.currentData, box.currentIndexChanged)
+
+
+def _number_or_raster(value: str) -> Editor:
+    box = _narrow(QComboBox(editable=True))
+    box.addItem("", "")
+    for layer in input_rasters():
+        box.addItem(layer.name(), layer.id())
+    box.lineEdit().setPlaceholderText(tr("a number or a raster"))
+    if box.findData(value) >= 0:
+        box.setCurrentIndex(box.findData(value))
+    else:
+        box.setEditText(value)
+
+    def chosen() -> Any:
+        picked = box.currentText() == box.itemText(box.currentIndex())
+        return box.currentData() if picked else box.currentText().strip()
+
+    return Editor(box, chosen, box.editTextChanged)
 
 
 def _narrow(box: QComboBox) -> Any:

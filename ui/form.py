@@ -42,11 +42,12 @@ class Form(QWidget):  # type: ignore[misc]
         self._layer_id: str | None = None
         self.editors: dict[str, Editor] = {}
 
-        self.data = layer_box(
-            versions.POINT_LAYERS | versions.PLAIN_TABLES | versions.RASTER_LAYERS
-        )
+        vectors = versions.POINT_LAYERS | versions.POLYGON_LAYERS | versions.PLAIN_TABLES
+        self.data = layer_box(vectors | versions.RASTER_LAYERS)
         self.data.setExcludedProviders(["wms", "arcgismapserver"])
-        self.data.setToolTip(tr("Points, a table, a raster with many dates, or one of a series."))
+        self.data.setToolTip(
+            tr("Points, polygons, a table, a raster with dates, or one of a series.")
+        )
         self.domain = layer_box(versions.POLYGON_LAYERS, tr("the area around the data"))
         self.domain.setToolTip(tr("The polygons to map, such as a lake."))
         self.only_selected = {self.data: QCheckBox(), self.domain: QCheckBox()}
@@ -105,10 +106,11 @@ class Form(QWidget):  # type: ignore[misc]
 
     def offer(self, active: QgsMapLayer | None) -> None:
         """Catch up with the project. Prefer the `active` layer, then the data of an earlier run."""
-        current = self.data.currentLayer()
-        candidates = [self.data.layer(row) for row in range(self.data.count())]
-        used = [layer for layer in (current, *candidates) if layer and _stored(layer)]
-        wanted = active if active in candidates else next(iter(used), current)
+        layers = [self.data.currentLayer(), *map(self.data.layer, range(self.data.count()))]
+        used = [layer for layer in layers if layer and _stored(layer)]
+        # Polygons are more often the domain, so they are the data only if the user says so.
+        likely = used + [layer for layer in layers if layer and not guesses.has_areas(layer)]
+        wanted = active if active in likely else next(iter(likely), None)
         self.data.setLayer(wanted)
         self._rebuild()
 

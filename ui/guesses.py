@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QStandardPaths
 
 from ..engine.errors import InputError
@@ -38,9 +38,12 @@ def other_dates(layer: QgsRasterLayer) -> list[str]:
 def domain() -> QgsVectorLayer | None:
     """The project's layer of polygons, if it has just one."""
     layers = QgsProject.instance().mapLayers().values()
-    vectors = (layer for layer in layers if isinstance(layer, QgsVectorLayer))
-    areas = [v for v in vectors if v.geometryType() == versions.AREAS]
+    areas = [layer for layer in layers if has_areas(layer)]
     return areas[0] if len(areas) == 1 else None
+
+
+def has_areas(layer: QgsMapLayer) -> bool:
+    return isinstance(layer, QgsVectorLayer) and layer.geometryType() == versions.AREAS
 
 
 def results_folder() -> Path:

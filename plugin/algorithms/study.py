@@ -48,7 +48,10 @@ class StudyAlgorithm(Algorithm):
             QgsProcessingParameterFeatureSource(
                 "POINTS", tr("Data as points"), [versions.ANY_TABLE], optional=True
             ),
-            tr("Points, or a table with coordinates. Give the data in one of the three ways."),
+            tr(
+                "Points, a table with coordinates or, for smooth, polygons with values. "
+                "Give the data in one of the three ways."
+            ),
         )
         self.add(
             QgsProcessingParameterRasterLayer("RASTER", tr("Data as one raster"), optional=True),
@@ -156,7 +159,7 @@ def _side_outputs(method: str) -> dict[str, tuple[Any, str]]:
     raster, table = QgsProcessingOutputRasterLayer, QgsProcessingOutputVectorLayer
     uncertainty = {"std_error.tif": (raster, tr("Standard error"))}
     own = {
-        "smooth": uncertainty,
+        "smooth": {**uncertainty, "means.csv": (table, tr("Means over the regions"))},
         "sli": uncertainty,
         "quantile": {f"{CHANCE}.tif": (raster, tr("Probability above the threshold"))},
         "fpca": {

@@ -127,3 +127,20 @@ def test_the_plugin_may_be_unloaded_during_a_run(window, tmp_path):
     assert APP.processingRegistry().providerById("shorefield") is None
     assert not window.toolbar.actions() + window.menuBar().actions()
     assert not window.results.exists()
+
+
+def test_a_diffusivity_is_typed_or_picked_among_the_rasters(window, tmp_path):
+    mixing = images(tmp_path / "mixing.tif", [0])
+    form = window.dialog(stations()).form
+    form.editors["diffusivity"].widget.setEditText(" 2.5")
+    assert form.parameters()["DIFFUSIVITY"] == "2.5"
+    form.editors["diffusivity"].widget.setCurrentIndex(1)
+    form.method.setCurrentIndex(0)
+    form.offer(None)
+    assert form.parameters()["DIFFUSIVITY"] == mixing.id()
+
+
+def test_an_active_layer_of_polygons_is_the_domain_not_the_data(window):
+    domain, points = lake(), stations()
+    form = window.dialog(domain).form
+    assert (form.data.currentLayer(), form.domain.currentLayer()) == (points, domain)
