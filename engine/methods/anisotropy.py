@@ -1,24 +1,34 @@
-"""The direction in which patterns are drawn out, and by how much, as the data show it."""
+"""The direction in which patterns are drawn out, and by how much, as the data show it.
+
+Both are tuned together with the smoothing, as the vector log(ratio) × (cos, sin) of twice the
+direction, which passes smoothly through isotropy.
+"""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.optimize import minimize
 
 from ..arrays import Floats
 from ..basis.knots import time_basis
-from ..basis.models import adaptive
+from ..basis.models import Model, adaptive
 from ..basis.operator import Operator, stretched
 from ..errors import InputError
-from ..feedback import portion
+from ..geometry.areas import Areas
 from ..geometry.mesh import Location, Mesh
 from ..observations import Observations
 from ..parallel import in_threads
-from ..validation.tuning import independent
+from ..solve.penalty import Penalty
+from ..solve.system import ROUGH, System
+from ..validation.tuning import independent, search
 from .problem import Problem, on_mesh
-from .smoothing.tuner import Tuner
 
 _LARGEST_RATIO = 10.0
+_ENOUGH = 40_000  # values
+_UNIT = 3.0  # of log θ, as which the search sees a unit of the stretch
+_NUDGE = 1e-4
+_COARSE = 30  # modes: each step of the search needs a new factorisation, so a small one
 
 
 def estimate_anisotropy(
@@ -26,32 +36,57 @@ def estimate_anisotropy(
 ) -> tuple[float, float]:
     """The direction and the ratio, as `stretched` takes them, that best predict withheld values."""
     data, located = on_mesh(data, mesh, sites)
-    time = time_basis(data.layout)
+    data = data if isinstance(located, Areas) else _middle_dates(data)
+    time, values = time_basis(data.layout), data.value - data.value.mean()
+    known = data.covariates - data.covariates.mean(axis=0)
+    if known.size:
+        values = values - known @ np.linalg.lstsq(known, values, rcond=None)[0]
 
-    def problem_at(stretch: Floats) -> Problem:
-        return Problem(adaptive(mesh, time, Operator(stretched(*_polar(stretch)))), data, located)
+    def model_at(stretch: Floats) -> Model:
+        return adaptive(mesh, time, Operator(stretched(*_polar(stretch))))
 
-    stretch: Floats = np.zeros(2)  # log(ratio) × (cos, sin) of twice the direction
-    even = problem_at(stretch)
-    tuner, theta = Tuner(even, None), even.model.start(data.weights)
-    if not tuner.holdout.folds:
+    even = Problem(model_at(np.zeros(2)), data, located)
+    folds = even.holdout().folds
+    if not folds:
         raise InputError("There are too few values to estimate anisotropy. Give it, or omit it.")
-    evidence = independent(int(np.any(tuner.holdout.folds, axis=0).sum()))
+    latest: dict[int, tuple[Floats | None, Floats | None]] = {}
 
-    def objective(stretch: Floats) -> float:
-        trials = tuner.trials(problem_at(stretch).quick_system)
-        errors = np.concatenate(in_threads(lambda t: t.errors(theta, np.empty(0)), trials))
-        return float(evidence * np.log(np.mean(errors**2) + 1e-300) + stretch @ stretch)
+    def loss(weights: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
+        theta, stretch = weights[:-2], np.log(weights[-2:]) / _UNIT
+        problem = Problem(model_at(stretch), data, located)
+        design, terms, modes = problem.design, problem.model.terms, problem.modes
+        nudged = [Penalty(model_at(stretch + step).terms, theta) for step in _NUDGE * np.eye(2)]
 
-    # The smoothing and the stretch depend on each other, so they are tuned in turns.
-    for turn, step in enumerate((0.7, 0.3)):
-        with portion(turn / 2, (turn + 1) / 2, "Estimating anisotropy"):
-            tuned = Tuner(problem_at(stretch), None).on_holdout(theta, theta > 0)
-            theta = tuned.choice.theta
-            corners = stretch + step * np.array([[1, 0], [-0.5, 0.87], [-0.5, -0.87]])
-            options = {"initial_simplex": corners, "maxfev": 14}
-            stretch = minimize(objective, stretch, method="Nelder-Mead", options=options).x
-    return _polar(stretch)
+        def squares_and_slopes(number: int) -> Floats:
+            """One adjoint solve gives the slopes for any change of the penalty."""
+            withheld, (field, adjoint) = folds[number], latest.get(number, (None, None))
+            solver = System(design, data.weights * ~withheld, terms, modes, _COARSE).at(theta)
+            field = solver.fit(values, field, ROUGH / 3).coefficients
+            errors = withheld * (values - design.values(field))
+            pull = 2 * data.weights * errors
+            adjoint = solver.solve(design.gathered(pull), adjoint, ROUGH).coefficients
+            latest[number] = field, adjoint
+            by_theta = solver.penalty.slopes(adjoint, field)
+            moved = np.array([np.vdot(adjoint, penalty @ field) for penalty in nudged])
+            by_stretch = (moved - by_theta.sum()) / _NUDGE / _UNIT
+            return np.concatenate([[pull @ errors / 2], by_theta, by_stretch])
+
+        total = np.sum(in_threads(squares_and_slopes, range(len(folds))), axis=0)
+        return float(total[0]), total[1:], shares
+
+    start = np.append(even.model.start(data.weights), [1.0, 1.0])
+    evidence = independent(int(np.any(folds, axis=0).sum()))
+    return _polar(np.log(search(loss, start, start > 0, evidence).theta[-2:]) / _UNIT)
+
+
+def _middle_dates(data: Observations) -> Observations:
+    """Of a long series, a stretch that holds enough values for two numbers."""
+    layout = data.layout
+    counts = np.bincount(layout.date, minlength=len(layout.times))
+    kept = np.abs(np.cumsum(counts) - counts / 2 - len(data) / 2) <= (_ENOUGH + counts) / 2
+    data = data.subset(kept[layout.date])
+    layout = replace(data.layout, times=layout.times[kept], date=data.layout.date - kept.argmax())
+    return Observations.on_layout(layout, data.value, data.covariates, data.weights)
 
 
 def _polar(stretch: Floats) -> tuple[float, float]:
