@@ -50,8 +50,9 @@ def read_records(
     _note_guesses(table, columns, options)
 
     values = _measured(value, table, options, sieve, "no value")
+    named = [table.column(name, "--covariates") for name in options.covariates]
     if not options.as_is:
-        _check_one_quantity(table, [*taken, value.name], sieve.kept)
+        _check_one_quantity(table, [*taken, value.name, *(c.name for c in named)], sieve.kept)
     if station is not None:
         station = station.stripped()
         _check_stations(station.take(sieve.kept), site[sieve.kept])
@@ -62,12 +63,11 @@ def read_records(
     if options.weights is not None:
         weights = _weights(table.column(options.weights, "--weights"), table, options, sieve)
     covariates = {}
-    for name in options.covariates:
-        column = table.column(name, "--covariates")
+    for column in named:
         if column is value:
-            raise InputError(f"'{name}' is the value itself. Take it out of --covariates.")
+            raise InputError(f"'{column.name}' is the value itself. Take it out of --covariates.")
         covariates[column.name] = _covariate(column, table, options, sieve)
-    sift_repeats(table, site, t, clock, options, sieve)
+    sift_repeats(table, site, t, clock, named, options, sieve)
     if clock == "none":
         columns = ColumnNames(value=columns.value, station=columns.station)
     return Records(t, clock, values, value.units, columns, stations, weights, covariates)

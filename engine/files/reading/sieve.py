@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
@@ -9,7 +11,7 @@ from ...errors import InputError
 from ...feedback import warn
 from ..datasets import Clock
 from .options import ReadOptions
-from .table import Table
+from .table import Column, Table
 
 
 class Sieve:
@@ -72,14 +74,21 @@ def seen_before(*keys: Floats | Ints) -> Mask:
 
 
 def sift_repeats(
-    table: Table, site: Ints, t: Floats, clock: Clock, options: ReadOptions, sieve: Sieve
+    table: Table,
+    site: Ints,
+    t: Floats,
+    clock: Clock,
+    covariates: Sequence[Column],
+    options: ReadOptions,
+    sieve: Sieve,
 ) -> None:
+    """Rows that differ in a covariate, such as their depth or their unit, are no repeats."""
     if not seen_before(site, np.where(sieve.kept, t, np.nan)).any():
         return
     if not options.as_is:
         own = [column.index for column in table.columns if column.name.lower() != "fid"]
         sieve.drop(seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
-    again = seen_before(site, np.where(sieve.kept, t, np.nan))
+    again = seen_before(site, np.where(sieve.kept, t, np.nan), *(c.index for c in covariates))
     if again.any() and not options.as_is:
         advice = ""
         if clock == "none":

@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from xml.etree import ElementTree  # nosec B405: see _Builder
+from typing import IO
+from xml.etree import ElementTree  # nosec B405: see _Prolog
 from zipfile import BadZipFile, ZipFile
 
 from ...errors import InputError
@@ -27,19 +28,30 @@ Rows = dict[int, list[Cell]]
 Element = ElementTree.Element
 
 
-class _Builder(ElementTree.TreeBuilder):
+class _Prolog:
     """No workbook declares a document type, and without one XML has no entities to blow up."""
+
+    over = False
 
     def doctype(self, *declaration: object) -> None:
         raise ValueError("a document type")
 
+    def start(self, *element: object) -> None:
+        self.over = True
 
-def _parser() -> ElementTree.XMLParser:
-    return ElementTree.XMLParser(target=_Builder())  # nosec B314
+
+def _opened(archive: ZipFile, member: str) -> IO[bytes]:
+    prolog = _Prolog()
+    parser = ElementTree.XMLParser(target=prolog)  # nosec B314
+    with archive.open(member) as file:
+        while not prolog.over and (piece := file.read(4096)):
+            parser.feed(piece)
+    return archive.open(member)
 
 
 def _root(archive: ZipFile, member: str) -> Element:
-    return ElementTree.fromstring(archive.read(member), _parser())  # nosec B314
+    with _opened(archive, member) as file:
+        return ElementTree.parse(file).getroot()  # nosec B314
 
 
 def read_sheet(path: Path, sheet: str | None) -> Rows:
@@ -130,8 +142,8 @@ class _Workbook:
         return rows
 
     def _row_elements(self, sheet: str) -> Iterator[Element]:
-        with self.archive.open(self.sheets[sheet]) as member:
-            for _, element in ElementTree.iterparse(member, parser=_parser()):  # nosec B314
+        with _opened(self.archive, self.sheets[sheet]) as member:
+            for _, element in ElementTree.iterparse(member):  # nosec B314
                 if element.tag.endswith("}row"):
                     checkpoint()
                     yield element

@@ -8,6 +8,9 @@ import openpyxl
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
+from shorefield.engine.files.headless_gis import HeadlessGis
+from shorefield.engine.files.reading import ReadOptions, read_data
+
 HEADER = "station,lon,lat,time,value\n"
 BODY = """\
 Zürich,8.541,47.376,2020-01-05,12.5
@@ -244,3 +247,11 @@ def test_data_frame(read, saved):
     pandas = pytest.importorskip("pandas")
     frame = pandas.read_csv(saved(CLEAN), parse_dates=["time"])
     assert rows(read(frame)) == rows(read(frame.set_index("time"))) == ROWS
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_that_differ_in_a_covariate_are_no_repeats(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("lon,lat,time,unit,value\n9,45,1,a,3\n9,45,1,b,4\n")
+    points = read_data(path, ReadOptions(covariates=("unit",)), HeadlessGis())
+    assert points.value.tolist() == [3, 4]
