@@ -59,17 +59,17 @@ def fit_centre(
     with portion(0.0, 0.45, "Tuning"):
         ties = _against_overshoot(problem) if is_network else None
         field = TunedField(problem, folds, rest, loss, start, background, ties)
-    errors, at_sites = np.concatenate(field.errors), None
-    with portion(0.45, 0.8, "Tuning"):
-        if is_network and _patterns_last(field, start * _lasting(problem), errors, ~new):
-            outages = [_at_known_sites(problem, withheld) for withheld in folds]
-            outages = [withheld for withheld in outages if withheld.any()]
-            at_sites = TunedField(
-                problem, outages, rest, loss, start * _lasting(problem), background
-            )
-            errors[~new] = np.concatenate(at_sites.errors)
-    with portion(0.8, 1.0, "Fitting"):
-        uncertainty, spread = _uncertainty(problem, folds, field, errors, background)
+    with portion(0.45, 0.6, "Fitting"):
+        uncertainty, spread = _uncertainty(problem, folds, field, background)
+    errors, at_sites, lasting = np.concatenate(field.errors), None, start * _lasting(problem)
+    if is_network and _patterns_last(field, lasting, errors, ~new):
+        outages = [known for mask in folds if (known := _at_known_sites(problem, mask)).any()]
+        with portion(0.6, 0.9, "Tuning"):
+            second = TunedField(problem, outages, rest, loss, lasting, background)
+        with portion(0.9, 1.0, "Fitting"):
+            doubt, spread[~new] = _uncertainty(problem, outages, second, background)
+        errors[~new] = np.concatenate(second.errors)
+        at_sites = second.as_fit(mean, model.baseline, doubt)
 
     kept = np.arange(len(rows))
     if background:
@@ -79,7 +79,7 @@ def fit_centre(
     heights = (data.value - covariates @ beta)[rows] - errors
     return Centre(
         field.as_fit(mean, model.baseline, uncertainty),
-        at_sites.as_fit(mean, model.baseline) if at_sites else None,
+        at_sites,
         field.choice.theta,
         beta,
         variances,
@@ -146,7 +146,6 @@ def _uncertainty(
     problem: Problem,
     folds: Sequence[Mask],
     field: TunedField,
-    errors: Floats,
     background: BackgroundModel | None,
 ) -> tuple[Uncertainty, Floats]:
     """The variance of an error at any place and time, and its root at the withheld values."""
@@ -170,6 +169,7 @@ def _uncertainty(
         return np.column_stack([of_field, 1 / data.weights[rows], of_new])
 
     parts = np.vstack([sources(fold, other) for fold, other in zip(folds, others)])
+    errors = np.concatenate(field.errors)
     guess = spread_of(errors) ** 2 / np.median(parts[:, :2].sum(axis=1))
     factors = np.array([guess, guess, 1.0])
     if np.mean(errors != 0) > 0.1:

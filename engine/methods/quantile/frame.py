@@ -24,12 +24,14 @@ class Frame:
     local: SmoothFit  # the logarithm of its factor at each place and time
 
     def at(self, places: Places, t: Floats) -> tuple[Floats, Floats]:
-        centre, upper = self.centre.evaluate(places, t, ("estimate", "obs_upper")).values()
-        spread = (upper - centre) / Z95
+        columns = "estimate", "obs_upper"
+        found = np.array(list(self.centre.evaluate(places, t, columns).values()))
         if self.at_sites and self.at_sites.sites:
             measured = self.at_sites.sites.find(places) >= 0
             if measured.any():
-                centre = np.where(measured, self.at_sites.evaluate(places, t)["estimate"], centre)
+                own = list(self.at_sites.evaluate(places, t, columns).values())
+                found = np.where(measured, own, found)
+        centre, spread = found[0], (found[1] - found[0]) / Z95
         factor = np.interp(centre, *self.trend) + self.local.evaluate(places, t)["estimate"]
         return centre, np.maximum(spread * np.exp(factor), 1e-100)
 

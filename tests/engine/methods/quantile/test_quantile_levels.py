@@ -84,7 +84,9 @@ def test_the_levels_hold_in_outages_where_they_lie_further_apart():
     lost = np.repeat(rng.random(len(t) // 8) < 0.2, 8)
     data = Observations(x, y, t, np.where(lost, np.nan, value))
     low, high = QuantileRegression(square(7), (0.1, 0.9)).fit(data).predict(x, y, t)
-    assert np.mean(((low < value) & (value < high))[lost]) == pytest.approx(0.8, abs=0.06)
+    # The errors in one outage are alike, so the outages are what is counted.
+    doubt = np.sqrt(0.8 * 0.2 / (lost.sum() / 8))
+    assert np.mean(((low < value) & (value < high))[lost]) == pytest.approx(0.8, abs=2 * doubt)
     assert np.mean((high - low)[lost]) > 1.2 * np.mean((high - low)[~lost])
 
 
