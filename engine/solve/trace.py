@@ -30,5 +30,5 @@ class Trace:
             self._starts[seed] = solution.coefficients
             return float(np.vdot(right, solution.coefficients))
 
-        probes = int(np.clip(3e4 / len(system.weights), 2, 16))
+        probes = int(np.clip(3e4 / len(system.weights), 1, 16))
         return float(np.mean(in_threads(probe, range(probes))))

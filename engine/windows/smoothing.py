@@ -65,9 +65,11 @@ def smooth_in_windows(
     return WindowedFit(replace(pilot.common, facts=facts), schedule.seams, shelf.joined(names))
 
 
-def _inputs(series: Series, *settings: Any) -> Iterator[Any]:
-    """All that the result depends on."""
-    yield __version__, settings, series.sites, series.times
+def _inputs(series: Series, smoother: Smoother, *settings: Any) -> Iterator[Any]:
+    """All that the result depends on. An operator may hold functions, so its values count."""
+    equation = smoother.operator and smoother.operator.on(smoother.mesh)
+    yield __version__, replace(smoother, operator=None), equation, settings
+    yield series.sites, series.times
     for data in series.blocks():
         yield data.layout, data.value, data.covariates, data.weights
 
