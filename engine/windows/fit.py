@@ -43,7 +43,7 @@ class WindowedFit:
         """As `SmoothFit.evaluate` does."""
         t = np.asarray(t, dtype=float)
         t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
-        if not t.size:
+        if not t.size or not len(self._seams):
             return self._window(0).evaluate(places, t, columns)
         # Whole in a window's own time, and in between on a seam.
         steps = np.arange(len(self._seams) + 1).repeat(2)[1:-1]

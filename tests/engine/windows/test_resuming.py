@@ -10,10 +10,13 @@ class Interrupter(Feedback):
     """Stops a run once two of its windows are on the disk."""
 
     def __init__(self, out):
-        self.out = out
+        self.out, self.stopped = out, False
+
+    def progress(self, share, stage):
+        self.stopped = stage == "Fitting windows" and len(kept_windows(self.out)) >= 2
 
     def cancelled(self):
-        return len(kept_windows(self.out)) >= 2
+        return self.stopped
 
 
 def kept_windows(out):
