@@ -27,7 +27,7 @@ class Schedule:
         starts, ends = (np.clip(cuts + side * half_seam, 0, steps) for side in (-1, 1))
         # Only values make the field forget, so a window reaches on through a time that has few.
         before = values_before(series, knots)
-        needed = reach * before[-1] / len(knots) / 2
+        needed = reach * before[-1] / max(np.count_nonzero(np.diff(before)), 1)
         firsts = np.minimum(starts - reach, np.searchsorted(before, before[starts] - needed) - 1)
         lasts = np.maximum(ends + reach, np.searchsorted(before, before[ends] + needed))
         windows = [knots[max(first, 0) : last + 1] for first, last in zip(firsts, lasts[1:])]
