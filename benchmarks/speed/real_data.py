@@ -57,7 +57,7 @@ def solve(peers: Peers) -> list[bool]:
         theirs = measured(sys.executable, HERE / "one_solve.py", "lu", "lu.npy", cap=peers.cap)
     except OverCap:
         print(f"  {'sparse LU':24}stopped at the cap of {peers.cap} s CPU")
-        return []
+        return [judged("More than so many times as fast", peers.cap / ours.cpu, least=100)]
     near, exact = np.load("ours.npy"), np.load("lu.npy")
     print(f"  {'sparse LU':24}{theirs}  {exact.shape[0]} nodes × {exact.shape[1]} splines")
     return [
