@@ -42,7 +42,8 @@ def in_square(u: Floats, v: Floats, day: Ints, value: Floats) -> Features:
 
 
 def fitted(data: Features, out: Path, **options: Any) -> Result:
-    return smooth(data, out, domain=box(0, 0, SIDE, SIDE), crs="none", **options)
+    result: Result = smooth(data, out, domain=box(0, 0, SIDE, SIDE), crs="none", **options)
+    return result
 
 
 def plume_errors(seed: int, out: Path) -> list[float]:

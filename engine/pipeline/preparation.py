@@ -108,6 +108,13 @@ def _study_of_areas(
     areas: Areas, outline: Outline | None, settings: Settings, surveyor: Surveyor
 ) -> Study:
     gis, options, parcels = surveyor.gis, settings[StudyOptions], Parcels.of(areas)
+    if options.covariate_rasters:
+        raise InputError(
+            "--covariate-rasters are sampled at points, and the data are polygons. Add their "
+            "zonal means to the layer, and name those with --covariates."
+        )
+    if settings[OutputOptions].fitted:
+        raise InputError("--fitted is for points. Give the polygons as --regions for their means.")
     layer = Features(areas.name, parcels.polygons, {}, areas.crs)
     domain, projection = outline or surveyor.outline(layer)
     parcels = replace(parcels, polygons=surveyor.projected(layer, projection).geometries)
@@ -117,11 +124,6 @@ def _study_of_areas(
     found = AreasOnMesh.of(region.mesh, parcels.polygons).found
     if not found.any():
         raise _nothing_inside(areas.name, x, y, domain, projection)
-    if options.covariate_rasters:
-        raise InputError(
-            "--covariate-rasters are sampled at points, and the data are polygons. Add their "
-            "zonal means to the layer, and name those with --covariates."
-        )
     kept, dropped = _usable(found[parcels.number], areas.covariates, areas.dropped)
     rows = np.flatnonzero(kept)
     parcels.warn_of_overhang(domain, rows)

@@ -103,9 +103,10 @@ class Study:
         """What was understood, in plain types, for a dialog and for the summary."""
         layout, region = self.data.layout, self.region
         first, last = label_times(layout.times[[0, -1]], self.clock)
+        kind = "polygons" if isinstance(self.sites, Areas) else "points"
         return {
             "name": self.source.name,
-            "kind": "points" if self.frames is None else "rasters",
+            "kind": kind if self.frames is None else "rasters",
             "variable": self.columns.value,
             "units": self.source.units,
             "values": len(self.series),

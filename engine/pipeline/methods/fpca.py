@@ -25,6 +25,7 @@ from ...places import Places
 from ..limits import MAX_CELLS, MAX_MAPS
 from ..method import Layer, Method
 from ..outputs import Easel
+from ..physics.options import PhysicsOptions
 from ..settings import Settings
 from ..study import Study
 from ..timeline import YEAR
@@ -67,7 +68,8 @@ class Fpca(Method[FpcaFit]):
         "Shows the few smooth patterns by which years, or other units, differ from their mean, and "
         "how strong each is in each unit (functional principal components). Gaps do no harm."
     )
-    own_options = validation_options = (FpcaOptions,)
+    own_options = (FpcaOptions, PhysicsOptions)
+    validation_options = (FpcaOptions,)
 
     def fit(self, study: Study, settings: Settings) -> FpcaFit:
         if study.covariates.members:
@@ -158,7 +160,8 @@ def _fit(study: Study, options: FpcaOptions) -> FpcaFit:
         raise InputError(f"The data have no dates, so they have no {unit}s. Give --unit date.")
     if study.covariates.members:  # `validate` has them for the other methods
         data = Observations.on_layout(data.layout, data.value, None, data.weights)
-    return FunctionalPCA(study.region.mesh, **settings).fit(data, unit, study.sites)
+    analysis = FunctionalPCA(study.region.mesh, **settings, operator=study.operator())
+    return analysis.fit(data, unit, study.sites)
 
 
 def _has_years(study: Study) -> bool:

@@ -22,6 +22,7 @@ from ...places import Places
 from ..canvas import evaluated
 from ..method import Layer, Method, Predictor
 from ..outputs import Easel
+from ..physics.options import PhysicsOptions
 from ..settings import Settings
 from ..study import Study
 from ..windowing import check_memory
@@ -89,7 +90,7 @@ class Quantile(Method[QuantileFit]):
         "Maps, for every date, the values that chosen shares of the measurements stay under, such "
         "as 90% or 99%. With a limit, it also maps how likely that is to be passed."
     )
-    own_options = (QuantileOptions, ValueOptions)
+    own_options = (QuantileOptions, ValueOptions, PhysicsOptions)
     validation_options = (ValueOptions,)
     flags_outliers = False
 
@@ -194,6 +195,7 @@ def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> Quanti
         transform=None if values.transform == "none" else values.transform,
         bounds=(values.minimum, values.maximum),
         year=study.year,
+        operator=study.operator(),
     )
     return regression.fit(study.series.whole(), study.sites)
 

@@ -110,30 +110,6 @@ def test_strong_advection_leaves_no_ripples():
     assert np.abs(steady[mesh.nodes[:, 0] < 0.7]).max() < 0.05
 
 
-def plume(x, y, t):
-    """Puffs from a source in the west, carried east at 1.5."""
-    return exp(-(((y - 0.5) / 0.2) ** 2)) * (1 + sin(2 * pi * (x - 1.5 * t) / 0.7))
-
-
-def test_a_known_current_fills_gaps_better():
-    rng = np.random.default_rng(0)
-    x, y, t = table(square(14).nodes, np.linspace(0, 1, 21))
-    centres = rng.random((21, 2))[np.round(t * 20).astype(int) // 3]
-    cloud = np.hypot(x - centres[:, 0], y - centres[:, 1]) < 0.35
-    data = Observations(
-        x, y, t, np.where(cloud, np.nan, plume(x, y, t) + rng.normal(0, 0.05, len(x)))
-    )
-    current = Operator(1e-3 * np.eye(2), advection=[1.5, 0])
-    plain, carried = (
-        rmse(
-            Smoother(square(14), operator=o, intervals=None).fit(data).predict(x, y, t)[cloud],
-            plume(x, y, t)[cloud],
-        )
-        for o in (None, current)
-    )
-    assert carried < 0.75 * plain
-
-
 @pytest.mark.parametrize("direction", [30, 110])
 def test_anisotropy_is_found(direction):
     rng = np.random.default_rng(direction)

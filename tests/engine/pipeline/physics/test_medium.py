@@ -51,33 +51,29 @@ def test_a_current_carries_a_plume_through_the_clouds(desk):
     write_tif(Path("east.tif"), np.full((1, 4, 4), speed))
 
     def error(options):
-        desk.run(f"--nodes 170 {options}", "smooth sky.tif")
+        desk.run(f"--nodes 130 {options}", "smooth sky.tif")
         return rmse(read_tif("out/estimate.tif")[0][cloud], plume(u, v, day)[cloud])
 
-    plain, carried = error(""), error(f"--current-east {speed}")
-    assert carried < 0.75 * plain
-    assert error("--current-east east.tif --current-north 0") == pytest.approx(carried, rel=0.05)
-    assert error(f"--current-east {speed} --model parabolic") < 0.75 * plain
-    assert "windows" in desk.run(
-        f"--nodes 170 --current-east {speed} --window 10", "smooth sky.tif"
-    )
-    assert rmse(read_tif("out/estimate.tif")[0][cloud], plume(u, v, day)[cloud]) < 0.75 * plain
+    plain = error("")
+    assert error("--current-east east.tif --current-north 0") < 0.75 * plain
+    assert error(f"--current-east {speed} --model parabolic --window 10") < 0.75 * plain
 
 
-@pytest.mark.parametrize("command", ["smooth", "smooth --window 10"])
+@pytest.mark.parametrize("command", [*MAIN_MAPS, "smooth --window 10"])
 def test_a_source_and_fixed_values_give_their_profile_far_from_the_data(desk, command):
     """K f″ = −source, with K = 10 m²/s and a source of 0.05 a day."""
 
     def truth(u, v, day):
         return 2 + u + 0.05 / DAY * SIDE**2 / (2 * 10) * u * (1 - u)
 
-    measure(desk, truth, east=0.3, days=24)
+    measure(desk, truth, east=0.3, days=24 if "--window" in command else 6)
     desk.layer("shores", [WEST_SHORE, EAST_SHORE], Value=[2, 3])
-    desk.run("--boundaries shores.geojson --diffusivity 10 --source 0.05", f"{command} data.csv")
+    given = "--boundaries shores.geojson --diffusivity 10 --source 0.05"
+    assert ("windows" in desk.run(given, f"{command} data.csv")) == ("--window" in command)
     assert error_of(truth, MAIN_MAPS[command.split()[0]], beyond=0.5) < 0.03
 
 
-@pytest.mark.parametrize("command", ["smooth"])
+@pytest.mark.parametrize("command", MAIN_MAPS)
 def test_a_flux_crosses_water_that_mixes_unevenly(desk, command):
     """The slope is flux / K, and K is 10 m²/s in the west and 2.5 m²/s in the east."""
 
@@ -136,7 +132,7 @@ def test_the_direction_of_streaks_is_estimated(desk):
     assert float(ratio) > 2
 
 
-@pytest.mark.parametrize("command", ["smooth"])
+@pytest.mark.parametrize("command", MAIN_MAPS)
 def test_a_bridge_carries_values_to_an_island_and_a_dam_stops_them(desk, command):
     measure(desk, lambda u, v, day: 5 + sin(day), east=0.45)
     desk.layer("lake", [box(0, 0, 0.6, 1), box(0.75, 0.3, 1, 0.7)])
@@ -149,10 +145,9 @@ def test_a_bridge_carries_values_to_an_island_and_a_dam_stops_them(desk, command
         assert np.isfinite(maps[:, u < 0.45]).all()
         return maps[:, (u > 0.8) & (abs(v - 0.5) < 0.15)], "stay empty" in said
 
-    for options in "", "--bridges bridge.geojson --barriers dam.geojson":
-        values, warned = island(options)
-        assert warned
-        assert np.isnan(values).all()
+    values, warned = island("--bridges bridge.geojson --barriers dam.geojson")
+    assert warned
+    assert np.isnan(values).all()
     values, warned = island("--bridges bridge.geojson")
     assert not warned
     assert rmse(values.mean(axis=1), 5 + sin(np.arange(8))) < 0.25

@@ -9,10 +9,11 @@ import pytest
 import rasterio
 from made_up import WEST, read_csv, read_tif, write_csv, write_tif
 from numpy import pi, sin
-from shapely.geometry import LineString, Polygon, box
+from shapely.geometry import LineString, Polygon, box, shape
 from squares import rmse
 
 from shorefield.engine import predict, smooth
+from shorefield.engine.files.gis import Features
 
 EDGES = [0, 0.15, 0.3, 0.5, 0.8, 1]
 SPANS = list(zip(EDGES, EDGES[1:]))
@@ -95,6 +96,26 @@ def test_means_over_regions_match_the_maps_and_the_truth(desk):
     assert (errors[0] < read_tif("out/std_error.tif")[0][:, east < 0.5].mean(axis=1)).all()
 
 
+@pytest.mark.parametrize("kind", ["points", "polygons"])
+def test_a_covariate_of_towns_in_venice_province_is_recovered(shared, tmp_path, no_pictures, kind):
+    path, rng = shared / "data" / "polygons" / "venice_province.geojson", np.random.default_rng(0)
+    province = shape(json.loads(path.read_text())["features"][0]["geometry"])
+    corners = np.mgrid[11.9:13.2:0.13, 45:45.9:0.1].reshape(2, -1).T
+    towns = [box(x, y, x + 0.13, y + 0.1).intersection(province) for x, y in corners]
+    towns = [town for town in towns if town.area > 2e-3]
+    town, year = np.indices((len(towns), 8)).reshape(2, -1)
+    places = towns if kind == "polygons" else [town.representative_point() for town in towns]
+    lon, lat = np.array([place.centroid.coords[0] for place in places])[town].T
+    beds = rng.exponential(0.5, len(towns))[town] * rng.lognormal(0, 0.3, len(town))
+    waste = rng.normal(200 * (lon - lat * sin(year / 3) / 100) + 30 * beds, 10)
+    columns = {"year": (2001 + year).tolist(), "waste": waste.tolist(), "beds": beds.tolist()}
+    data = Features("towns", [places[k] for k in town], columns, None)
+    result = smooth(data, tmp_path, domain=path, crs="EPSG:4326", covariates="beds", nodes=150)
+    [effect] = result.summary["coefficients"]
+    assert result.summary["data"]["kind"] == kind
+    assert 20 < effect["lower"] < 30 < effect["upper"] < 40
+
+
 def test_data_without_times_give_one_map(shared, tmp_path, no_pictures):
     folder = shared / "data" / "aral_chlorophyll"
     result = smooth(folder / "observations.csv", tmp_path, domain=folder / "domain.geojson")
@@ -114,6 +135,7 @@ def test_data_without_times_give_one_map(shared, tmp_path, no_pictures):
         ("smooth data.csv", "--regions far.geojson", "No polygon of far.geojson lies in"),
         ("smooth data.csv", "--totals area", "is for values of polygons"),
         ("smooth towns.geojson", "--totals time", "need periods"),
+        ("smooth towns.geojson", "--fitted", "Give the polygons as --regions"),
         ("smooth far.geojson", "", "No value of far.geojson lies inside the domain"),
         ("quantile towns.geojson", "", "only smooth takes"),
     ],
