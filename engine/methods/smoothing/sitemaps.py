@@ -62,13 +62,15 @@ class SiteMaps:
 
     def choose_jointly(self, weights: Floats, numbers: Floats) -> float:
         """The smoothing that best predicts each of a few sites' (S, k) numbers from the others."""
-        errors = []
-        for smoothing in _SMOOTHINGS:
+        identity = np.eye(len(weights))
+
+        def error(smoothing: float) -> float:
             checkpoint()
-            identity = np.eye(len(weights))
             left = identity - self.space @ self.solver(weights, smoothing)(identity)
-            errors.append(weights @ (np.sum((left @ numbers) ** 2, axis=1) / np.diag(left) ** 2))
-        return float(_SMOOTHINGS[np.argmin(errors)])
+            return float(weights @ (np.sum((left @ numbers) ** 2, axis=1) / np.diag(left) ** 2))
+
+        roughly = min(_SMOOTHINGS[::2], key=error)
+        return float(min(roughly * 10 ** (np.arange(-3, 4) / 7), key=error))
 
     def variance(self, weights: Floats, smoothing: float) -> Floats:
         """(N,) of a map, over the variance about it, from random maps."""
