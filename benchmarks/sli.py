@@ -5,46 +5,31 @@ from __future__ import annotations
 import resource
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
+from cases import all_cases
 from scipy.spatial.distance import cdist
 from simulations import CENSORINGS, c_shape
 
 from shorefield.engine import SLI, Observations
-from shorefield.engine.files.headless_gis import HeadlessGis
 from shorefield.engine.pipeline.methods import METHODS
-from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.settings import Settings
 from shorefield.engine.places import Places
 from shorefield.engine.validation.baselines import inverse_distance
 from shorefield.engine.validation.scores import coverage, rmse
 
-CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
-
 
 def cases() -> None:
     """RMSE, coverage and CPU seconds of the fit, on real data with withheld values."""
-    if not CASES.is_dir():
-        print(f"Skipped: there is no {CASES}.")
-        return
-    gis = HeadlessGis()
-    for case in sorted(path.parent for path in CASES.glob("*/withheld.csv")):
-        settings = Settings(METHODS["sli"].options, {})
-        study = prepare(next(case.glob("train.*")), case / "domain.geojson", settings, gis)
-        withheld = np.genfromtxt(
-            case / "withheld.csv", None, delimiter=",", names=True, encoding="utf-8"
-        )
-        project = study.region.projection.from_crs(study.crs, gis)
-        x, y = project(withheld["lon"], withheld["lat"])
-        t, value = withheld["time"].astype("datetime64[D]").astype(float), withheld["value"]
-        baseline = inverse_distance(study.data, np.column_stack([x, y]), t)
+    for case in all_cases():
+        study, places, t, value = case.study, case.places, case.t, case.value
+        baseline = inverse_distance(study.data, np.column_stack([places.x, places.y]), t)
         line = f"{case.name:16} inverse distance {rmse(value, baseline):.3f}"
         for method in METHODS["sli"], METHODS["smooth"]:
             start = time.process_time()
             fit = method.fit(study, Settings(method.options, {}))
             seconds = time.process_time() - start
-            result = fit.evaluate(study.region.places(x, y), t)
+            result = fit.evaluate(places, t)
             covered = coverage(value, result["obs_lower"], result["obs_upper"])
             line += f" | {method.name} {rmse(value, result['estimate']):.3f}"
             line += f" {covered:.1%} {seconds:.1f} s"
