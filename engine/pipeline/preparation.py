@@ -26,7 +26,7 @@ from .frames import PixelTable, spread_dates, values_at_pixels
 from .limits import MAX_PIXELS, MAX_VALUES
 from .options import MeshOptions, OutputOptions, Source, StudyOptions, WindowOptions
 from .physics.areas import Parcels, areal_observations, as_points, opened
-from .physics.cycles import PERIODS, in_one_cycle
+from .physics.cycles import PERIODS, Cycle, in_one_cycle
 from .physics.means import NamedRegions
 from .physics.medium import Medium
 from .physics.options import PhysicsOptions, SpanOptions
@@ -99,9 +99,13 @@ def _with_physics(study: Study, settings: Settings, surveyor: Surveyor) -> Study
     if spans.regions is not None:
         layer = surveyor.projected(spans.regions, region.projection)
         study = replace(study, regions=NamedRegions.of(layer, region.domain))
-    if spans.cycle != "none" and not isinstance(study.sites, AreasOnMesh):  # those are folded
-        study = replace(study, data=in_one_cycle(study.data, study.clock, spans.cycle))
-    return replace(study, period=PERIODS.get(spans.cycle))
+    if spans.cycle == "none":
+        return study
+    data, source = study.data, study.source
+    times = data.t if isinstance(source, Frames) else source.t[study.rows]
+    if not isinstance(study.sites, AreasOnMesh):  # whose periods are folded already
+        data = in_one_cycle(data, study.clock, spans.cycle)
+    return replace(study, data=data, cycle=Cycle(PERIODS[spans.cycle], times))
 
 
 def _study_of_areas(

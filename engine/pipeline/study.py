@@ -22,6 +22,7 @@ from ..observations import Observations
 from ..places import Places
 from ..windows.series import Series
 from .covariates import Covariates
+from .physics.cycles import Cycle
 from .physics.means import NamedRegions
 from .physics.medium import Medium
 from .region import Region
@@ -44,7 +45,7 @@ class Study:
     workshop: Path | None = None  # a folder for work that outlasts an interrupted run
     medium: Medium | None = None
     regions: NamedRegions | None = None
-    period: float | None = None  # of the cycle into which the times of `data` are folded
+    cycle: Cycle | None = None  # into which the times of `data` are folded
 
     @cached_property
     def series(self) -> Series:
@@ -128,7 +129,7 @@ class Study:
 
     def _filled_cells(self) -> int:
         layout = self.data.layout
-        if self.period is not None or isinstance(self.sites, Areas):  # in no order
+        if self.cycle is not None or isinstance(self.sites, Areas):  # in no order
             return len(np.unique(layout.site * len(layout.times) + layout.date))
         if self.frames is not None:
             return len(self.series)

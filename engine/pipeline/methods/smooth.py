@@ -145,7 +145,7 @@ def _fit(
     study: Study, options: SmoothOptions, values: ValueOptions, windows: WindowOptions | None = None
 ) -> AnyFit:
     windows = windows or WindowOptions()
-    if study.period or study.regions or isinstance(study.sites, Areas):
+    if study.cycle or study.regions or isinstance(study.sites, Areas):
         _check_whole(study, options, windows)
     smoother = Smoother(
         study.region.mesh,
@@ -154,10 +154,13 @@ def _fit(
         bounds=(values.minimum, values.maximum),
         year=study.year,
         operator=study.operator(evolving=options.model == "parabolic"),
-        period=study.period,
+        period=study.cycle.period if study.cycle else None,
         regions=study.regions.polygons if study.regions else (),
     )
-    return smoothed(smoother, study, windows)
+    fit = smoothed(smoother, study, windows)
+    if study.cycle and isinstance(fit, SmoothFit):
+        return study.cycle.widened(fit, study.data)
+    return fit
 
 
 def _check_whole(study: Study, options: SmoothOptions, windows: WindowOptions) -> None:
@@ -167,8 +170,8 @@ def _check_whole(study: Study, options: SmoothOptions, windows: WindowOptions) -
             "Leave out --window and --scheduler."
         )
     layout = study.data.layout
-    if study.period is None:
+    if study.cycle is None:
         time = time_basis(layout, options.knots)
     else:
-        time = cyclic_basis(layout, study.period, options.knots)
+        time = cyclic_basis(layout, study.cycle.period, options.knots)
     check_memory(study, time.size)

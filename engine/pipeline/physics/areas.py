@@ -105,23 +105,31 @@ def areal_observations(
     areas: datasets.Areas, parcels: Parcels, rows: Ints, covariates: Floats, options: SpanOptions
 ) -> ArealObservations:
     """Of some `rows`. The `parcels` are in the plane of the mesh."""
-    if areas.t_end is None and options.totals in ("time", "both"):
-        raise InputError(
-            f"Totals over time need periods. Give {areas.name} the columns 'start' and 'end'."
-        )
-    start = areas.t[rows]
-    duration = (_ends(areas) - areas.t)[rows]
+    start, value, duration = areas.t[rows], areas.value[rows], (_ends(areas) - areas.t)[rows]
+    by_area = options.totals in ("area", "both")
+    if by_area and areas.crs is not None:
+        value = value * _KM2
+    if options.totals in ("time", "both"):
+        if not duration.all():
+            raise InputError(
+                f"Totals over time need periods. Give each row of {areas.name} a 'start' and a "
+                "later 'end'."
+            )
+        value = value / duration
     if options.cycle != "none":
-        start = typical_times(start + duration / 2, areas.clock, options.cycle) - duration / 2
-    per_km2 = areas.crs is not None and options.totals in ("area", "both")
+        middle = typical_times(start + duration / 2, areas.clock, options.cycle)
+        _, first, twin = np.unique(middle, return_index=True, return_inverse=True)
+        usual = duration[first][twin]  # so that all Februaries are one period
+        duration = np.where(np.isclose(duration, usual, rtol=0.05), usual, duration)
+        start = middle - duration / 2
     return ArealObservations(
         [parcels.polygons[k] for k in parcels.number[rows]],
         start,
         start + duration,
-        areas.value[rows] * (_KM2 if per_km2 else 1.0),
+        value,
         covariates,
         None if areas.weights is None else areas.weights[rows],
-        summed_over=None if options.totals == "none" else options.totals,
+        summed_over="area" if by_area else None,
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from ...errors import InputError
 from ...feedback import note, warn
 from ...files.datasets import Clock
 from ...files.dates import label_times
+from ...methods.smoothing import SmoothFit
 from ...observations import Observations
+from ...places import Places
 from ..timeline import YEAR
 
 PERIODS = {"year": YEAR, "day": 1.0}
@@ -19,6 +21,45 @@ PERIODS = {"year": YEAR, "day": 1.0}
 _MINUTES = 1440
 _FEWEST_PHASES = 3  # a level and one wave
 _WIDE_GAP = 0.4  # of a cycle
+_APART = 5  # days; dates so far apart have twins only through leap years
+_SAMPLE = 200_000  # values
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    period: float
+    times: Floats  # of each observation, before it was moved into the typical cycle
+
+    def widened(self, fit: SmoothFit, data: Observations) -> SmoothFit:
+        """The fit with the doubt that comes from seeing only a few years or days.
+
+        A warm year is warm everywhere, so it does not average out over places as noise does.
+        """
+        doubt, regions = fit.uncertainty, fit.regions
+        if doubt is None or not doubt.scale > 0:
+            return fit
+        cycles = float(np.ptp(self.times)) / self.period
+        extra = self._shared_variance(fit, data) / max(cycles - 1, 1)
+        variances = doubt.field.variances
+        variances = replace(variances, nodes=variances.nodes + extra / doubt.scale)
+        return replace(
+            fit,
+            uncertainty=replace(doubt, field=replace(doubt.field, variances=variances)),
+            regions=regions and replace(regions, variances=regions.variances + extra),
+        )
+
+    def _shared_variance(self, fit: SmoothFit, data: Observations) -> float:
+        """The mean product of two residuals of one moment."""
+        rows = np.random.default_rng(0).random(len(data)) < _SAMPLE / len(data)
+        places = Places(data.x[rows], data.y[rows], None, data.covariates[rows])
+        estimate = fit.evaluate(places, data.t[rows], ["estimate"])["estimate"]
+        known, forward = np.isfinite(estimate), fit.scale.transform.forward
+        residuals = forward(data.value[rows][known]) - forward(estimate[known])
+        residuals -= residuals.mean()
+        moment = np.unique(self.times[rows][known], return_inverse=True)[1]
+        sums, counts = np.bincount(moment, residuals), np.bincount(moment)
+        products = float(sums @ sums - residuals @ residuals)
+        return max(products, 0.0) / max(int(counts @ (counts - 1)), 1)
 
 
 def typical_times(t: Floats, clock: Clock, cycle: str) -> Floats:
@@ -61,4 +102,7 @@ def _in_year_before(t: Floats) -> Floats:
     months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
     month = years.min() - 1 + (months - years)
     last = (month + 1).astype("datetime64[D]") - 1
-    return np.asarray(np.minimum(month + (days - months), last).astype(float))
+    times: Floats = np.minimum(month + (days - months), last).astype(float)
+    if (np.diff(np.unique(t)) < _APART).any():
+        return times
+    return times - (np.isin(times - 1, times) & ~np.isin(times - 2, times))

@@ -38,6 +38,33 @@ def test_a_typical_year_has_twelve_months_and_fills_all_years(desk):
     assert rmse(read_tif("out/filled.tif")[0][12:18], truth[12:18]) < 0.04
 
 
+def test_the_error_of_a_typical_year_allows_for_warm_and_cold_years(desk):
+    """Months that are dated by the day of the year fall a day earlier in leap years."""
+    rng = np.random.default_rng(0)
+    station, year, month = np.indices((30, 8, 12)).reshape(3, -1)
+    day = np.ceil(365.25 * year) + 30 * month + 5
+    (u, v), warmth = rng.random((2, 30))[:, station], rng.normal(0, 0.5, 8)
+    desk.points(u, v, day, sin(pi * month / 6) + warmth[year] + rng.normal(0, 0.05, len(u)))
+    desk.run("--cycle year --regions lake.geojson")
+    errors = np.array(read_csv(Path("out/means.csv"))["std_error"], float)
+    assert errors == pytest.approx([warmth.std(ddof=1) / np.sqrt(8)] * 12, rel=0.15)
+    assert read_tif("out/std_error.tif")[0].min() > 0.95 * errors.min()
+
+
+def test_monthly_means_over_polygons_give_a_typical_year(desk):
+    firsts = np.arange("2019-01", "2021-02", dtype="M8[M]").astype("M8[D]")
+    rows = [(p, a, b) for p in PARCELS[::3] for a, b in zip(firsts, firsts[1:])]
+    phases = 2 * pi * firsts.astype(float) / 365.2425
+    means = -np.diff(np.cos(phases)) / np.diff(phases)
+    starts, ends = ([str(row[k]) for row in rows] for k in (1, 2))
+    desk.layer("towns", [p for p, _, _ in rows], start=starts, end=ends, value=[*means] * 9)
+    desk.run("--cycle year", "smooth towns.geojson")
+    days = np.array([label[:10] for label in bands("out/estimate.tif")], "M8[D]").astype(float)
+    assert len(days) == 12
+    found = read_tif("out/estimate.tif")[0].mean(axis=(1, 2))
+    assert rmse(found, sin(2 * pi * days / 365.2425)) < 0.02
+
+
 def test_a_typical_day_predicts_any_day(desk):
     rng = np.random.default_rng(0)
     station, step = np.indices((10, 24)).reshape(2, -1)
