@@ -21,7 +21,7 @@ class Size:
 
     def peak_bytes(self, knots: int) -> float:
         """Of a tuned fit to so many of the knots. docs/performance.md compares it with runs."""
-        return 3e8 + 2e4 * self.nodes + knots * self._bytes_per_knot
+        return 3e8 + 4e4 * self.nodes + knots * self._bytes_per_knot
 
     @property
     def sample_knots(self) -> int:
@@ -31,10 +31,10 @@ class Size:
 
     @property
     def window_knots(self) -> int:
-        """A window has no trial fits, and takes about a third of a sample's memory per knot."""
+        """A window has no trial fits, and so can afford more knots than the sample."""
         return max(self.sample_knots, min(_FEWEST_IN_A_WINDOW, self.knots // 2))
 
     @property
     def _bytes_per_knot(self) -> float:
         coarse_modes = min(self.nodes ** (2 / 3), max(self.sites, 60), 126)
-        return float(400 * coarse_modes**2 + 300 * (self.nodes + self.values / self.knots))
+        return float(400 * coarse_modes**2 + 300 * self.nodes + 600 * self.values / self.knots)
