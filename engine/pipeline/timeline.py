@@ -101,7 +101,9 @@ def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames
     start = own[0] if options.start is None else parse_time(options.start, clock)
     end = own[-1] if options.end is None else parse_time(options.end, clock)
     if start > end:
-        raise InputError(f"--start is later than --end. {_span(own, clock)}")
+        first = "The data's first date" if options.start is None else "--start"
+        last = "the data's last date" if options.end is None else "--end"
+        raise InputError(f"{first} is later than {last}. {_span(own, clock)}")
     if start > own[-1] + np.ptp(own) or end < own[0] - np.ptp(own):
         raise InputError(f"--start and --end lie too far from the data. {_span(own, clock)}")
     if options.step is not None:
@@ -120,8 +122,8 @@ def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames
             "Give --step as well, to make maps between the data's dates."
         )
     step = _fitting_step(layout, clock)
-    first = step.first_after(start) if options.start is None else start
-    times = step.series(first if first <= end else start, end)
+    rounded = step.first_after(start) if options.start is None else start
+    times = step.series(rounded if rounded <= end else start, end)
     note(
         f"The data have {len(own):,} irregular dates, so there are {len(times):,} maps, "
         f"{step} apart. --start, --end and --step choose others."

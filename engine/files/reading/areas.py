@@ -14,6 +14,7 @@ from . import coordinates, names
 from .options import ReadOptions
 from .points import long_form
 from .records import read_records
+from .selection import selected
 from .sieve import Sieve
 from .sources import Source, read_table
 from .table import Column, Table
@@ -22,7 +23,7 @@ from .times import read_times, unreadable_time
 
 def read_areal(source: Source, options: ReadOptions, gis: Gis) -> Areas:
     table = coordinates.with_written_geometries(read_table(source, options, gis))
-    table, options = long_form(table, options)
+    table, options = long_form(selected(table, options), options)
     shapes = [None if g is None or g.is_empty else g for g in table.geometries or ()]
     if {g.geom_type for g in shapes if g is not None} - {"Polygon", "MultiPolygon"} or not shapes:
         raise InputError(f"{table.name} is not a layer of polygons. Give one polygon for each row.")

@@ -92,6 +92,17 @@ def in_degrees(*columns: Column) -> bool:
     return all(names.LONGITUDE.match(c.name) or names.LATITUDE.match(c.name) for c in columns)
 
 
+def check_given_crs(crs: Crs | None, x: Column, y: Column, place: Coordinates) -> None:
+    """--crs is easily taken for that of the maps, which would turn degrees into metres."""
+    if crs is None or crs.geographic or not in_degrees(x, y):
+        return
+    if not off_the_globe(place.x, place.y).any() and np.isfinite(place.x + place.y).any():
+        raise InputError(
+            f"'{x.name}' and '{y.name}' in {x.source} hold degrees, but --crs says that they are "
+            f"in {crs.name}. Leave --crs out: it describes the data, not the maps."
+        )
+
+
 def assume_wgs84(name: str, projector: Projector) -> Crs:
     note(f"The coordinates of {name} are read as degrees on WGS 84. --crs changes that.")
     return projector.crs(WGS84)

@@ -13,7 +13,7 @@ from ...arrays import Floats, Mask
 from ...errors import InputError
 from ...feedback import checkpoint, note
 from .options import ReadOptions, is_none
-from .table import Cell, Column, Table, as_text, is_missing
+from .table import Cell, Column, Table, as_text, is_missing, listed
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
@@ -105,6 +105,11 @@ def read_measurements(column: Column, table: Table, options: ReadOptions) -> Num
     if numbers.unreadable.any():
         row = int(np.argmax(numbers.unreadable))
         text = column.texts()[row]
+        if text[0] not in "<>" and not any(map(is_number, column.cells)):
+            raise InputError(
+                f"The column '{column.name}' of {table.name} holds no numbers, but text such as "
+                f"'{text[:60]}'. Choose another from {listed(table.header, 30)}."
+            )
         name = f"{text[0]}*" if text[0] in "<>" else text[:60]
         raise InputError(
             f"{column.cite(row)} is not a number (rows like it: {numbers.unreadable.sum():,}). "

@@ -78,8 +78,9 @@ class ReadOptions:
     select: tuple[str, ...] = option(
         (),
         "texts",
-        "NetCDF level",
-        "Where to cut the extra dimensions of a NetCDF variable, such as depth=5.",
+        "Only where",
+        "The rows of a table or the level of a NetCDF variable to use, such as depth=5 or "
+        "parameter=no2.",
     )
     first_date: str | None = option(
         None, "text", "First date", "The date of the first band or file, such as 2020-01-31."

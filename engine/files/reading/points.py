@@ -15,6 +15,7 @@ from ..gis import Features
 from . import coordinates, roles
 from .options import ReadOptions
 from .records import read_records
+from .selection import selected
 from .sieve import Sieve
 from .table import Table
 from .wide import lengthened
@@ -24,7 +25,7 @@ def read_points(table: Table, options: ReadOptions, projector: Projector) -> Poi
     table = coordinates.with_written_geometries(table.without_blank_rows())
     if not len(table):
         raise InputError(f"{table.name} has no rows. Check the file, and any filter or selection.")
-    table, options = long_form(table, options)
+    table, options = long_form(selected(table, options), options)
     names = ColumnNames()
     if table.geometries is not None and options.x is None and options.y is None:
         crs = coordinates.chosen_crs(table.crs, table.name, options, projector)
@@ -49,6 +50,8 @@ def read_points(table: Table, options: ReadOptions, projector: Projector) -> Poi
         if options.crs is None:
             degrees = coordinates.in_degrees(x, y)
             crs = coordinates.assume_wgs84(table.name, projector) if degrees else table.crs
+        else:
+            coordinates.check_given_crs(crs, x, y, place)
 
     sieve = Sieve(table)
     sieve.drop(~np.isfinite(place.x + place.y), "no place")

@@ -75,11 +75,13 @@ def _places(
         options.y or (trained.y if alike else None),
         projected=crs is None,
     )
+    place = coordinates.of_columns(x, y, table, options)
     if crs is not None and options.crs is not None:
         crs = coordinates.chosen_crs(None, table.name, options, gis)
+        coordinates.check_given_crs(crs, x, y, place)
     elif crs is not None and not crs.geographic and not alike and coordinates.in_degrees(x, y):
         crs = coordinates.assume_wgs84(table.name, gis)
-    return coordinates.of_columns(x, y, table, options), crs
+    return place, crs
 
 
 def _times(

@@ -42,6 +42,10 @@ def read_records(
     taken += [column.name for column in time]
     station = roles.station_column(table, options.station, taken)
     value = roles.value_column(table, options.value, [*taken, station.name if station else ""])
+    if value in time:
+        raise InputError(
+            f"'{value.name}' cannot be both the value and the time. Correct --value or --time."
+        )
     columns = ColumnNames(
         time=tuple(column.name for column in time),
         value=value.name,
@@ -108,7 +112,10 @@ def _check_one_quantity(table: Table, taken: Sequence[str], kept: Mask) -> None:
         kinds = {cell.casefold(): cell for cell in column.take(kept).stripped().cells if cell}
         mixture = f"{table.name} mixes rows whose '{column.name}' is {listed(kinds.values(), 5)}."
         if len(kinds) > 1 and quantity:
-            raise InputError(f"{mixture} Keep the rows of one, or add --as-is to map them as one.")
+            raise InputError(
+                f'{mixture} Choose one, as in --select "{column.name}={min(kinds.values())}", '
+                "or add --as-is to map them as one."
+            )
         if len(kinds) > 1:
             warn(f"{mixture} If these are units of measurement, convert the values to one.")
 

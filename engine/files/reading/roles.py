@@ -20,6 +20,8 @@ def place_columns(
     table: Table, x: str | None, y: str | None, *, projected: bool = False
 ) -> tuple[Column, Column]:
     """Of a table that has both degrees and eastings, `projected` asks for the eastings."""
+    if x and x == y:
+        raise InputError(f"--x and --y both name '{x}'. Give each its own column.")
     pairs = [(names.LONGITUDE, names.LATITUDE), (names.EASTING, names.NORTHING)]
     if projected or (x and names.EASTING.match(x)) or (y and names.NORTHING.match(y)):
         pairs.reverse()

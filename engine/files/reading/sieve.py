@@ -90,7 +90,7 @@ def sift_repeats(
         sieve.drop(seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
     again = seen_before(site, np.where(sieve.kept, t, np.nan), *(c.index for c in covariates))
     if again.any() and not options.as_is:
-        advice = ""
+        advice = " If they differ in depth or the like, choose one with --select."
         if clock == "none":
             advice = " If they differ in time, name its column with --time."
         elif clock == "date" and options.timezone is None and (t[again] % 1).all():

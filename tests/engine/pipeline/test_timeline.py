@@ -51,3 +51,15 @@ def test_plain_numbers_step_as_numbers():
 def test_unclear_steps_are_refused(step):
     with pytest.raises(InputError, match="--step"):
         mapped(days("2020-01-01", "2020-04-30"), step=step)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"start": "2030"}, "--start is later than the data's last date"),
+        ({"end": "2010"}, "first date is later than --end"),
+    ],
+)
+def test_a_period_beside_the_data_blames_only_what_was_given(options, words):
+    with pytest.raises(InputError, match=words):
+        mapped(days("2020-01-01", "2020-04-30"), **options)

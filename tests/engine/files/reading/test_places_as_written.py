@@ -170,3 +170,21 @@ def test_only_evident_columns_are_guessed():
     columns = {"Site": ["A"], "Date": ["2020-01-05"], "no2": [1.0], "o3": [2.0]}
     guess = guess_columns(Features("layer", [Point(1, 2)], columns, None))
     assert guess == ColumnNames(time=("Date",), station="Site")
+
+
+def test_degrees_are_not_read_as_metres(read, refusal):
+    assert "Leave --crs out" in refusal(CLEAN, crs="EPSG:32632")
+    assert places(read("lon,lat,value\n5e5,52e5,1\n", crs="EPSG:32632")) == [(5e5, 52e5)]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"x": "lat", "y": "lat"}, "both name 'lat'"),
+        ({"value": "value", "time": "value"}, "both the value and the time"),
+        ({"value": "station"}, "holds no numbers"),
+        ({"weights": "station"}, "holds no numbers"),
+    ],
+)
+def test_a_column_in_the_wrong_role_is_refused(refusal, options, words):
+    assert words in refusal(CLEAN, **options)

@@ -47,3 +47,9 @@ def test_absent_columns_are_named(ask):
         ask("lon,lat\n1,2\n")
     with pytest.raises(InputError, match="covariate 'depth'"):
         ask("lon,lat,time\n1,2,2020-01-05\n", covariates=["depth"])
+
+
+def test_wanted_degrees_are_not_read_as_metres(saved, gis):
+    table, options = saved("lon,lat\n8,47\n"), ReadOptions(crs="EPSG:32632")
+    with pytest.raises(InputError, match="hold degrees"):
+        read_queries(table, ColumnNames(), "none", gis.crs("EPSG:32632"), (), options, gis)
