@@ -45,8 +45,9 @@ def variants(study: Study) -> Iterator[tuple[str, Smoother, Observations]]:
     halves = Domain(outline.difference(box(middle - PARCEL, south, middle + PARCEL, north)))
     heights = south + (north - south) * np.array([0.4, 0.55, 0.7])
     bridges = [LineString([(middle - 2 * PARCEL, y), (middle + 2 * PARCEL, y)]) for y in heights]
-    beside = data.subset(np.abs(data.x - middle) > PARCEL)
-    yield "bridges", Smoother(build_mesh(halves, len(mesh.nodes), bridges=bridges)), beside
+    mesh_of_halves = build_mesh(halves, len(mesh.nodes), bridges=bridges)
+    beside = data.subset(mesh_of_halves.locate(*data.layout.sites.T).found[data.layout.site])
+    yield "bridges", Smoother(mesh_of_halves), beside
     yield "cycle", Smoother(mesh, period=YEAR), in_one_cycle(data, "date", "year")
     squares = [box(*(site - PARCEL / 2), *(site + PARCEL / 2)) for site in data.layout.sites]
     polygons = [squares[site] for site in data.layout.site]
