@@ -15,4 +15,7 @@ ln -s "$root" "$link/shorefield"
 cd "$link"
 mypy=("$tools/mypy" --config-file "$root/pyproject.toml" --cache-dir "$root/.mypy_cache")
 "${mypy[@]}" shorefield/{__init__.py,engine,plugin,ui}
-MYPYPATH=$link "${mypy[@]}" "$root"/{benchmarks,scripts}
+# Scripts import their neighbours by their bare names.
+for folder in scripts benchmarks benchmarks/speed benchmarks/speed/peers; do
+    MYPYPATH=$root/$folder "${mypy[@]}" --explicit-package-bases "$root/$folder"/*.py
+done
