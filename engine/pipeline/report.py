@@ -84,7 +84,7 @@ def _data_table(data: Mapping[str, Any]) -> Table:
     if data["dates"] > 1:
         rows += [
             ("Dates", f"{data['dates']:,}, from {data['first_date']} to {data['last_date']}"),
-            ("Missing", f"{data['share_missing']:.0%} of all pairs of a place and a date"),
+            ("Missing", f"{data['share_missing']:.0%} of all pairs of these places and dates"),
         ]
     rows += [("Left out", f"{count:,}: {cause}") for cause, count in data["dropped"].items()]
     return Table([*rows, ("Mesh", f"{data['nodes']:,} nodes, in {data['projection']}")])
@@ -119,12 +119,17 @@ def _coefficients(coefficients: Sequence[Mapping[str, Any]]) -> list[Block]:
 
 
 def _settings(summary: Mapping[str, Any]) -> list[Block]:
-    given = [(flag(name), str(value)) for name, value in summary["options"].items()]
+    given = [(flag(name), _as_typed(value)) for name, value in summary["options"].items()]
+    used = _listing(summary.get("settings", {}))
     return [
         "These options were given." if given else "No option was given.",
         *([Table(given)] if given else []),
-        *_listing(summary.get("settings", {})),
+        *(["The fit used these settings.", *used] if used else []),
     ]
+
+
+def _as_typed(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, (list, tuple)) else str(value)
 
 
 def _listing(items: Mapping[str, Any]) -> list[Block]:

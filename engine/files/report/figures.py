@@ -102,17 +102,26 @@ def draw_maps(chart: Chart, rows: Sequence[Sequence[Panel]]) -> bytes:
 def draw_counts(times: Floats, counts: Floats, clock: Clock) -> bytes:
     """The number of values on each date or, of very many dates, in each of 300 periods."""
     figure = _figure(1.9)
-    middles = (times[1:] + times[:-1]) / 2
-    edges = np.concatenate([[2 * times[0] - middles[0]], middles, [2 * times[-1] - middles[-1]]])
-    title = "Values on each date"
     if len(times) > 500:
         counts, edges = np.histogram(times, 300, weights=counts)
         title = "Values in each of 300 equal periods"
+    else:
+        counts, edges = bars(times, counts)
+        title = "Values on each date"
     axes = _axes(figure, 0.7, 0.35, _WIDTH - 0.9, 1.25, title)
     axes.fill_between(_on_axis(edges, clock), [*counts, 0], step="post", color=_BLUE, linewidth=0)
     axes.set_ylim(bottom=0)
     _time_axis(axes, clock)
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     return _png(figure)
+
+
+def bars(times: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Heights and edges. No bar is much wider than the usual step, so that absent dates show."""
+    reach = max(0.6 * float(np.median(np.diff(times))), float(np.ptp(times)) / 1000)
+    middles = np.concatenate([[-np.inf], (times[1:] + times[:-1]) / 2, [np.inf]])
+    left, right = np.maximum(middles[:-1], times - reach), np.minimum(middles[1:], times + reach)
+    return np.column_stack([counts, 0 * counts]).ravel()[:-1], np.ravel([left, right], "F")
 
 
 def draw_courses(courses: Sequence[Course], clock: Clock) -> bytes:
@@ -164,7 +173,7 @@ def draw_scree(shares: Floats, kept: int) -> bytes:
 def draw_scores(times: Floats, scores: Floats, clock: Clock) -> bytes:
     figure, thickness = _figure(1.6 * scores.shape[1]), np.clip(250 / len(times), 0.5, 12)
     for k, series in enumerate(scores.T):
-        bottom = 1.6 * (scores.shape[1] - 1 - k) + 0.3
+        bottom = 1.6 * (scores.shape[1] - 1 - k) + 0.35
         axes = _axes(figure, 0.7, bottom, _WIDTH - 0.9, 1.0, f"Score of component {k + 1}")
         axes.axhline(0, color=_INK, linewidth=0.5)
         axes.vlines(_on_axis(times, clock), 0, series, color=_BLUE, linewidth=thickness)

@@ -9,6 +9,7 @@ from made_up import gauges
 from matplotlib.image import imread
 
 from shorefield.engine import ShorefieldWarning
+from shorefield.engine.files.report.figures import bars
 
 
 class Page(HTMLParser):
@@ -44,6 +45,7 @@ def test_users_text_stays_text(fit_table):
     assert not page.tags & {"script", "b", "i", "u"}
     assert name in page.text
     assert "<b>kind: b<u> against a<i>" in page.text
+    assert "--covariates<b>kind" in page.text
     assert len(page.sources) == 5
 
 
@@ -53,3 +55,9 @@ def test_a_run_survives_without_matplotlib(fit_table, monkeypatch):
         result = fit_table(gauges())
     assert result["estimate.tif"].exists()
     assert "no pictures" in Page(result["report.html"]).text
+
+
+def test_absent_months_are_a_gap_between_the_bars():
+    heights, edges = bars(np.array([0.0, 31, 59, 151, 181]), np.array([8.0, 7, 6, 5, 4]))
+    at = np.searchsorted(edges, [0, 15, 16, 59, 90, 120, 151, 181]) - 1
+    assert list(heights[at]) == [8, 8, 7, 6, 0, 0, 5, 4]
