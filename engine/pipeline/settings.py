@@ -46,7 +46,7 @@ class Settings:
 
     def sources(self) -> list[Any]:
         """The layers and files that the options name."""
-        kinds = "rasters", "lines", "polygons"
+        kinds = "rasters", "number|raster", "lines", "polygons"
         return [v for name, v in self.given.items() if self._declared[name][1].kind in kinds]
 
 
