@@ -37,6 +37,7 @@ VALIDATE_TITLE = "Compare the methods on withheld values"
 _TABLE = "validation.csv"
 _SEED = 1  # another than that of the methods' own tuning
 _ENOUGH = 60_000  # values × folds that give steady scores
+_FEW = 30  # scored values, under which chance decides the ranking
 _DEFAULT_FOLDS, _MOST_FOLDS = 3, 20
 _HEADER = "Method", "RMSE", "MAE", "CRPS", "Interval score", "Coverage"
 _GLOSSARY = (
@@ -86,7 +87,7 @@ def run_validation(
         scored = _count_scored(forecasts)
         standings = rank(value, forecasts)
         opener = (
-            f"{scored:,} values were withheld in {len(hold_out.folds)} round"
+            f"Withheld values: {scored:,}, in {len(hold_out.folds)} round"
             f"{'s' * (len(hold_out.folds) > 1)}, as {hold_out.shape}. No method saw them, not even "
             f"to choose its settings. The most accurate is '{standings[0].method}'."
         )
@@ -113,6 +114,11 @@ def run_validation(
 
 
 def _hold_out(study: Study, folds: int | None) -> HoldOut:
+    if len(study.data) > 1 and not np.ptp(study.data.value):
+        raise InputError(
+            f"All values of {study.source.name} are {study.data.value[0]:g}, so no method can be "
+            "better than another. Check --value."
+        )
     folds = folds or min(_DEFAULT_FOLDS, math.ceil(_ENOUGH / len(study.data)))
     hold_out = gap_shaped(study.data.layout, folds, _SEED)
     if not hold_out.folds:
@@ -126,8 +132,12 @@ def _hold_out(study: Study, folds: int | None) -> HoldOut:
 def _forecasts(study: Study, hold_out: HoldOut, settings: Settings) -> dict[str, Forecast]:
     """Each contender's columns at the withheld values, fold after fold."""
     contenders: dict[str, Callable[[Study], Predictor]] = {}
+    asked_for: set[str] = set()  # the user gave options for these, so their refusal ends the run
     for method in METHODS.values():
-        contenders |= method.contenders(study, settings)
+        own = method.contenders(study, settings)
+        contenders |= own
+        if any(settings[group] != group() for group in method.validation_options):
+            asked_for |= own.keys()
     shares = np.cumsum([0, *[1.0] * len(contenders), *[0.05] * len(RULES)])
     contenders |= {name: partial(_baseline, rule) for name, rule in RULES.items()}
     forecasts, refusals = {}, {}
@@ -139,6 +149,8 @@ def _forecasts(study: Study, hold_out: HoldOut, settings: Settings) -> dict[str,
             ):
                 forecasts[name] = _forecast(fit, study, hold_out)
         except InputError as error:
+            if name in asked_for:
+                raise
             refusals[name] = error
     if forecasts.keys() <= RULES.keys():
         raise next(iter(refusals.values()))
@@ -171,6 +183,11 @@ def _count_scored(forecasts: Mapping[str, Forecast]) -> int:
         )
     if not rows.all():
         warn(f"Withheld values that some method cannot predict are not scored: {np.sum(~rows):,}.")
+    if rows.sum() < _FEW:
+        warn(
+            f"Few values are scored ({rows.sum()}), so chance may decide the ranking. "
+            "More --folds make it steadier."
+        )
     return int(rows.sum())
 
 
