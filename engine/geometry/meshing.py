@@ -179,10 +179,11 @@ def _report(sketch: _Sketch, shore: Shore, made: int, wanted: int) -> None:
     left_out = np.setdiff1d(sketch.shore.part, shore.part)
     if len(left_out):
         observed = np.isin(left_out, sketch.observed).sum()
+        of_them = f", {observed} of them with observations" if observed else ""
         note(
-            f"Parts of the domain that are smaller than a triangle have no mesh: {len(left_out)}, "
-            f"{observed} of them with observations. Those near a meshed shore count as part of it, "
-            "and remote ones, which have no observations, stay empty. More --nodes resolve them."
+            f"Parts of the domain that are smaller than a triangle have no mesh: {len(left_out)}"
+            f"{of_them}. Those near a meshed shore count as part of it, and remote ones without "
+            "observations stay empty. More --nodes resolve them."
         )
     if made > 1.3 * wanted:
         warn(
