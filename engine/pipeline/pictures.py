@@ -107,6 +107,8 @@ class Pictures:
             )
         elif model.method.band(model.fit) is None:
             caption = "The maps (line) and the observations (dots) at the lettered places."
+        if model.covariates.fields:
+            caption += " The lines hold the covariates at their mean, and the dots do not."
         return Picture(figures.draw_courses(courses, model.clock), caption)
 
     def fields(

@@ -45,6 +45,7 @@ def test_users_text_stays_text(fit_table):
     assert not page.tags & {"script", "b", "i", "u"}
     assert name in page.text
     assert "<b>kind: b<u> against a<i>" in page.text
+    assert "hold the covariates at their mean" in page.text
     assert "--covariates<b>kind" in page.text
     assert len(page.sources) == 5
 
