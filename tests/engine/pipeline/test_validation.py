@@ -8,7 +8,8 @@ from shorefield.engine import InputError, ShorefieldWarning, validate
 def test_smoothing_beats_the_baselines_and_the_fit_in_the_folder_stays(
     fit_table, no_pictures, tmp_path
 ):
-    earlier = {f.path: f.path.read_bytes() for f in fit_table(gauges(stations=30)).files}
+    network = gauges(stations=30, days=32)  # enough to support the quantiles' 95% interval
+    earlier = {f.path: f.path.read_bytes() for f in fit_table(network).files}
     result = validate(tmp_path / "run.csv", tmp_path / "run", crs=UTM, nodes=60, folds=1)
     table = read_csv(result["validation.csv"])
     assert list(table) == ["method", "rmse", "mae", "crps", "interval_score", "coverage"]
