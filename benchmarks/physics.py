@@ -121,15 +121,16 @@ def main(repeats: int, out: Path) -> bool:
     if not FOLDER.is_dir():
         print("Skipped: the real data sets (../shared) are not beside this checkout.")
         return all(met)
-    studies = [venice_effects(seed, out) for seed in range(repeats)]
+    runs = 4 * repeats  # a share takes more runs to measure than a mean
+    studies = [venice_effects(seed, out) for seed in range(runs)]
     for name, effects in zip(("points", "areas"), zip(*studies)):
         covered = sum(e["lower"] <= BETA <= e["upper"] for e in effects)
         found = [e["estimate"] for e in effects]
         print(
             f"Venice as {name}: {min(found):.1f} to {max(found):.1f} for {BETA:g}, "
-            f"within its interval in {covered} of {repeats}"
+            f"within its interval in {covered} of {runs}"
         )
-        met.append(covered >= LEAST_COVERED * repeats)
+        met.append(covered >= LEAST_COVERED * runs)
     return all([*met, max(cost_ratios().values()) <= MOST_COST])
 
 

@@ -36,7 +36,12 @@ GRID = 0.025
 
 
 def truth(x, y, month):
-    return 12 + 6 * np.sin(month * np.pi / 6) + (20 + 4 * (month // 12 % 3)) * (x - 10.2) + 5 * (y - 45)
+    return (
+        12
+        + 6 * np.sin(month * np.pi / 6)
+        + (20 + 4 * (month // 12 % 3)) * (x - 10.2)
+        + 5 * (y - 45)
+    )
 
 
 def memory_layer(definition, rows, name="layer"):

@@ -29,5 +29,6 @@ def warn_of_extremes(data: Observations, clock: Clock) -> None:
     warn(
         f"Values far beyond all others ({rest.min():.4g} to {rest.max():.4g}) distort the maps: "
         f"{extreme.sum():,}, such as {value}{f' at {date}' if date else ''}. If they are mistakes, "
-        f"correct them or leave them out with --nodata {value}. If not, try --transform log."
+        f"correct them or leave them out with --nodata {value}. If not, try "
+        "smooth --transform log."
     )

@@ -51,6 +51,9 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         if outline is not None:
             _check_pixels(*outline, settings)
         source, units = _read(data, settings, gis)
+        if isinstance(source, Points) and source.crs is None:
+            layer = settings[StudyOptions].mesh if domain is None else domain
+            source = surveyor.with_domains_crs(source, layer)
     with portion(0.3, 1.0):
         if isinstance(source, Frames):
             study = _study_of_frames(source, outline, settings, surveyor)

@@ -11,8 +11,11 @@ from shapely.validation import make_valid
 
 from ..arrays import Floats, Geometry
 from ..errors import InputError
+from ..feedback import note
+from ..files.datasets import Points
 from ..files.gis import Features, Gis
 from ..files.reading import ReadOptions, read_features
+from ..files.reading.coordinates import off_the_globe
 from ..geometry.crs import Crs, Transform
 from ..geometry.domain import Domain, domain_from_polygons, domain_of_mesh
 from ..geometry.mesh import Location, Mesh
@@ -97,8 +100,20 @@ class Surveyor:
         shapes = [_projected(shape, project, layer.name) for shape in layer.geometries]
         return replace(layer, geometries=shapes, crs=projection.crs)
 
+    def with_domains_crs(self, points: Points, domain: Source) -> Points:
+        """Points that state no CRS are in that of the domain, if they can be."""
+        if self.reading.cartesian:
+            return points
+        crs = None if domain is None else self._layer(domain).crs
+        if crs is None or (crs.geographic and off_the_globe(points.x, points.y).any()):
+            raise _without_crs(points.name)
+        note(f"{points.name} states no CRS, so it is read in {crs.name}. --crs changes that.")
+        return replace(points, crs=crs)
+
     def _layer(self, source: Source) -> Features:
         layer = read_features(source, self.gis)
+        if layer.crs is None and all(shape is None for shape in layer.geometries):
+            raise InputError(f"{layer.name} holds no shapes. Give a layer, such as a GeoPackage.")
         return replace(layer, crs=self._crs_of(layer))
 
     def _crs_of(self, layer: Features) -> Crs | None:
@@ -107,10 +122,7 @@ class Surveyor:
         if layer.crs is not None:
             return layer.crs
         if self.reading.crs is None:
-            raise InputError(
-                f"{layer.name} states no CRS. Name it with --crs, as in --crs EPSG:4326, "
-                "or use --crs none for plain Cartesian coordinates."
-            )
+            raise _without_crs(layer.name)
         return self.gis.crs(self.reading.crs)
 
     def _given_mesh(self, layer: Features, projection: Projection) -> Mesh:
@@ -143,3 +155,10 @@ def _projected(shape: Geometry | None, project: Transform, name: str) -> Geometr
         return as_multipolygon(unary_union(parts))
     lines = [LineString(moved(vertices(line))) for line in members(shape, "LineString")]
     return MultiLineString(lines) if lines else None
+
+
+def _without_crs(name: str) -> InputError:
+    return InputError(
+        f"{name} states no CRS. Name it with --crs, as in --crs EPSG:4326, "
+        "or use --crs none for plain Cartesian coordinates."
+    )

@@ -137,12 +137,16 @@ def conjugate_gradients(
         correction = precondition(residual)
         error = np.vdot(residual, correction)
         energy = np.vdot(x, right) + np.vdot(x, residual)
+        rounding = 1e-16 * abs(energy)
         if total is not None:
             energy = min(energy, max(total / size**2 - energy, 1e-8 * energy))
         if iteration == 0:
             # A start may look close and yet be off in gaps, where the energy is low.
             enough = max(float(error) / 25, 1e-3 * tolerance**2 * float(energy))
-        if error <= min(tolerance**2 * energy, enough) or iteration == _MOST_ITERATIONS:
+        if (
+            error <= max(min(tolerance**2 * energy, enough), rounding)
+            or iteration == _MOST_ITERATIONS
+        ):
             break
         direction *= -np.vdot(correction, product) / curvature
         direction += correction

@@ -17,6 +17,7 @@ from ..solve.system import ROUGH, Solution, Solver, System
 _MOST_EVALUATIONS = 20
 _REACH = 12.0  # of log θ from its start
 _STRIDE = 1.3  # half the width of the search box, in the optimiser's units
+_SCANT = 15  # independent errors. With fewer, curvature alone would overshoot unnoticed
 _THETA_DOUBT = 2.5  # standard deviation of log θ before any data are seen
 _SHARE, _SHARE_DOUBT = 0.6, 0.6  # likewise for the share of a known part
 
@@ -119,7 +120,7 @@ def tune_on_trials(
             found.theta, fixed_shares, earlier.evaluations + found.evaluations, found.loss
         )
     full = search(loss, start, free, evidence, parts)
-    if extras is None or not extras.any():
+    if extras is None or not extras.any() or evidence < _SCANT:
         return full
     bearable = full.loss * np.exp((extras.sum() + parts) / evidence)  # half of Akaike's charge
     if bearable < 1.02 * full.loss:  # so many data bear any model

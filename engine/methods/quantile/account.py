@@ -44,5 +44,5 @@ def warn_of_thin_tails(levels: Sequence[float], count: int) -> None:
         warn(
             f"Too few data support the level{'s' * (len(thin) > 1)} {', '.join(thin)}: of the "
             f"{count:,} values that settle it, fewer than {_ENOUGH_BEYOND} are expected beyond it. "
-            "Treat its map as a rough guess, choose a level nearer to 0.5, or add data."
+            "Treat it as a rough guess. Levels nearer to 0.5 need fewer data."
         )

@@ -25,6 +25,7 @@ _TOLERANCE, _TRIAL_TOLERANCE = 3e-4, 1e-2
 _ROUNDING = 0.1  # the ε of the smooth loss, in spreads
 _DECADES = 5  # how far θ may go from its start
 _MOST_FOLDS = 3
+_FEWEST_TO_TUNE = 30  # values. With fewer, the search would follow single ones
 
 
 class Published:
@@ -92,7 +93,7 @@ class Published:
         with portion(0.0, 0.8, "Tuning"):
             if by_gcv:
                 theta = _least(lambda at: _gcv(whole, at, values), theta, self._free)
-            elif trials:
+            elif trials and len(values) >= _FEWEST_TO_TUNE:
                 theta = _least(withheld_loss, theta, self._free)
         self._unseen.append(errors(theta))
         self._thetas.append(theta)

@@ -21,6 +21,7 @@ from shapely.geometry import LineString, box
 
 from shorefield.engine import Cancelled, InputError, ShorefieldWarning, predict, smooth
 from shorefield.engine.feedback import Feedback, listening
+from shorefield.engine.files.gis import Features
 from shorefield.engine.files.headless_gis import HeadlessGis
 from shorefield.engine.files.writing.staging import Destination
 from shorefield.engine.pipeline.meshing import write_mesh
@@ -237,7 +238,10 @@ def test_progress_only_rises_and_cancelling_keeps_the_earlier_result(fit_table, 
         ({"resolution": 1e6}, "smaller --resolution"),
         ({"resolution": -1}, "more than 0"),
         ({"nodes": 10**7}, "Set --nodes between"),
-        ({"nodes": 9000, "knots": 10_000, "window": 10_000}, r"GB of memory.*Set --nodes to \d+ or fewer"),
+        (
+            {"nodes": 9000, "knots": 10_000, "window": 10_000},
+            r"GB of memory.*Set --nodes to \d+ or fewer",
+        ),
         ({"nodes": "many"}, "--nodes must be a whole number"),
         ({"step": "1 second"}, "Set --step to"),
         ({"start": "2021", "end": "2020"}, "later than"),
@@ -265,3 +269,25 @@ def test_data_that_miss_the_domain_are_refused_with_the_cause(fit_table, tmp_pat
         fit_table({**table, "x": table["x"] + 1e5}, domain=domain)
     with pytest.raises(InputError, match="swapped"):
         fit_table({**table, "x": table["y"], "y": table["x"]}, domain=domain)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3035"])
+def test_points_without_a_crs_are_in_that_of_the_domain(fit_table, no_pictures, tmp_path, crs):
+    gis, table = HeadlessGis(), gauges(days=2)
+    x, y = gis.transform(gis.crs(UTM), gis.crs(crs))(table["x"], table["y"])
+    domain = Features("lake", [box(x.min(), y.min(), x.max(), y.max())], {}, gis.crs(crs))
+    result = fit_table({**table, "x": x, "y": y}, domain=domain, crs=None)
+    assert result.summary["data"]["values"] == len(x)
+    assert any("states no CRS" in note for note in result.summary["notes"])
+
+
+@pytest.mark.parametrize("in_degrees", [False, True])
+def test_metres_without_a_crs_are_not_guessed_at(fit_table, in_degrees):
+    lake = Features("lake", [box(14, 44, 16, 46)], {}, HeadlessGis().crs("EPSG:4326"))
+    with pytest.raises(InputError, match=r"states no CRS.*--crs none"):
+        fit_table(gauges(), domain=lake if in_degrees else None, crs=None)
+
+
+def test_a_table_is_no_domain(fit_table, tmp_path):
+    with pytest.raises(InputError, match="holds no shapes"):
+        fit_table(gauges(), domain=tmp_path / "run.csv", crs=None)

@@ -192,3 +192,10 @@ def test_bad_input_is_refused(covariates, settings, message):
         Smoother(square(4), **settings).fit(
             Observations(data.x, data.y, data.t, data.value, covariates(data))
         )
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_stations_on_two_dates_stay_within_their_range():
+    data = Observations([0.3, 0.7] * 2, [0.4, 0.6] * 2, [0, 0, 1, 1], [8.7, 6.9, 10.3, 8.2])
+    found = Smoother(square(7)).fit(data).predict(X, Y, T)
+    assert 6 < found.min() < found.max() < 11
