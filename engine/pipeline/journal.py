@@ -28,6 +28,12 @@ class Journal(_Relay):
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
+        self._done = 0.0
+
+    def progress(self, share: float, stage: str) -> None:
+        """It never goes back, though threads report each at their own pace."""
+        self._done = max(self._done, share)
+        self.front_end.progress(self._done, stage)
 
     def note(self, message: str) -> None:
         if message not in self.notes:

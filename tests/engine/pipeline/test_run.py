@@ -239,7 +239,7 @@ def test_progress_only_rises_and_cancelling_keeps_the_earlier_result(fit_table, 
         ({"resolution": -1}, "more than 0"),
         ({"nodes": 10**7}, "Set --nodes between"),
         (
-            {"nodes": 9000, "knots": 10_000, "window": 10_000},
+            {"nodes": 9000, "knots": 5000, "window": 5000},
             r"GB of memory.*Set --nodes to \d+ or fewer",
         ),
         ({"nodes": "many"}, "--nodes must be a whole number"),
