@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the tests need and runs them twice: with the newest libraries, and in QGIS on the
-# system's Python with Debian's older ones. Arguments go to pytest.
+# system's Python with Debian's older ones. Options go to pytest.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 cd "$root"
@@ -43,7 +43,14 @@ in_qgis() {
     .venv-qgis/bin/pip install -q --no-deps scikit-fem
     /usr/bin/python3 -c 'import qgis.core'
     ln -s "$root" "$scratch/shorefield"
-    PYTHONPATH=$scratch xvfb-run -a .venv-qgis/bin/python -m pytest -q -p no:cacheprovider "$@"
+    export PYTHONPATH=$scratch
+    local pytest=(.venv-qgis/bin/python -m pytest -q -p no:cacheprovider "$@") status=0
+    "${pytest[@]}" --basetemp "$scratch/engine" tests/engine > "$scratch/engine.log" 2>&1 &
+    xvfb-run -a "${pytest[@]}" --basetemp "$scratch/qgis" tests/plugin tests/ui || status=1
+    wait $! || status=1
+    echo "The engine, with the system's libraries:"
+    cat "$scratch/engine.log"
+    return $status
 }
 
 scratch=$(mktemp -d)
@@ -51,8 +58,8 @@ trap 'rm -r "$scratch"' EXIT
 
 with_newest --basetemp "$scratch/newest" "$@" > "$scratch/newest.log" 2>&1 &
 newest=$!
-echo "In QGIS, with the system's libraries:"
-in_qgis --basetemp "$scratch/system" "$@" &
+echo "In QGIS:"
+in_qgis "$@" &
 status=0
 wait $! || status=1
 wait $newest || status=1

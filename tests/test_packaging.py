@@ -24,7 +24,6 @@ def test_every_package_of_the_engine_is_listed():
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is no git checkout")
-@pytest.mark.skipif("qgis" in Path(sys.prefix).name, reason="it runs with the newest libraries")
 def test_the_demo_runs_from_a_wheel_built_from_the_git_url(tmp_path):
     pip, site = [sys.executable, "-m", "pip", "-q"], tmp_path / "site"
     run(*pip, "wheel", "--no-deps", "-w", tmp_path, f"git+{ROOT.as_uri()}")

@@ -13,9 +13,10 @@ from ..geometry.mesh import Mesh
 from ..methods.fit import Arrays
 from ..methods.smoothing import Smoother, SmoothFit
 from ..methods.smoothing.fit import Effects
+from ..methods.smoothing.regression import check_covariates
 from ..methods.smoothing.steps import Steps
 from ..methods.smoothing.surface import KnownSites, Surface
-from ..methods.smoothing.tuner import Tuner
+from ..methods.smoothing.tuner import Tuned, Tuner
 from ..methods.smoothing.uncertainty import FieldVariance
 from ..observations import Observations
 from ..solve.variance import Variances
@@ -39,13 +40,15 @@ class Pilot:
     def of(cls, smoother: Smoother, series: Series, knots: Floats, stretch: Floats) -> Pilot:
         """Tune and calibrate on the `stretch` of the knots."""
         with portion(0.0, 0.2, "Tuning"):
-            effects = _effects(smoother, series, stretch)
+            effects, tuned = _effects(smoother, series, stretch)
         forward = Steps(smoother).transform.forward
         net = series.with_values(
             lambda data: forward(data.value) - (data.covariates - effects.centre) @ effects.beta
         )
         with portion(0.2, 0.95, "Tuning"):
-            common, lambdas, chosen = _tuned(Steps(smoother), net, knots, stretch)
+            # A longer series than the sample has another background, and so another tuning.
+            settled = tuned if len(stretch) == len(knots) else None
+            common, lambdas, chosen = _tuned(Steps(smoother), net, knots, stretch, settled)
         if len(chosen) < len(stretch):
             knots = knots_among(knots, (len(chosen) - 1) / (len(stretch) - 1))
         pilot = cls(replace(common, effects=effects), lambdas, knots, 0)
@@ -85,17 +88,22 @@ class Pilot:
         return max(_LEAST_REACH, int(np.count_nonzero(np.diff(disturbed))))
 
 
-def _effects(smoother: Smoother, series: Series, stretch: Floats) -> Effects:
+def _effects(smoother: Smoother, series: Series, stretch: Floats) -> tuple[Effects, Tuned | None]:
     """Those of the covariates in the sample. Without echoes, their error counts in full."""
     sample = series.between(stretch[0], stretch[-1])
     if not sample.covariates.size:
-        return Effects(np.empty(0), np.empty((0, 0)), np.empty(0), ())
-    effects = replace(smoother, knots=stretch, intervals=None).fit(sample, series.sites).effects
-    return replace(effects, echoes=())
+        return Effects(np.empty(0), np.empty((0, 0)), np.empty(0), ()), None
+    check_covariates(sample.covariates)
+    steps = Steps(replace(smoother, intervals=None))
+    sample = sample.with_values(steps.transform.forward(sample.value))
+    problem = steps.problem(sample, series.sites, stretch)
+    tuner = Tuner(problem, steps.background(problem))
+    tuned = steps.tuned(problem, tuner)
+    return replace(steps.fitted(tuner, tuned).effects, echoes=()), tuned
 
 
 def _tuned(
-    steps: Steps, series: Series, knots: Floats, stretch: Floats
+    steps: Steps, series: Series, knots: Floats, stretch: Floats, settled: Tuned | None
 ) -> tuple[SmoothFit, Floats, Floats]:
     """What is common to the windows, the lambdas, and the knots that were chosen for the sample."""
     sample = series.between(stretch[0], stretch[-1])
@@ -106,7 +114,10 @@ def _tuned(
         background = SeriesBackground(series, survey, sample, background.maps, stretch)
     with portion(0.0, 0.6):
         tuner = Tuner(problem, background)
-        tuned = steps.tuned(problem, tuner)
+        if settled is None:
+            tuned = steps.tuned(problem, tuner)
+        else:
+            tuned = Tuned(problem.with_model(settled.problem.model), settled.choice)
     with portion(0.6, 1.0):
         fit = steps.fitted(tuner, tuned)
 

@@ -56,11 +56,10 @@ class Steps:
         the peculiarity of an area has no place on a map.
         """
         layout, model = problem.data.layout, problem.model
-        wanted = (self.smoother.model, self.smoother.tuning) == (
-            "adaptive",
-            "holdout",
-        ) and model.ignores_level
-        if not wanted or isinstance(problem.sites, Areas) or not BackgroundModel.suits(layout):
+        wanted = self.smoother.model == "adaptive" and self.smoother.tuning == "holdout"
+        if not wanted or not model.ignores_level:
+            return None
+        if isinstance(problem.sites, Areas) or not BackgroundModel.suits(layout):
             return None
         maps = SiteMaps(self.smoother.mesh, problem.design.space, model.equation.shape)
         return BackgroundModel(

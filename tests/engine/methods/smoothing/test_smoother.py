@@ -75,8 +75,10 @@ def test_a_weight_of_two_counts_as_two_values():
     np.testing.assert_allclose(weighted.predict(X, Y, T), repeated.predict(X, Y, T), atol=1e-6)
 
 
-def test_the_same_input_gives_the_same_output():
-    first, second = (Smoother(square(10)).fit(Observations(*network())).to_arrays() for _ in "12")
+def test_the_same_input_gives_the_same_output_on_one_thread_or_more(monkeypatch):
+    first = Smoother(square(10)).fit(Observations(*network())).to_arrays()
+    monkeypatch.setattr("shorefield.engine.parallel._MOST_THREADS", 4)
+    second = Smoother(square(10)).fit(Observations(*network())).to_arrays()
     for name, array in first.items():
         np.testing.assert_array_equal(array, second[name], err_msg=name)
 
