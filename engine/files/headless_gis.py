@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,10 @@ class HeadlessGis:
         file, _, chosen = str(path).partition("|layername=")
         try:
             layers = [] if chosen else _spatial_layers(file)
-            with fiona.open(file, layer=chosen or next(iter(layers), None)) as layer:
+            opened = partial(fiona.open, file, layer=chosen or next(iter(layers), None))
+            with opened() as layer:  # fiona 1.9 fails on the shapes of a layer that has none
+                plain = layer.schema["geometry"] in (None, "None")
+            with opened(ignore_geometry=plain) as layer:
                 columns: dict[str, list[Any]] = {name: [] for name in layer.schema["properties"]}
                 geometries = []
                 for feature in layer:
