@@ -16,11 +16,13 @@ from ..geometry.mesh import Location, Mesh
 from ..observations import Observations
 from ..solve.design import Design, design_of
 from ..solve.modes import Modes
+from ..solve.preconditioner import Levels
 from ..solve.reduction import Reduction
-from ..solve.system import System
-from ..validation.holdout import HoldOut, gap_shaped
+from ..solve.system import System, coarse_size
+from ..validation.holdout import LARGEST_NETWORK, SHARE, HoldOut, gap_shaped
 
 _SINGLES = 0.02
+_MANY_VALUES, _MANY_DATES = 100_000, 100
 _AFFORDABLE = 4e9  # operations, roughly
 _QUICK_MODES = 50  # a few iterations cost less than a whole factorisation at every θ
 
@@ -60,7 +62,7 @@ class Problem:
 
     def quick_system(self, weights: Floats) -> System:
         """One that gives nearly the same values at the sites, but perhaps no maps."""
-        levels = self.system(weights).levels
+        levels = Levels(self.design, weights, self.modes, coarse_size(self.design))
         coarse = min(levels.coarse, _QUICK_MODES) if levels.are_whole else levels.coarse
         if self._reduction is None:
             return System(self.design, weights, self.model.terms, self.modes, coarse)
@@ -95,12 +97,20 @@ class Problem:
         used = np.bincount(self.data.layout.site[rows], minlength=len(self.sites.triangle)) > 0
         return np.isin(mesh.parts, mesh.parts[mesh.triangles[self.sites.triangle[used], 0]])
 
-    def holdout(self) -> HoldOut:
-        """As many folds as are cheap. A fold never takes all the data of a part of the mesh."""
-        size = len(self.data) + np.prod(self.design.shape)
-        folds = 6 if size < 2e4 else 4 if size < 8e4 else 2
-        drawn = gap_shaped(self.data.layout, folds, singles=_SINGLES)
-        node = self.model.mesh.triangles[self.sites.triangle, 0][self.data.layout.site]
+    def holdout(self, pooled: bool = False) -> HoldOut:
+        """As many folds as are cheap. A fold never takes all the data of a part of the mesh.
+
+        In a long series of maps, gaps on different dates hardly affect each other. There, one
+        `pooled` fold withholds as much as two, for half the solves.
+        """
+        layout, size = self.data.layout, len(self.data) + np.prod(self.design.shape)
+        folds, share = 6 if size < 2e4 else 4 if size < 8e4 else 2, SHARE
+        sites, dates = layout.shape
+        long = len(self.data) >= _MANY_VALUES and dates >= _MANY_DATES and sites > LARGEST_NETWORK
+        if pooled and long:
+            folds, share = 1, folds * share
+        drawn = gap_shaped(layout, folds, singles=_SINGLES, share=share)
+        node = self.model.mesh.triangles[self.sites.triangle, 0][layout.site]
         masks = (mask & self.informed(~mask)[node] for mask in drawn.folds)
         return HoldOut(drawn.shape, tuple(mask for mask in masks if mask.any()))
 

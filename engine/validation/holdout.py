@@ -14,8 +14,8 @@ from scipy.spatial import cKDTree
 from ..arrays import Ints, Mask
 from ..observations import Layout
 
-_SHARE = 0.15  # of the values, in each fold
-_LARGEST_NETWORK = 500  # more sites than this are pixels, which never fail one at a time
+SHARE = 0.15  # of the values, in each fold
+LARGEST_NETWORK = 500  # more sites than this are pixels, which never fail one at a time
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,10 @@ class HoldOut:
     folds: tuple[Mask, ...]  # each marks the observations that one trial fit must not see
 
 
-def gap_shaped(layout: Layout, folds: int = 1, seed: int = 0, singles: float = 0.0) -> HoldOut:
-    """Withhold about 15% of the observations, `folds` times over.
+def gap_shaped(
+    layout: Layout, folds: int = 1, seed: int = 0, singles: float = 0.0, share: float = SHARE
+) -> HoldOut:
+    """Withhold about a `share` of the observations, `folds` times over.
 
     A further share `singles` is withheld one by one. Gaps alone say little about the noise; these
     settle how closely the fit should follow the data. The result does not depend on row order. Too
@@ -37,13 +39,13 @@ def gap_shaped(layout: Layout, folds: int = 1, seed: int = 0, singles: float = 0
     repeated = len(layout.site) >= 3 * len(layout.sites)
     if seen is not None and _gaps_are_patches(layout, seen):
         shape = "the gaps of other dates"
-        masks = [_borrowed_gaps(seen, rng)[layout.site, layout.date] for _ in range(folds)]
-    elif repeated and len(layout.sites) <= _LARGEST_NETWORK:
+        masks = [_borrowed_gaps(seen, share, rng)[layout.site, layout.date] for _ in range(folds)]
+    elif repeated and len(layout.sites) <= LARGEST_NETWORK:
         shape = "runs of dates at single stations, and whole stations"
-        masks = _outages(layout, seen, folds, rng)
+        masks = _outages(layout, seen, folds, share, rng)
     else:
         shape = "patches of neighbouring values"
-        masks = _deal(_patches(layout, rng), folds, _SHARE, rng)
+        masks = _deal(_patches(layout, rng), folds, share, rng)
     if singles:
         alone = _deal(_cells(layout), folds, singles, rng)
         masks = [mask | single for mask, single in zip(masks, alone)]
@@ -83,12 +85,12 @@ def _gap_lengths(seen: Mask) -> Ints:
     return np.flatnonzero(change == -1) - np.flatnonzero(change == 1)
 
 
-def _borrowed_gaps(seen: Mask, rng: np.random.Generator) -> Mask:
+def _borrowed_gaps(seen: Mask, share: float, rng: np.random.Generator) -> Mask:
     """Lay the gaps of other stretches of time over some stretches, as long as gaps tend to last."""
     dates = seen.shape[1]
     length = int(np.clip(np.median(_gap_lengths(seen)) - 1, 1, max(1, dates // 5)))
     hidden = np.zeros_like(seen)
-    wanted = _SHARE * seen.sum()
+    wanted = share * seen.sum()
     for start in rng.permutation(np.arange(0, dates, length)):
         stretch = np.arange(start, min(start + length, dates))
         for shift in rng.permutation(np.arange(1, dates))[:20]:
@@ -103,7 +105,9 @@ def _borrowed_gaps(seen: Mask, rng: np.random.Generator) -> Mask:
     return hidden
 
 
-def _outages(layout: Layout, seen: Mask | None, folds: int, rng: np.random.Generator) -> list[Mask]:
+def _outages(
+    layout: Layout, seen: Mask | None, folds: int, share: float, rng: np.random.Generator
+) -> list[Mask]:
     """Runs as long as the typical missing value's gap, and a few stations throughout."""
     sites, dates = layout.shape
     lengths = np.sort(_gap_lengths(seen)) if seen is not None else np.empty(0, int)
@@ -111,7 +115,7 @@ def _outages(layout: Layout, seen: Mask | None, folds: int, rng: np.random.Gener
     length = int(np.clip(typical, 1, max(1, dates // 10)))
     run = (layout.date + rng.integers(length, size=sites)[layout.site]) // length
     whole_share = 0.04 if sites >= 10 else 0.0
-    masks = _deal(layout.site * (dates + 1) + run, folds, _SHARE - whole_share, rng)
+    masks = _deal(layout.site * (dates + 1) + run, folds, share - whole_share, rng)
     if whole_share:
         stations = _deal(layout.site, folds, whole_share, rng)
         masks = [mask | whole for mask, whole in zip(masks, stations)]

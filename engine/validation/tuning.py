@@ -14,9 +14,10 @@ from ..feedback import advance
 from ..parallel import in_threads
 from ..solve.system import ROUGH, Solution, Solver, System
 
-_MOST_EVALUATIONS = 20
+_FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 5, 20
 _REACH = 12.0  # of log θ from its start
 _STRIDE = 1.3  # half the width of the search box, in the optimiser's units
+_LEAST_STEP = 0.03  # likewise: a tenth of a θ
 _SCANT = 15  # independent errors. With fewer, curvature alone would overshoot unnoticed
 _THETA_DOUBT = 2.5  # standard deviation of log θ before any data are seen
 _SHARE, _SHARE_DOUBT = 0.6, 0.6  # likewise for the share of a known part
@@ -154,6 +155,7 @@ def search(loss: Loss, start: Floats, free: Mask, evidence: float, parts: int = 
     low = np.r_[np.full(count, -_REACH), np.full(parts, -_SHARE)] / unit
     high = np.r_[np.full(count, _REACH), np.full(parts, 1 - _SHARE)] / unit
     tried: list[tuple[float, Choice]] = []
+    steps: list[Floats] = []
 
     def choice(z: Floats) -> Choice:
         theta = start.copy()
@@ -161,8 +163,9 @@ def search(loss: Loss, start: Floats, free: Mask, evidence: float, parts: int = 
         return Choice(theta, np.clip(_SHARE + z[count:] * unit[count:], 0, 1))
 
     def objective(z: Floats) -> tuple[float, Floats]:
-        if _settled([value for value, _ in tried], evidence):
+        if _settled([value for value, _ in tried], evidence) or _stalled(steps, z):
             raise _Settled
+        steps.append(z.copy())
         advance(1 - 0.85 ** len(tried))
         at = choice(z)
         total, by_theta, by_share = loss(at.theta, at.shares)
@@ -223,11 +226,16 @@ class _Settled(Exception):
     """Further steps would gain too little."""
 
 
+def _stalled(steps: Sequence[Floats], z: Floats) -> bool:
+    """Whether z is so near the last try that only the rough solves' errors would differ."""
+    return len(steps) >= _FEWEST_EVALUATIONS and bool(np.abs(z - steps[-1]).max() < _LEAST_STEP)
+
+
 def _settled(values: Sequence[float], evidence: float) -> bool:
     """Whether the last three steps gained under 0.2% in the root of the loss, and kept near."""
     if len(values) >= _MOST_EVALUATIONS:
         return True
-    if len(values) < 5:
+    if len(values) < _FEWEST_EVALUATIONS:
         return False
     earlier, latest = min(values[:-3]), np.array(values[-3:])
     return bool(

@@ -57,7 +57,7 @@ class Tuner:
     def __init__(self, problem: Problem, background: BackgroundModel | None) -> None:
         self._problem = problem
         self.data = Centred.of(problem)
-        self.holdout = problem.holdout()
+        self.holdout = problem.holdout(pooled=True)
         self.background = background if self.holdout.folds else None
 
     def on_holdout(
