@@ -16,9 +16,8 @@ from ..geometry.mesh import Location, Mesh
 from ..observations import Observations
 from ..solve.design import Design, design_of
 from ..solve.modes import Modes
-from ..solve.preconditioner import Levels
 from ..solve.reduction import Reduction
-from ..solve.system import System, coarse_size
+from ..solve.system import System, coarse_size, whole_cost
 from ..validation.holdout import LARGEST_NETWORK, SHARE, HoldOut, gap_shaped
 
 _SINGLES = 0.02
@@ -56,14 +55,15 @@ class Problem:
 
     def exact_system(self, weights: Floats) -> System:
         """One with exact variances, if a second or so can buy them."""
-        nodes, splines = self.design.shape
-        whole = splines * self.design.bands**2 * nodes**3 <= _AFFORDABLE
-        return System(self.design, weights, self.model.terms, self.modes, nodes if whole else None)
+        coarse = self.design.shape[0] if whole_cost(self.design) <= _AFFORDABLE else None
+        return System(self.design, weights, self.model.terms, self.modes, coarse)
 
     def quick_system(self, weights: Floats) -> System:
         """One that gives nearly the same values at the sites, but perhaps no maps."""
-        levels = Levels(self.design, weights, self.modes, coarse_size(self.design))
-        coarse = min(levels.coarse, _QUICK_MODES) if levels.are_whole else levels.coarse
+        (nodes, splines), coarse = self.design.shape, coarse_size(self.design)
+        # A single map stays whole. It has so few gaps that rough solves would sway the tuning.
+        if coarse >= nodes and splines > 1:
+            coarse = min(coarse, _QUICK_MODES)
         if self._reduction is None:
             return System(self.design, weights, self.model.terms, self.modes, coarse)
         return self._reduction.system(weights, coarse)
@@ -88,20 +88,17 @@ class Problem:
 
     def located(self, rows: Mask | Ints) -> Location:
         """Where some observations lie."""
-        sites, site = self.sites, self.data.layout.site[rows]
-        return Location(sites.mesh, sites.triangle[site], sites.weights[site], sites.snapped[site])
+        return self.sites.subset(self.data.layout.site[rows])
 
     def informed(self, rows: Mask | slice = slice(None)) -> Mask:
         """The nodes on the parts of the mesh that hold some of these observations."""
-        mesh = self.model.mesh
-        used = np.bincount(self.data.layout.site[rows], minlength=len(self.sites.triangle)) > 0
-        return np.isin(mesh.parts, mesh.parts[mesh.triangles[self.sites.triangle[used], 0]])
+        return _informed(self.sites, self.data.layout.site[rows])
 
     def holdout(self, pooled: bool = False) -> HoldOut:
         """As many folds as are cheap. A fold never takes all the data of a part of the mesh.
 
         In a long series of maps, gaps on different dates hardly affect each other. There, one
-        `pooled` fold withholds as much as two, for half the solves.
+        `pooled` fold tries as many dates as two, for half the solves.
         """
         layout, size = self.data.layout, len(self.data) + np.prod(self.design.shape)
         folds, share = 6 if size < 2e4 else 4 if size < 8e4 else 2, SHARE
@@ -130,10 +127,14 @@ def on_mesh(
     inside = sites.found[data.layout.site]
     _warn_of_outside(inside)
     data = data if inside.all() else data.subset(inside)
-    observed = mesh.parts[mesh.triangles[sites.triangle[np.unique(data.layout.site)], 0]]
-    if empty := len(np.setdiff1d(mesh.parts, observed)):
+    if empty := len(np.unique(mesh.parts[~_informed(sites, data.layout.site)])):
         warn(f"Parts of the mesh that have no data stay empty: {empty}. A bridge can join them.")
     return data, sites
+
+
+def _informed(sites: Location, site: Ints) -> Mask:
+    mesh, used = sites.mesh, np.bincount(site, minlength=len(sites.triangle)) > 0
+    return np.isin(mesh.parts, mesh.parts[mesh.triangles[sites.triangle[used], 0]])
 
 
 def _warn_of_outside(inside: Mask) -> None:

@@ -171,10 +171,16 @@ def _scaled_start(
     return np.zeros_like(right), right.copy()
 
 
+def whole_cost(design: Design) -> float:
+    """About how many operations it takes to factor the system on all modes."""
+    nodes, splines = design.shape
+    return float(splines * design.bands**2 * nodes**3)
+
+
 def coarse_size(design: Design) -> int:
     """As many modes as make one factorisation cost about as much as a few iterations."""
     nodes, splines = design.shape
-    if splines * design.bands**2 * nodes**3 <= _SMALL:
+    if whole_cost(design) <= _SMALL:
         return nodes
     affordable = (2.0 * nodes**2 + 1e7 / splines) * 16 / design.bands**2 / 4
     return int(np.clip(min(affordable ** (1 / 3), max(design.space.shape[0] + 4, 60)), 16, 400))
