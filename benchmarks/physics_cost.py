@@ -16,10 +16,9 @@ from shorefield.engine.basis.operator import stretched
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
 from shorefield.engine.methods.problem import Problem, on_mesh
-from shorefield.engine.observations import Observations
+from shorefield.engine.observations import YEAR, Observations
 from shorefield.engine.pipeline.physics.cycles import in_one_cycle
 from shorefield.engine.pipeline.study import Study
-from shorefield.engine.pipeline.timeline import YEAR
 
 DAY = 86_400
 PARCEL = 10_000.0  # metres

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Ints, Mask, Texts
 from .errors import InputError
 
+YEAR = 365.2425  # days, in which dates are counted
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .arrays import Floats, Texts
+from .arrays import Floats, Ints, Mask, Texts
 from .geometry.mesh import Location
 
 
@@ -21,6 +21,13 @@ class Places:
     location: Location | None = None  # in the fit's mesh, if it has one
     covariates: Floats | None = None  # (n, q); None leaves their effect out
     station: Texts | None = None
+    unit: Texts | None = None  # among those that principal components compare
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def subset(self, rows: Mask | Ints) -> Places:
+        covariates = None if self.covariates is None else self.covariates[rows]
+        station, unit = (None if c is None else c[rows] for c in (self.station, self.unit))
+        location = self.location and self.location.subset(rows)
+        return Places(self.x[rows], self.y[rows], location, covariates, station, unit)

@@ -10,7 +10,8 @@ from qgis.core import QgsGeometry, QgsProcessingContext, QgsProject
 from shapely.geometry import MultiPolygon
 
 from ..engine.geometry.crs import Crs
-from ..engine.pipeline.preparation import OUTSIDE, prepare
+from ..engine.pipeline.admission import OUTSIDE
+from ..engine.pipeline.preparation import prepare
 from ..engine.pipeline.settings import Settings
 from ..plugin.algorithms.study import StudyAlgorithm
 from ..plugin.parameters import Arguments, read

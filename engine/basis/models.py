@@ -86,6 +86,12 @@ class Model:
         """The θ that tuning starts from, and is drawn toward."""
         return self.usual * float(weights.sum() / (len(self.mesh.nodes) * self.time.size))
 
+    def fixed(self, lambda_space: float | None, lambda_time: float | None) -> Floats:
+        """The θ for weights in the user's units, and NaN for those that are left to be tuned."""
+        given = {SPACE: lambda_space, TIME: lambda_time}
+        weights = np.array([given.get(term.name) for term in self.terms], dtype=float)
+        return np.asarray(weights * self.units)
+
 
 def classic(mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = False) -> Model:
     """λS T0 ⊗ LᵀR0⁻¹L + λT T2 ⊗ R0. With `identity`, T0 and the second R0 are identities."""

@@ -43,6 +43,9 @@ class Location:
         matrix.sort_indices()
         return matrix
 
+    def subset(self, rows: Mask | Ints) -> Location:
+        return Location(self.mesh, self.triangle[rows], self.weights[rows], self.snapped[rows])
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Mesh:

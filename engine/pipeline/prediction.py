@@ -17,7 +17,6 @@ from ..files.gis import Gis
 from ..files.reading import ReadOptions, read_queries
 from ..files.writing.staging import staged_file
 from ..files.writing.tables import write_table
-from ..methods.fpca.fit import UnitPlaces
 from ..methods.fpca.units import unit_names
 from ..places import Places
 from .covariates import sampled
@@ -26,7 +25,6 @@ from .model import Model, model_file
 from .options import Source
 from .run import input_paths
 from .settings import Settings
-from .study import located_rows
 
 _FOR_QUERIES = (
     *("time", "x", "y", "crs", "station", "nodata"),
@@ -92,10 +90,10 @@ def predict_rows(
     matrix = coding.matrix(columns, len(x))
 
     def places(rows: Ints) -> Places:
-        return UnitPlaces(
+        return Places(
             x[rows],
             y[rows],
-            located_rows(location, rows),
+            location.subset(rows),
             matrix[rows] if coding.members else None,
             None if queries.station is None else queries.station[rows],
             unit=unit_names(columns[model.unit_column][rows]) if model.unit_column else None,

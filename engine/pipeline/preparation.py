@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
-from ..feedback import note, portion, warn
+from ..feedback import note, portion
 from ..files.datasets import Areas, Frames, Points
 from ..files.gis import Features, Gis
-from ..files.reading import ReadOptions, read_areal, swap_hint
+from ..files.reading import ReadOptions, read_areal
 from ..geometry.areas import Areas as AreasOnMesh
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
 from ..observations import Observations
+from .admission import (
+    check_count,
+    near_domain,
+    note_snapped,
+    nothing_inside,
+    refuse_if_swapped,
+    usable,
+)
 from .canvas import check_resolution
 from .covariates import Covariates, name_rasters, sampled
 from .extremes import warn_of_extremes
 from .frames import PixelTable, spread_dates, values_at_pixels
-from .limits import MAX_PIXELS, MAX_VALUES
+from .limits import MAX_PIXELS
 from .options import MeshOptions, OutputOptions, Source, StudyOptions, WindowOptions
 from .physics.areas import Parcels, areal_observations, as_points, opened
 from .physics.cycles import PERIODS, Cycle, in_one_cycle
@@ -32,10 +36,9 @@ from .physics.medium import Medium
 from .physics.options import PhysicsOptions, SpanOptions
 from .region import Outline, Surveyor
 from .settings import Settings
-from .study import Study, located_rows
+from .study import Study
 from .unit_column import UnitColumn, read_with_units
 
-OUTSIDE = "outside the domain"
 _HELD = 1_000_000  # values of rasters; more are read as they are needed, if the method can
 
 
@@ -127,11 +130,11 @@ def _study_of_areas(
     parcels = replace(parcels, polygons=surveyor.projected(layer, projection).geometries)
     x, y = parcels.middles.T
     with portion(0.0, 1.0, "Meshing"):
-        region = surveyor.region(domain, projection, _near(domain, x, y), options.mesh)
+        region = surveyor.region(domain, projection, near_domain(domain, x, y), options.mesh)
     found = AreasOnMesh.of(region.mesh, parcels.polygons).found
     if not found.any():
-        raise _nothing_inside(areas.name, x, y, domain, projection)
-    kept, dropped = _usable(found[parcels.number], areas.covariates, areas.dropped)
+        raise nothing_inside(areas.name, x, y, domain, projection)
+    kept, dropped = usable(found[parcels.number], areas.covariates, areas.dropped)
     rows = np.flatnonzero(kept)
     parcels.warn_of_overhang(domain, rows)
     columns = {name: values[rows] for name, values in areas.covariates.items()}
@@ -146,23 +149,23 @@ def _study_of_points(
     points: Points, outline: Outline | None, settings: Settings, surveyor: Surveyor
 ) -> Study:
     gis, options = surveyor.gis, settings[StudyOptions]
-    _check_count(len(points.value), points.name)
+    check_count(len(points.value), points.name)
     domain, projection = outline or domain_around_points(points.x, points.y, points.crs, gis)
     _check_pixels(domain, projection, settings)
     distinct, place = np.unique(points.x + 1j * points.y, return_inverse=True)
     x, y = projection.from_crs(points.crs, gis)(distinct.real, distinct.imag)
     with portion(0.0, 1.0, "Meshing"):
-        region = surveyor.region(domain, projection, _near(domain, x, y), options.mesh)
+        region = surveyor.region(domain, projection, near_domain(domain, x, y), options.mesh)
     located = region.locate(x, y)
     if located.found.mean() < 0.5:
-        _refuse_if_swapped(points, domain, projection, gis)
+        refuse_if_swapped(points, domain, projection, gis)
     if not located.found.any():
-        raise _nothing_inside(points.name, x, y, domain, projection)
+        raise nothing_inside(points.name, x, y, domain, projection)
 
     rasters = name_rasters(options.covariate_rasters, list(points.covariates))
     at_places = sampled(rasters, distinct.real, distinct.imag, points.crs, gis)
     columns = {**points.covariates, **{name: v[place] for name, v in at_places.items()}}
-    kept, dropped = _usable(located.found[place], columns, points.dropped)
+    kept, dropped = usable(located.found[place], columns, points.dropped)
 
     # One order for any order of the rows gives the same sums, and so the very same result.
     keys = [points.value, points.station, points.y, points.x, points.t]
@@ -180,7 +183,7 @@ def _study_of_points(
         station=None if points.station is None else points.station[rows],
     )
     sites = region.locate(*data.layout.sites.T)
-    _note_snapped(domain, data.layout.sites[sites.snapped])
+    note_snapped(domain, data.layout.sites[sites.snapped])
     return Study(points, region, data, sites, rows, coding, dropped)
 
 
@@ -203,7 +206,7 @@ def _study_of_frames(
         inside = domain.contains(x, y) & (outline is not None or mapped.ravel())
     pixels = np.flatnonzero(inside & (counts > 0))
     if not len(pixels):
-        raise _nothing_inside(frames.name, x, y, domain, projection)
+        raise nothing_inside(frames.name, x, y, domain, projection)
     with portion(0.5, 0.8, "Meshing"):
         sites = np.column_stack([x[pixels], y[pixels]])
         region = surveyor.region(domain, projection, sites, options.mesh)
@@ -211,9 +214,9 @@ def _study_of_frames(
 
     rasters = name_rasters(options.covariate_rasters, [])
     columns = sampled(rasters, sites[:, 0], sites[:, 1], projection.crs, gis)
-    used, dropped = _usable(located.found, columns, {}, counts[pixels], int(counts[~inside].sum()))
+    used, dropped = usable(located.found, columns, {}, counts[pixels], int(counts[~inside].sum()))
     columns = {name: values[used] for name, values in columns.items()}
-    pixels, located = pixels[used], located_rows(located, used)
+    pixels, located = pixels[used], located.subset(used)
     coding = Covariates.of(columns, rasters, counts[pixels])
     with portion(0.8, 1.0, "Reading"):
         table = PixelTable(frames, pixels, sites[used], coding.matrix(columns, len(pixels)))
@@ -223,79 +226,12 @@ def _study_of_frames(
         if streamed and len(series) > _HELD:
             data = series.read(np.union1d(spread_dates(series, _HELD // 4), extreme_dates))
         else:
-            _check_count(len(series), frames.name)
+            check_count(len(series), frames.name)
             data, streamed = series.whole(), False
     rows, stream = pixels[data.layout.site], series if streamed else None
     return Study(frames, region, data, located, rows, coding, dropped, None, pixels, stream)
 
 
-def _usable(
-    found: Mask,
-    covariates: Mapping[str, NDArray[Any]],
-    dropped: Mapping[str, int],
-    counts: Ints | int = 1,
-    beyond: int = 0,
-) -> tuple[Mask, dict[str, int]]:
-    """Which entries, of `counts` values each, can be fitted, and all other values by cause."""
-    kept, counts = found.copy(), np.broadcast_to(counts, len(found))
-    causes = {OUTSIDE: beyond + int(counts[~found].sum())}
-    for name, values in covariates.items():
-        lacking = kept & (values == "" if values.dtype.kind == "U" else np.isnan(values))
-        causes[f"without the covariate '{name}'"] = int(counts[lacking].sum())
-        kept &= ~lacking
-        if not kept.any():
-            raise InputError(
-                f"The covariate '{name}' has no value at any observation. "
-                "Check that it covers the data, or leave it out."
-            )
-    causes = {cause: count for cause, count in causes.items() if count}
-    for cause, count in causes.items():
-        warn(f"Values {cause} are left out: {count:,} of {counts.sum() + beyond:,}.")
-    return kept, {**dropped, **causes}
-
-
-def _near(domain: Domain, x: Floats, y: Floats) -> Floats:
-    """The points that may come to lie on the mesh."""
-    west, south, east, north = domain.outline.bounds
-    near = domain.contains(x, y, margin=0.02 * max(east - west, north - south))
-    return np.column_stack([x[near], y[near]])
-
-
-def _note_snapped(domain: Domain, sites: Floats) -> None:
-    outside = np.sum(~domain.contains(sites[:, 0], sites[:, 1]))
-    if outside:
-        note(f"Places just outside the outline count as on it: {outside:,}.")
-
-
-def _refuse_if_swapped(points: Points, domain: Domain, projection: Projection, gis: Gis) -> None:
-    project = projection.from_crs(points.crs, gis)
-    if hint := swap_hint(points.x, points.y, lambda x, y: domain.contains(*project(x, y))):
-        raise InputError(f"Most points of {points.name} lie outside the domain. {hint}")
-
-
-def _nothing_inside(
-    name: str, x: Floats, y: Floats, domain: Domain, projection: Projection
-) -> InputError:
-    centre = domain.outline.centroid
-    distances = np.hypot(x - centre.x, y - centre.y)
-    distances = distances[np.isfinite(distances)]
-    where = ""
-    if len(distances) and projection.crs is not None:
-        where = f" (the data lie about {np.median(distances) / 1000:,.0f} km from its centre)"
-    return InputError(
-        f"No value of {name} lies inside the domain{where}. Check that --domain is the right "
-        "layer, and that both files, or --crs, state the right CRS."
-    )
-
-
 def _check_pixels(domain: Domain, projection: Projection, settings: Settings) -> None:
     if "resolution" in settings.given:
         check_resolution(domain, projection, settings.given["resolution"])
-
-
-def _check_count(count: int, name: str) -> None:
-    if count > MAX_VALUES:
-        raise InputError(
-            f"{name} has more than {MAX_VALUES:,} values, which is the limit of one fit. "
-            "Split it into shorter periods, or resample it to larger pixels."
-        )

@@ -17,8 +17,7 @@ from ..files.dates import label_times
 from ..geometry.areas import Areas
 from ..geometry.crs import Crs
 from ..geometry.mesh import Location
-from ..methods.fpca.fit import UnitPlaces
-from ..observations import Observations
+from ..observations import YEAR, Observations
 from ..places import Places
 from ..windows.series import Series
 from .covariates import Covariates
@@ -26,7 +25,6 @@ from .physics.cycles import Cycle
 from .physics.means import NamedRegions
 from .physics.medium import Medium
 from .region import Region
-from .timeline import YEAR
 from .unit_column import UnitColumn
 
 
@@ -85,10 +83,10 @@ class Study:
     def places(self, rows: Mask | Ints | slice) -> Places:
         """Where some observations lie, with their covariates and stations."""
         data = self.data
-        return UnitPlaces(
+        return Places(
             data.x[rows],
             data.y[rows],
-            located_rows(self.sites, data.layout.site[rows]),
+            self.sites.subset(data.layout.site[rows]),
             data.covariates[rows] if self.covariates.members else None,
             None if data.station is None else data.station[rows],
             unit=None if self.units is None else self.units.names[rows],
@@ -134,9 +132,3 @@ class Study:
         if self.frames is not None:
             return len(self.series)
         return 1 + int(np.count_nonzero((np.diff(layout.site) != 0) | (np.diff(layout.date) != 0)))
-
-
-def located_rows(location: Location, rows: Mask | Ints) -> Location:
-    return Location(
-        location.mesh, location.triangle[rows], location.weights[rows], location.snapped[rows]
-    )

@@ -14,11 +14,9 @@ from ..errors import InputError
 from ..feedback import note
 from ..files.datasets import Clock
 from ..files.dates import from_datetime, label_times, parse_time, to_datetime
-from ..observations import Layout
+from ..observations import YEAR, Layout
 from .limits import MAX_MAPS
 from .options import OutputOptions
-
-YEAR = 365.2425  # days
 
 _DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0}
 _MONTHS = {"month": 1, "year": 12}

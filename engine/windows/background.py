@@ -14,6 +14,7 @@ from ..methods.smoothing.background import (
     DOUBT,
     SWEEPS,
     BackgroundModel,
+    trusted,
 )
 from ..methods.smoothing.rhythms import Rhythms
 from ..methods.smoothing.sitemaps import SiteMaps
@@ -47,7 +48,7 @@ class Evidence:
         count = np.maximum(self.grams[:, 0, 0] / usual_weight, 0)
         doubt = usual_weight * np.diag([1e-6] + [DOUBT] * (self.right.shape[1] - 1))
         strengths = np.linalg.solve(self.grams + doubt, self.right[:, :, None])[:, :, 0]
-        trust = count / (count + DOUBT)
+        trust = trusted(count)
         return strengths - trust @ strengths / trust.sum(), trust
 
 

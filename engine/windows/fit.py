@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats
 from ..basis.time import basis_on
 from ..feedback import checkpoint
-from ..geometry.mesh import Location, Mesh
+from ..geometry.mesh import Mesh
 from ..methods.fit import Arrays
 from ..methods.smoothing import SmoothFit
 from ..methods.smoothing.surface import Surface
@@ -54,7 +54,7 @@ class WindowedFit:
             nearness = 1 - np.abs(position - window)
             rows = nearness > 0
             share = nearness[rows] ** 2 * (3 - 2 * nearness[rows])
-            some = places if t.ndim == 2 else _some_of(places, rows)
+            some = places if t.ndim == 2 else places.subset(rows)
             for name, values in self._window(window).evaluate(some, t[rows], columns).items():
                 column = blended.setdefault(name, np.zeros((len(t), *values.shape[1:])))
                 column[rows] += (share * values.T).T
@@ -86,15 +86,3 @@ class WindowedFit:
             effects=replace(common.effects, echoes=(no_echo,) * len(common.beta)),
             uncertainty=doubt and replace(doubt, field=field),
         )
-
-
-def _some_of(places: Places, rows: Mask) -> Places:
-    where, covariates, station = places.location, places.covariates, places.station
-    return Places(
-        places.x[rows],
-        places.y[rows],
-        where
-        and Location(where.mesh, where.triangle[rows], where.weights[rows], where.snapped[rows]),
-        None if covariates is None else covariates[rows],
-        None if station is None else station[rows],
-    )

@@ -76,5 +76,5 @@ def at_used_sites(data: Observations, sites: Location) -> tuple[Observations, Lo
     used = np.bincount(layout.site, minlength=len(layout.sites)) > 0
     site = (np.cumsum(used, dtype=np.int32) - 1)[layout.site]
     layout = Layout(layout.sites[used], layout.times, site, layout.date)
-    located = Location(sites.mesh, sites.triangle[used], sites.weights[used], sites.snapped[used])
+    located = sites.subset(used)
     return Observations.on_layout(layout, data.value, data.covariates, data.weights), located

@@ -65,7 +65,8 @@ class FunctionalPCA:
             raise InputError(f"--first-month must be from 1 to 12, not {self.first_month}.")
         if self.model not in ("adaptive", "classic"):
             raise InputError(f"The model is {self.model!r}, but must be 'adaptive' or 'classic'.")
-        if any(not 0 < weight < np.inf for weight in self._given.values()):
+        lambdas = self.lambda_space, self.lambda_time
+        if any(weight is not None and not 0 < weight < np.inf for weight in lambdas):
             raise InputError("A lambda must be above zero. Leave it out to have it chosen.")
 
     def fit(
@@ -86,7 +87,8 @@ class FunctionalPCA:
         values = table.values - problem.baseline[table.cell]
         level = problem.model.ignores_level * float(np.average(values, weights=table.weights))
         empty = Factors(replace(table, values=values - level), problem)
-        validation = CrossValidation(empty, self._given)
+        fixed = problem.model.fixed(self.lambda_space, self.lambda_time)
+        validation = CrossValidation(empty, fixed)
         with portion(0.0, 0.6, "Finding components"):
             fits = nested_fits(empty, validation, *self._range(table, found.kind))
         scree = principal_axes(fits[-1]).explained
@@ -110,11 +112,6 @@ class FunctionalPCA:
             problem.informed(),
             self._facts(factors, found.kind, axes.explained, validation.shape),
         )
-
-    @property
-    def _given(self) -> dict[str, float]:
-        given = {models.SPACE: self.lambda_space, models.TIME: self.lambda_time}
-        return {name: weight for name, weight in given.items() if weight is not None}
 
     def _problem(self, table: Table, sites: Location) -> Problem:
         """That of one field, with a row for each cell."""

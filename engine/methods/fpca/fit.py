@@ -19,13 +19,6 @@ from ..smoothing.surface import field_at
 from .units import Dates, Groups, Units, unit_names, units_from_arrays, units_to_arrays
 
 
-@dataclass(frozen=True, eq=False)
-class UnitPlaces(Places):
-    """Places that say to which unit they belong."""
-
-    unit: Texts | None = None
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class FpcaFit:
     """What `FunctionalPCA.fit` returns. A unit is the mean plus its scores times the components."""
@@ -64,7 +57,7 @@ class FpcaFit:
             raise InputError("The units share their times. Say which one to predict, with `unit`.")
         east, north, when, name = np.broadcast_arrays(x, y, t, 0 if unit is None else unit)
         names = None if unit is None else unit_names(name)
-        places = UnitPlaces(east.ravel().astype(float), north.ravel().astype(float), unit=names)
+        places = Places(east.ravel().astype(float), north.ravel().astype(float), unit=names)
         return self.evaluate(places, when.ravel())["estimate"].reshape(east.shape)
 
     def mean(self, x: ArrayLike, y: ArrayLike, phase: ArrayLike = 0.0) -> Floats:
@@ -82,7 +75,7 @@ class FpcaFit:
         t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
         timed = np.isfinite(t)
         t = np.where(timed, t, 0.0)
-        unit, phase = self.units.find(t, places.unit if isinstance(places, UnitPlaces) else None)
+        unit, phase = self.units.find(t, places.unit)
         if isinstance(self.units, Dates):
             scores = [np.interp(t, self.units.starts, series) for series in self.scores.T]
         else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,16 +39,15 @@ class _Fold:
 class CrossValidation:
     """With the scores held, a fold shrinks to two means per cell: one to fit, one to predict.
 
-    The penalty terms that `given` names keep that weight, which is in the user's units.
+    The terms whose θ is `fixed`, and not NaN, keep it.
     """
 
-    def __init__(self, factors: Factors, given: Mapping[str, float]) -> None:
+    def __init__(self, factors: Factors, fixed: Floats) -> None:
         self._factors, model, table = factors, factors.problem.model, factors.table
-        fixed = np.array([given.get(term.name, np.nan) for term in model.terms])
         self._free = np.isnan(fixed)
         self._curvatures = np.array([term.name in (SPACE, TIME) for term in model.terms])
         usual = model.start(table.weights / table.shape[0])
-        self._start = np.where(self._free, usual, fixed * model.units)
+        self._start = np.where(self._free, usual, fixed)
         folds = 3 if len(table.values) < _PLENTY else 2
         holdout = gap_shaped(table.end_to_end(), folds, singles=_SINGLES)
         self._folds = holdout.folds if self._free.any() else ()

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...basis.models import SPACE, TIME
 from ...feedback import advance, portion
 from ...parallel import in_threads
 from ...solve.system import ROUGH
@@ -48,11 +47,10 @@ class Published:
         start = model.start(self._weights)
         self._errors = self._pilot_errors(start)
         self._spread = spread_of(self._errors)
-        self._per_lambda = 2 * self._spread * self._weights.sum() * model.units
-        given = dict(zip((SPACE, TIME), lambdas))
-        fixed = np.array([given.get(term.name) for term in model.terms], dtype=float)
+        as_squares = 2 * self._spread * self._weights.sum()
+        self._per_lambda, fixed = as_squares * model.units, as_squares * model.fixed(*lambdas)
         self._free = np.isnan(fixed)
-        self._start = np.where(self._free, start / 10, fixed * self._per_lambda)
+        self._start = np.where(self._free, start / 10, fixed)
         self._thetas: list[Floats] = []
         self._unseen: list[Floats] = []
 

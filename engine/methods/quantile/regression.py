@@ -22,7 +22,6 @@ from ..problem import Problem, on_mesh
 from ..smoothing import Smoother
 from ..smoothing.background import BackgroundModel
 from ..smoothing.regression import check_covariates
-from ..smoothing.sitemaps import SiteMaps
 from ..smoothing.transforms import TRANSFORMS
 from .account import checks, lambdas_by_name, warn_of_thin_tails
 from .censoring import censored
@@ -90,8 +89,7 @@ class QuantileRegression:
         values, bounds, said = censored(data.value, transform, self.bounds)
         model = self._model(time_basis(data.layout, self.knots))
         problem = Problem(model, data.with_values(values), sites)
-        if transform.name != "none" and not model.equation.is_homogeneous:
-            raise InputError("Sources and boundary values do not go with --transform. Omit one.")
+        transform.check(model.equation)
         holdout = problem.holdout()
         outcome = self._estimate(problem, holdout.folds, levels)
         warn_of_thin_tails(levels, outcome.support)
@@ -131,14 +129,16 @@ class QuantileRegression:
     ) -> _Outcome:
         model, data = problem.model, problem.data
         with portion(0.0, 0.75):
-            centre = fit_centre(problem, folds, data.covariates - mean, self._background(problem))
+            background = BackgroundModel.of(problem, self.year)
+            centre = fit_centre(problem, folds, data.covariates - mean, background)
         with portion(0.75, 1.0, "Fitting the levels"):
             rows, knots = centre.withheld.rows, model.time.knots
             few = np.linspace(0, len(knots) - 1, min(len(knots), _SLOW_KNOTS)).round().astype(int)
             seen = data.layout.subset(rows)
             withheld = Observations.on_layout(seen, data.value[rows], data.covariates[rows])
             errors = replace(problem, model=self._model(basis_on(knots[few])), data=withheld)
-            parts, quantiles = fit_levels(centre, errors, self._background(errors), mean, levels)
+            background = BackgroundModel.of(errors, self.year)
+            parts, quantiles = fit_levels(centre, errors, background, mean, levels)
         decision = (
             "The median was tuned by predicting withheld values, and the levels were fitted to "
             "its errors on them."
@@ -149,13 +149,6 @@ class QuantileRegression:
     def _model(self, time: TimeBasis) -> models.Model:
         build = models.classic if self.model == "classic" else models.adaptive
         return build(self.mesh, time, self.operator or Operator())
-
-    def _background(self, problem: Problem) -> BackgroundModel | None:
-        layout = problem.data.layout
-        if not problem.model.ignores_level or not BackgroundModel.suits(layout):
-            return None
-        maps = SiteMaps(self.mesh, problem.design.space, problem.model.equation.shape)
-        return BackgroundModel(layout, maps, problem.model.time.knots, self.year)
 
 
 def checked_levels(levels: float | Sequence[float]) -> tuple[float, ...]:

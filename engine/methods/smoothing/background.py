@@ -12,7 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints, Sparse
+from ...geometry.areas import Areas
 from ...observations import Layout
+from ..problem import Problem
 from .rhythms import Rhythms
 from .sitemaps import SiteMaps
 
@@ -52,6 +54,17 @@ class BackgroundModel:
         # Dates that the field cannot tell apart share a level.
         self._period = np.searchsorted((knots[1:] + knots[:-1]) / 2, layout.times)
         self._chosen: list[tuple[float, float]] = []
+
+    @classmethod
+    def of(cls, problem: Problem, year: float | None) -> BackgroundModel | None:
+        """None where it would break boundary values, or where the sites are areas, whose
+        peculiarities have no place on a map.
+        """
+        layout, model = problem.data.layout, problem.model
+        if not model.ignores_level or isinstance(problem.sites, Areas) or not cls.suits(layout):
+            return None
+        maps = SiteMaps(model.mesh, problem.design.space, model.equation.shape)
+        return cls(layout, maps, model.time.knots, year)
 
     @staticmethod
     def suits(layout: Layout) -> bool:
@@ -166,5 +179,9 @@ class _Table:
 
 
 def _trust(site: Ints, weights: Floats, sites: int) -> Floats:
-    count = np.bincount(site, weights, sites) / weights[weights > 0].mean()
+    return trusted(np.bincount(site, weights, sites) / weights[weights > 0].mean())
+
+
+def trusted(count: Floats | Ints) -> Floats:
+    """How far the character of a site with so many values is believed, from 0 to 1."""
     return np.asarray(count / (count + DOUBT))

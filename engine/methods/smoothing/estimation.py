@@ -15,7 +15,7 @@ from ...solve.trace import Trace
 from ...validation.gcv import gcv
 from ...validation.tuning import Choice, Trial
 from .account import Validation, decisions, settings_of
-from .background import Background
+from .background import Background, trusted
 from .fit import Effects, Scale, SmoothFit
 from .regions import Regions
 from .regression import Regression, regress
@@ -157,7 +157,7 @@ class Estimation:
         if surface.background is None:
             return 0.0
         local = shares.reshape(2, -1)[1, surface.background.rhythms.group].sum()
-        return float(local * np.sum(1 - 2 / (2 + np.bincount(self._problem.data.layout.site))))
+        return float(local * trusted(np.bincount(self._problem.data.layout.site)).sum())
 
     def _uncertainty(
         self,

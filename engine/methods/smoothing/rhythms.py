@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...observations import YEAR
 
 OFFSET, GAIN = "offset", "response to the common level"
-_DAYS_PER_YEAR = 365.2425
 # Name, length in days, and how many of them the data must span.
-_CYCLES = (("daily cycle", 1.0, 5), ("weekly cycle", 7.0, 8), ("yearly cycle", _DAYS_PER_YEAR, 2.5))
+_CYCLES = (("daily cycle", 1.0, 5), ("weekly cycle", 7.0, 8), ("yearly cycle", YEAR, 2.5))
 _HARMONICS = 2
 
 
@@ -32,7 +32,7 @@ class Rhythms:
         """The constant, and the cycles that the times sample in all their phases."""
         names, periods, step = [OFFSET], [], np.median(np.diff(times))
         for name, days, repeats in _CYCLES if year else ():
-            period = days * (year or 0) / _DAYS_PER_YEAR
+            period = days * (year or 0) / YEAR
             waves = np.column_stack([np.ones(len(times)), _waves(times, period)])
             distinct = np.linalg.eigvalsh(waves.T @ waves / len(times)).min() > 0.3
             if distinct and np.ptp(times) >= repeats * period and 4 * step <= period:

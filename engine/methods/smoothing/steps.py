@@ -13,7 +13,6 @@ from ...arrays import Floats, Mask
 from ...basis import models
 from ...basis.knots import cyclic_basis, time_basis
 from ...basis.operator import Operator
-from ...errors import InputError
 from ...geometry.areas import Areas
 from ...geometry.mesh import Location
 from ...observations import Observations
@@ -21,7 +20,6 @@ from ..problem import Problem
 from .background import BackgroundModel
 from .estimation import Estimation
 from .fit import Scale, SmoothFit
-from .sitemaps import SiteMaps
 from .transforms import TRANSFORMS, Transform
 from .tuner import Tuned, Tuner
 
@@ -47,24 +45,15 @@ class Steps:
     ) -> Problem:
         """For values that are transformed already."""
         model = self._model(data, knots)
-        if self.transform.name != "none" and not model.equation.is_homogeneous:
-            raise InputError("Sources and boundary values do not go with --transform. Omit one.")
+        self.transform.check(model.equation)
         return Problem(model, data, sites)
 
     def background(self, problem: Problem) -> BackgroundModel | None:
-        """Only a hold-out can tell how much of one to use. It would break boundary values, and
-        the peculiarity of an area has no place on a map.
-        """
-        layout, model = problem.data.layout, problem.model
-        wanted = self.smoother.model == "adaptive" and self.smoother.tuning == "holdout"
-        if not wanted or not model.ignores_level:
+        """Only a hold-out can tell how much of one to use."""
+        smoother = self.smoother
+        if smoother.model != "adaptive" or smoother.tuning != "holdout":
             return None
-        if isinstance(problem.sites, Areas) or not BackgroundModel.suits(layout):
-            return None
-        maps = SiteMaps(self.smoother.mesh, problem.design.space, model.equation.shape)
-        return BackgroundModel(
-            layout, maps, model.time.knots, None if self.smoother.period else self.smoother.year
-        )
+        return BackgroundModel.of(problem, None if smoother.period else smoother.year)
 
     def tuned(self, problem: Problem, tuner: Tuner) -> Tuned:
         if self.smoother.tuning == "gcv":
@@ -97,7 +86,6 @@ class Steps:
     def _start(self, problem: Problem) -> tuple[Floats, Mask]:
         """θ, and which of them are to be tuned."""
         model = problem.model
-        given = {models.SPACE: self.smoother.lambda_space, models.TIME: self.smoother.lambda_time}
-        fixed = np.array([given.get(term.name) for term in model.terms], dtype=float)
+        fixed = model.fixed(self.smoother.lambda_space, self.smoother.lambda_time)
         free = np.isnan(fixed)
-        return np.where(free, model.start(problem.data.weights), fixed * model.units), free
+        return np.where(free, model.start(problem.data.weights), fixed), free

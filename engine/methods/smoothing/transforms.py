@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats
+from ...basis.operator import Equation
 from ...errors import InputError
 
 
@@ -12,6 +13,10 @@ class Transform:
     """The values as they are."""
 
     name = "none"
+
+    def check(self, equation: Equation) -> None:
+        if self.name != "none" and not equation.is_homogeneous:
+            raise InputError("Sources and boundary values do not go with --transform. Omit one.")
 
     def forward(self, values: Floats) -> Floats:
         return values

@@ -19,7 +19,7 @@ from ...geometry.mesh import Mesh
 from ...methods.fit import Arrays, Fit
 from ...methods.fpca import FpcaFit, FunctionalPCA
 from ...methods.fpca.units import CALENDAR, Dates, Groups, Periods
-from ...observations import Observations
+from ...observations import YEAR, Observations
 from ...options import option
 from ...places import Places
 from ..limits import MAX_CELLS, MAX_MAPS
@@ -28,7 +28,6 @@ from ..outputs import Easel
 from ..physics.options import PhysicsOptions
 from ..settings import Settings
 from ..study import Study
-from ..timeline import YEAR
 
 if TYPE_CHECKING:
     from ..pictures import Pictures

@@ -12,9 +12,8 @@ from ...feedback import note, warn
 from ...files.datasets import Clock
 from ...files.dates import label_times
 from ...methods.smoothing import SmoothFit
-from ...observations import Observations
+from ...observations import YEAR, Observations
 from ...places import Places
-from ..timeline import YEAR
 
 PERIODS = {"year": YEAR, "day": 1.0}
 
