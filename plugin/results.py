@@ -11,6 +11,7 @@ from qgis.core import (
     QgsLayerTreeGroup,
     QgsLayerTreeNode,
     QgsMapLayer,
+    QgsMapLayerLegendUtils,
     QgsMeshLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -88,11 +89,17 @@ def show(result: Result, main: QgsRasterLayer, project: QgsProject) -> None:
             owned.append(layer)
     for layer in owned:
         layer.setCustomProperty(_MAIN, first.path.name)
+        if isinstance(layer, QgsRasterLayer) and versions.band_ranges(layer):
+            # Whichever band is on show, the legend would give the date of the first.
+            node = group.findLayer(layer.id())
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, tr("All dates"))
 
     loose = root.findLayer(main.id())
     project.addMapLayers([layer for layer in owned if layer is not main], False)
-    root.insertChildNode(len(list(takewhile(_is_overlay, root.children()))), group)
-    for node in replaced if loose is None else [loose, *replaced]:
+    leaving = replaced if loose is None else [loose, *replaced]
+    above = takewhile(lambda node: node in leaving or _is_overlay(node), root.children())
+    root.insertChildNode(len(list(above)), group)
+    for node in leaving:
         node.parent().removeChildNode(node)
     schedule = Schedule.of(first.times, result.clock) if first.times else None
     if schedule is not None:

@@ -41,6 +41,11 @@ def _vector_time(name: str) -> Any:
     return _first(f"Qgis.VectorTemporalMode.{name}", f"{old}{name}")
 
 
+def layer_filters(kinds: Any) -> Any:
+    """As flags. A lone member counts as an int, which is deprecated from 3.34."""
+    return _first("Qgis.LayerFilters", "QgsMapLayerProxyModel.Filters")(kinds)
+
+
 def time_unit(name: str) -> Any:
     """Such as "Days"."""
     return _first(f"Qgis.TemporalUnit.{name}", f"QgsUnitTypes.TemporalUnit.Temporal{name}")

@@ -16,14 +16,6 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 
-_SETTINGS = """
-[PythonPlugins]
-shorefield=true
-processing=true
-[core]
-NewsFeed\\httpsfeedqgisorg\\disabled=true
-"""
-
 
 def take_screenshots(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
@@ -33,7 +25,7 @@ def take_screenshots(folder: Path) -> int:
         shutil.unpack_archive(next(Path(scratch).glob("*.zip")), profile / "python" / "plugins")
         (profile / "QGIS").mkdir()
         for name in "QGIS3.ini", "QGIS4.ini":
-            (profile / "QGIS" / name).write_text(_SETTINGS)
+            shutil.copyfile(HERE / "clean_profile.ini", profile / "QGIS" / name)
         steps = HERE / "tutorial_steps.py"
         command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", scratch]
         # QGIS would mark the layers as temporary if they lay in its own temporary folder.

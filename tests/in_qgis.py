@@ -146,18 +146,15 @@ class CleanProfile:
         profile = folder / "profiles" / "default"
         shutil.unpack_archive(self.zip, profile / "python" / "plugins")
         (profile / "QGIS").mkdir()
-        settings = "[PythonPlugins]\nshorefield=true\n[core]\n"
         for name in "QGIS3.ini", "QGIS4.ini":
-            (profile / "QGIS" / name).write_text(
-                settings + "NewsFeed\\httpsfeedqgisorg\\disabled=true"
-            )
+            shutil.copyfile(ROOT / "scripts" / "clean_profile.ini", profile / "QGIS" / name)
         (folder / "absent").mkdir()
         for name in "triangle", "fiona", "rasterio", "pyproj", "tqdm":
             self.remove(name)
 
     def remove(self, library):
         (self.folder / "absent" / f"{library}.py").write_text(
-            f"import sys; print('wanted {library}', file=sys.stderr); raise ImportError"
+            f"import sys; print('wanted {library}', file=sys.stderr); raise ModuleNotFoundError"
         )
 
     def start(self, *command):

@@ -59,6 +59,7 @@ class Desktop(QObject):  # type: ignore[misc]
             (self._canvas.temporalRangeChanged, self._follow_clock),
             (self._canvas.selectionChanged, self._note_selection),
             (announcer.shown, self._present),
+            (QgsProject.instance().cleared, self._clear_series),
         ]
         for signal, slot in self._links:
             signal.connect(slot)
@@ -138,6 +139,10 @@ class Desktop(QObject):  # type: ignore[misc]
 
     def _probe(self, point: QgsPointXY) -> None:
         self._series_dock().probe(point, self._result_file(MODEL))
+
+    def _clear_series(self) -> None:
+        if self.dock is not None:
+            self.dock.clear()
 
     def _series_dock(self) -> SeriesDock:
         if self.dock is None:

@@ -62,7 +62,7 @@ def several_of(items: Iterable[tuple[str, str]], checked: Sequence[str]) -> Edit
 
 def layer_box(kinds: Any, blank: str | None = None) -> QgsMapLayerComboBox:
     box = _narrow(QgsMapLayerComboBox())
-    box.setFilters(kinds)
+    box.setFilters(versions.layer_filters(kinds))
     if blank is not None:
         box.setAllowEmptyLayer(True, blank)
         box.setLayer(None)

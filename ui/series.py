@@ -55,6 +55,11 @@ class SeriesDock(QgsDockWidget):  # type: ignore[misc]
         self.export_button.clicked.connect(self._ask_and_export)
         canvas.temporalRangeChanged.connect(self._mark_date)
         self.closed.connect(self._marker.hide)
+        self.clear()
+
+    def clear(self) -> None:
+        self._job.drop()
+        self._marker.hide()
         self._say(tr("Click on the map."))
 
     def probe(self, point: QgsPointXY, model_file: Path | None) -> None:

@@ -1,3 +1,5 @@
+import warnings
+
 import pytest
 
 
@@ -9,6 +11,7 @@ def run():
 
     from shorefield.plugin.provider import Provider
 
+    warnings.filterwarnings("error", category=DeprecationWarning, module="shorefield")
     provider, registry = Provider(), APP.processingRegistry()
     registry.addProvider(provider)
 

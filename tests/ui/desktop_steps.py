@@ -37,12 +37,12 @@ def on_show():
     span = controller.temporalExtents()
     assert controller.navigationMode() == ANIMATED
     frames = round(span.begin().secsTo(span.end()) / controller.frameDuration().seconds())
-    return [group.name() for group in QgsProject.instance().layerTreeRoot().findGroups()], frames
+    return [node.name() for node in QgsProject.instance().layerTreeRoot().children()], frames
 
 
 def steps():
     seen = {}
-    QgsProject.instance().addMapLayer(QgsRasterLayer(str(HERE / "a.tif")))
+    QgsProject.instance().addMapLayer(QgsRasterLayer(str(HERE / "a.tif"), "a"))
     toolbox = processing.createAlgorithmDialog("shorefield:sli", parameters("a.tif", "maps.tif"))
     toolbox.show()
     toolbox.runButton().click()

@@ -17,9 +17,9 @@ def test_toolbox_reopening_batch_and_unloading(tmp_path):
     done = CleanProfile(tmp_path).start("qgis", *flags, "--code", script)
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "seen.json").read_text()) == {
-        "toolbox": [["a (sli)"], 4],
-        "replaced": [["b (sli)"], 6],
-        "reopened": [["b (sli)"], 6],
+        "toolbox": [["a (sli)", "a"], 4],
+        "replaced": [["b (sli)", "a"], 6],
+        "reopened": [["b (sli)", "a"], 6],
         "batch": [True, True],
         "unloaded": [],
     }

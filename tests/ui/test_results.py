@@ -23,11 +23,13 @@ from in_qgis import (
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
+    QgsLayerTreeModel,
     QgsMeshLayer,
     QgsPointXY,
     QgsRasterLayer,
     QgsRectangle,
 )
+from qgis.gui import QgsVertexMarker
 from qgis.PyQt.QtCore import QDate, QObject, QPoint, Qt, QTimer, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtTest import QTest
@@ -91,6 +93,29 @@ def test_run_then_play(window, method, kind, tmp_path):
     assert window.controller.navigationMode() == versions.ANIMATED
     assert_animates(window, shown, [0, 6, 35])
     assert_animates(window, [mesh], [0, 6, 35])
+
+
+def test_the_maps_lie_between_the_stations_and_the_lake(window):
+    root = PROJECT.layerTreeRoot()
+    lake()
+    window.run(stations(DATES[:4]), "sli")
+    assert [node.name() for node in root.children()] == ["stations", "temperature (sli)", "lake"]
+
+
+def test_no_legend_names_another_date_than_that_on_show(window):
+    lake()
+    window.run(stations(DATES[:4]), "sli")
+    window.frame(2)
+    root = PROJECT.layerTreeRoot()
+    legend = QgsLayerTreeModel(root)
+    labels = [
+        entry.data(Qt.ItemDataRole.DisplayRole)
+        for node in root.findLayers()
+        if node.name() in ("Estimate", "Standard error")
+        for entry in legend.layerLegendNodes(node)
+    ]
+    assert labels
+    assert not any("2020-01-01" in label for label in labels if label)
 
 
 def test_the_comparison_is_shown_and_its_report_opens(window):
@@ -196,3 +221,10 @@ def test_a_click_shows_the_series_which_can_be_exported(window, tmp_path):
 
     click(10.48, 45.15)
     wait_for(lambda: "outside the domain" in dock.caption.text())
+
+    click(10.14, 45.15)
+    wait_for(lambda: dock.shown)
+    PROJECT.clear()
+    assert dock.shown is None
+    markers = [item for item in canvas.scene().items() if isinstance(item, QgsVertexMarker)]
+    assert [marker.isVisible() for marker in markers] == [False]
