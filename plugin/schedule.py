@@ -37,8 +37,9 @@ def _monthly(moments: NDArray[np.int64]) -> Schedule | None:
     if not len(gaps) or gaps.min() == 0 or np.ptp(offsets) > 3 * _DAY:
         return None
     step = int(np.gcd.reduce(gaps))
-    starts = np.append(months, months[-1] + step).astype("datetime64[ms]").astype(np.int64)
-    edges = (starts + min(offsets.min(), 27 * _DAY)).tolist()  # a day that every month has
+    end = months[-1] + np.timedelta64(step, "M")
+    starts = np.append(months, end).astype("datetime64[ms]").astype(np.int64)
+    edges = (starts + min(int(offsets.min()), 27 * _DAY)).tolist()  # a day that every month has
     return Schedule(edges, step, "Months") if step % 12 else Schedule(edges, step // 12, "Years")
 
 

@@ -58,7 +58,7 @@ def edges_along(line: Geometry, mesh: Mesh) -> Ints:
     distances = index.nearest(along)[2].reshape(9, -1)
     beside = distances.max(axis=0) <= reach
     if not beside.any():  # a short line, or one across the outline
-        beside = distances.min(axis=0) <= min(distances.min() + 1e-9 * reach, reach)
+        beside = distances.min(axis=0) <= min(float(distances.min()) + 1e-9 * reach, reach)
     if not beside.any():
         raise InputError(
             "A boundary line touches no part of the domain's outline. Draw it along the shore, "

@@ -120,7 +120,7 @@ class Mesh:
     def _boundary_slots(self) -> Ints:
         keys = edge_keys(directed_edges(self.triangles), len(self.nodes))
         _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-        return np.sort(first[counts == 1])
+        return np.asarray(np.sort(first[counts == 1]))
 
     @cached_property
     def _triangle_index(self) -> TriangleIndex:

@@ -56,7 +56,7 @@ def dispensable(shore: Shore, largest: float = np.inf) -> Mask:
     crowded = np.minimum(back, ahead) < _SHORT_EDGE
     crowded |= length(incoming + outgoing) < _SHORT_CHORD
     # The vertex that stands for a creek yields only to a close one that does so too.
-    loss = min(_LARGEST_LOSS, _LARGEST_SHARE * shore.ring_areas.sum())
+    loss = min(_LARGEST_LOSS, _LARGEST_SHARE * float(shore.ring_areas.sum()))
     anchored = shore.lost + np.maximum(area, 0) > loss
     heir = np.where(back < ahead, shore.before, shore.after)
     relieved = (shore.lost[heir] > loss / 2) & (np.minimum(back, ahead) < _SHORT_CHORD)

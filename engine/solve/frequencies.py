@@ -80,7 +80,8 @@ def _sizes(spaces: Sequence[Sparse]) -> Floats:
 
 
 def _alike(spectra: Floats) -> list[Ints]:
-    groups, left = [], np.arange(len(spectra))
+    groups: list[Ints] = []
+    left = np.arange(len(spectra))
     while len(left):
         near = np.ptp(spectra[left] - spectra[left[0]], axis=1) <= 2 * _ALIKE
         groups.append(left[near])

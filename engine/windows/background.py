@@ -106,7 +106,7 @@ def _settled(
 ) -> tuple[Survey, Floats]:
     for _ in range(SWEEPS):
         survey, earlier = _swept(series, period, rhythms, strengths), strengths
-        strengths, trust = survey.evidence.solved(survey.date_weights.sum() / len(series))
+        strengths, trust = survey.evidence.solved(float(survey.date_weights.sum()) / len(series))
         change, size = (np.sum(trust @ s**2) for s in (strengths - earlier, strengths))
         if change <= _SETTLED**2 * size:
             break

@@ -132,7 +132,7 @@ def find_sentinel(values: Floats) -> float | None:
         return None
     for extreme in (finite.min(), finite.max()):
         size = abs(float(extreme))
-        if _is_code(extreme):
+        if _is_code(float(extreme)):
             others = finite[finite != extreme]
             codes = [v for v in (others.min(), others.max()) if _is_code(v)] if others.size else []
             others = others[~np.isin(others, codes)]

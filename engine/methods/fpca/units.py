@@ -35,7 +35,7 @@ class Periods:
 
     @property
     def names(self) -> Texts:
-        names = self.numbers.astype(f"datetime64[{CALENDAR[self.kind]}]").astype(str)
+        names: Texts = self.numbers.astype(f"datetime64[{CALENDAR[self.kind]}]").astype(str)
         if self.first_month == 1:
             return names
         return np.char.add(names, np.char.mod("/%d", self.numbers + 1971))

@@ -53,7 +53,7 @@ def fit_centre(
     values, mean = centred(problem)
     start = model.start(data.weights)
     beta, variances, loss = _pilot(problem, values, covariates, start, background)
-    rest, (fold, rows) = values - covariates @ beta, np.nonzero(folds)
+    rest, (fold, rows) = values - covariates @ beta, np.argwhere(folds).T
     new = np.concatenate([~_at_known_sites(problem, withheld)[withheld] for withheld in folds])
     is_network = background is not None and len(data.layout.sites) <= LARGEST_NETWORK
     with portion(0.0, 0.45, "Tuning"):

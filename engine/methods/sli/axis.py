@@ -45,7 +45,7 @@ class Axis:
         near = cloud.around_members(rows)
         values, present = table[near.index], seen[near.index].astype(float)
         scored = seen[rows]
-        variance = np.sum(table[rows] ** 2) / max(scored.sum(), 1)
+        variance = np.sum(table[rows] ** 2) / max(int(scored.sum()), 1)
         if variance == 0 or not np.isfinite(near.distance).any():
             return cls(kernel, cloud.typical_spacing)
 

@@ -120,8 +120,9 @@ class Composite(Local):
         and the speed that favours this maps nothing off the sensor's track."""
         survey = self.survey
         folds = gap_shaped(survey.layout, int(np.clip(30_000 // len(survey), 1, 6)), seed=1).folds
+        each = 2 * SAMPLE // max(len(folds), 1)
         trials = [
-            (survey.subset(~gap), np.flatnonzero(gap)[sample(gap.sum(), 2 * SAMPLE // len(folds))])
+            (survey.subset(~gap), np.flatnonzero(gap)[sample(int(gap.sum()), each)])
             for gap in folds
         ]
 

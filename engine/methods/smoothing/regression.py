@@ -71,7 +71,7 @@ def regress(
     left = np.column_stack(in_threads(residual, columns.T))
     within, squares = (weights * columns.T) @ left, (weights * left.T) @ left
     within = (within + within.T) / 2
-    floor = 1e-14 * weights @ (values - values.mean()) ** 2 + 1e-300
+    floor = 1e-14 * float(weights @ (values - values.mean()) ** 2) + 1e-300
     beta = np.zeros(covariates.shape[1])
     for _ in range(4):  # β and the variance of the noise depend on each other
         rest = float(np.r_[-beta, 1] @ squares @ np.r_[-beta, 1])

@@ -99,8 +99,8 @@ def _in_year_before(t: Floats) -> Floats:
     """By the calendar, so that monthly values stay on twelve dates. 29 February may become 28."""
     days = np.floor(t).astype(np.int64).astype("datetime64[D]")
     months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
-    month = years.min() - 1 + (months - years)
-    last = (month + 1).astype("datetime64[D]") - 1
+    month = years.min() - np.timedelta64(1, "Y") + (months - years)
+    last = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
     times: Floats = np.minimum(month + (days - months), last).astype(float)
     if (np.diff(np.unique(t)) < _APART).any():
         return times

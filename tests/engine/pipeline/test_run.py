@@ -71,7 +71,7 @@ def test_the_mesh_file_holds_the_field_at_the_nodes(gauge_run):
         x, y, time, field = (
             file.variables[n].data for n in ("node_x", "node_y", "time", "estimate")
         )
-    assert np.datetime64("1970-01-01") + int(time[0]) == np.datetime64("2020-01-01")
+    assert np.datetime64(int(time[0]), "D") == np.datetime64("2020-01-01")
     expected = truth((x - WEST) / 1e4, (y - SOUTH) / 1e4, np.arange(10)[:, None])
     assert np.mean((field - expected) ** 2) ** 0.5 < 0.3
 
@@ -174,6 +174,7 @@ def test_a_saved_mesh_is_used_as_it_is(fit_table, tmp_path):
 def test_values_outside_are_counted(fit_table, tmp_path):
     table = gauges()
     table["x"][:3] += 50_000
+    del table["station"]
     domain = write_shapes(tmp_path / "lake.geojson", box(0, 0, 1, 1))
     with pytest.warns(ShorefieldWarning, match="outside the domain are left out: 3 of"):
         result = fit_table(table, domain=domain)

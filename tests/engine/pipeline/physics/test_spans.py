@@ -85,7 +85,7 @@ def test_monthly_totals_become_densities_per_square_kilometre_and_day(desk, last
         "towns",
         [p for p, _, _ in rows],
         start=[str(a) for _, a, _ in rows],
-        end=[str(b - last_day) for _, _, b in rows],
+        end=[str(b - np.timedelta64(last_day, "D")) for _, _, b in rows],
         waste=[(3 + p.centroid.x) * 100 * p.area * (b - a).astype(int) for p, a, b in rows],
     )
     assert "per km² and day" in desk.run("--totals both", "smooth towns.geojson")
