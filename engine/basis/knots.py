@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..feedback import note
 from ..observations import Layout
@@ -43,6 +43,10 @@ def cyclic_basis(layout: Layout, period: float, size: int | ArrayLike | None = N
     if not isinstance(size, (int, np.integer)) or not 3 <= size <= _MOST_WAVES:
         raise InputError(f"For a cycle, set --knots to a number from 3 to {_MOST_WAVES}.")
     return Harmonics(period, int(size) - 1 + int(size) % 2)
+
+
+def nearest_knots(knots: Floats, times: Floats) -> Ints:
+    return np.searchsorted((knots[1:] + knots[:-1]) / 2, times)
 
 
 def _default_knots(layout: Layout) -> Floats:

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
-from ..feedback import advance
+from ..basis.knots import nearest_knots
+from ..feedback import advance, checkpoint
 from ..methods.smoothing.background import (
     DATES_FOR_GAIN,
     DOUBT,
     SWEEPS,
+    Background,
     BackgroundModel,
     trusted,
 )
+from ..methods.smoothing.drift import MEMORY, Drift, DriftModel
 from ..methods.smoothing.rhythms import Rhythms
 from ..methods.smoothing.sitemaps import SiteMaps
 from ..observations import Layout, Observations
 from .series import Series
 
 _SETTLED = 0.01  # a change of the strengths in one pass, as a share of their size
+_STRETCH = 1000  # knots
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,7 @@ class Survey:
 
     @classmethod
     def of(cls, series: Series, knots: Floats, year: float | None) -> Survey:
-        period = np.searchsorted((knots[1:] + knots[:-1]) / 2, series.times)
+        period = nearest_knots(knots, series.times)
         cycles = Rhythms.seen_in(series.times[series.at_date > 0], year)
         constant = Rhythms(cycles.names[:1], np.empty(0), np.empty(0), np.empty(0))
         first, offsets = _settled(series, period, constant, np.zeros((len(series.at_site), 1)))
@@ -99,6 +103,24 @@ class SeriesBackground(BackgroundModel):
         withheld = Evidence.of(layout, self._departures, change, rhythms.values(layout.times))
         strengths, trust = self._survey.evidence.plus(withheld).solved(self._usual_weight)
         return rhythms, [strengths[:, rhythms.group == g] for g in range(len(rhythms.names))], trust
+
+
+def with_whole_drift(
+    found: Background, model: DriftModel, series: Series, knots: Floats
+) -> Background:
+    """With the drift through all the series in place of the sample's, a stretch at a time."""
+    steady, margin, pieces = replace(found, drift=None), round(4 * MEMORY), []
+    for first in range(0, len(knots), _STRETCH):
+        checkpoint()
+        start = max(first - margin, 0)
+        some = knots[start : first + _STRETCH + margin]
+        data = series.between(some[0], some[-1])
+        drifts: Floats = np.zeros((len(series.at_site), len(some)))
+        if len(data):
+            rest = steady.rest(data.value, series.sites.matrix, data.layout)
+            drifts = model.fit(data.layout, some, rest, data.weights).values
+        pieces.append(drifts[:, first - start :][:, :_STRETCH])
+    return replace(found, drift=Drift(knots, np.hstack(pieces)))
 
 
 def _settled(

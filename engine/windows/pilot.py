@@ -20,7 +20,7 @@ from ..methods.smoothing.tuner import Tuned, Tuner
 from ..methods.smoothing.uncertainty import FieldVariance
 from ..observations import Observations
 from ..solve.variance import Variances
-from .background import SeriesBackground, Survey
+from .background import SeriesBackground, Survey, with_whole_drift
 from .schedule import knots_among, values_before
 from .series import Series
 from .window import Window
@@ -59,7 +59,7 @@ class Pilot:
         values = fit.scale.transform.forward(data.value) - fit.surface.mean
         values -= (data.covariates - fit.effects.centre) @ fit.beta
         if fit.surface.background is not None:
-            values -= fit.surface.background.parts(series.sites.matrix, data.layout).sum(axis=1)
+            values = fit.surface.background.rest(values, series.sites.matrix, data.layout)
         departures = Observations.on_layout(data.layout, values, None, data.weights)
         return Window.of(smoother, self.lambdas, knots, departures, series.sites)
 
@@ -123,7 +123,10 @@ def _tuned(
 
     model, mesh, lasting, sites = tuned.problem.model, fit.mesh, None, None
     if tuner.background is not None:  # at all sites, also those that the sample lacks
-        lasting = tuner.background.fit(sample.value, sample.weights).weighted(tuned.choice.shares)
+        lasting = tuner.background.fit(sample.value, sample.weights)
+        if tuner.background.drift is not None:
+            lasting = with_whole_drift(lasting, tuner.background.drift, series, knots)
+        lasting = lasting.weighted(tuned.choice.shares)
         names = np.empty(0, str) if sample.layout.stations is None else sample.layout.stations
         sites = KnownSites(sample.layout.sites, names, mesh.spacing)
     parts = mesh.parts[mesh.triangles[series.sites.triangle[series.at_site > 0], 0]]

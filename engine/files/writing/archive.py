@@ -18,7 +18,7 @@ from ...errors import InputError
 from ...methods.fit import Arrays
 from .summary import to_json
 
-FORMAT = 1  # raised only by a change that an older reader would misread
+FORMAT = 2  # raised only by a change that an older reader would misread
 
 
 class StoredArrays(Mapping[str, NDArray[Any]]):

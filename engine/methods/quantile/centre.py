@@ -153,8 +153,7 @@ def _uncertainty(
     of_maps: Floats = np.zeros(len(model.mesh.nodes))
     of_site = 0.0
     if background and field.background:
-        rhythms = field.background.rhythms
-        of_maps, of_site = background.doubts(rhythms, field.choice.shares, data.weights)
+        of_maps, of_site = background.doubts(field.background, field.choice.shares, data.weights)
 
     def variance(weights: Floats) -> FieldVariance:
         solver = problem.system(weights).at(field.choice.theta)

@@ -70,8 +70,7 @@ class TunedField:
         background = sites = None
         if self.background:
             used = np.bincount(layout.site, minlength=len(layout.sites)) > 0
-            whole = self.background.weighted(self.choice.shares)
-            background = Background(whole.rhythms, whole.maps, whole.local[used])
+            background = self.background.weighted(self.choice.shares).at_sites(used)
             names = np.empty(0, str) if layout.stations is None else layout.stations[used]
             sites = KnownSites(layout.sites[used], names, model.mesh.spacing)
         return SmoothFit(

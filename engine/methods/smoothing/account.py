@@ -12,7 +12,7 @@ from ...arrays import Floats
 from ...basis.models import SPACE, TIME, Model
 from ...validation.scores import mae, rmse
 from ...validation.tuning import Choice
-from .background import Background
+from .background import Background, by_group
 from .fit import Scale
 
 _KEPT = 5000  # withheld values, for the report's picture
@@ -76,7 +76,8 @@ def decisions(
     if not choice.theta.all():
         return [*said, "Penalising curvature alone predicted as well as the richer model."]
     if background is not None:
-        for name, of_map, local in zip(background.rhythms.names, *choice.shares.reshape(2, -1)):
+        shares = by_group(choice.shares, background.rhythms)
+        for name, of_map, local in zip(background.rhythms.names, *shares):
             if max(of_map, local) < 0.1:
                 said.append(f"Each place's {name} did not help, and is left out.")
             else:
@@ -84,4 +85,9 @@ def decisions(
                     f"Each place's {name} is used: {of_map:.0%} of what neighbours share, "
                     f"and {local:.0%} of what is peculiar to a measured site."
                 )
+        if background.drift is not None and choice.shares[-1] >= 0.1:
+            said.append(
+                f"Stations stray from their neighbours for a while: {choice.shares[-1]:.0%} of "
+                "that drift is kept out of the maps, and used at the stations themselves."
+            )
     return said

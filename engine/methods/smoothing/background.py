@@ -1,26 +1,30 @@
 """What lasts or recurs at each place. The field is fitted to the departures from it.
 
 Every site follows some rhythms with strengths of its own. The strengths are split into a smooth map
-and a local rest, which belongs to the site alone.
+and a local rest, which belongs to the site alone, as does its drift.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Ints, Sparse
+from ...arrays import Floats, Ints, Mask, Sparse
+from ...basis.knots import nearest_knots
 from ...geometry.areas import Areas
 from ...observations import Layout
 from ..problem import Problem
+from .drift import Drift, DriftModel
 from .rhythms import Rhythms
 from .sitemaps import SiteMaps
 
 SWEEPS = 12
 DATES_FOR_GAIN = 20
 _FEW_SITES = 300
+_KNOTS_FOR_DRIFT = 60
 DOUBT = 2.0  # in values: a site with so many is trusted by half
 
 
@@ -29,31 +33,49 @@ class Background:
     rhythms: Rhythms
     maps: Floats  # (N, K) strength of each rhythm at the nodes
     local: Floats  # (S, K) and what each site adds to it
+    drift: Drift | None = None
 
     def parts(self, space: Sparse, layout: Layout) -> Floats:
-        """(n, 2 × groups) at the observations: each group's map, then each group's local rest."""
+        """Columns at the observations: each group's map, each group's local rest, any drift."""
         courses, group = self.rhythms.values(layout.times), self.rhythms.group
         parts = np.zeros((2, len(self.rhythms.names), len(layout.site)))
         for part, strengths in zip(parts, (space @ self.maps, self.local)):
             for course, strength, g in zip(courses.T, strengths.T, group):
                 part[g] += strength[layout.site] * course[layout.date]
-        return parts.reshape(-1, len(layout.site)).T
+        rows = parts.reshape(-1, len(layout.site))
+        if self.drift is not None:
+            rows = np.vstack([rows, self.drift.at(layout.site, layout.times[layout.date])])
+        return rows.T
+
+    def rest(self, values: Floats, space: Sparse, layout: Layout) -> Floats:
+        return np.asarray(values - self.parts(space, layout).sum(axis=1))
 
     def weighted(self, shares: Floats) -> Background:
         """With a share of each of the `parts`."""
-        of_map, of_local = shares.reshape(2, -1)[:, self.rhythms.group]
-        return replace(self, maps=self.maps * of_map, local=self.local * of_local)
+        of_map, of_local = by_group(shares, self.rhythms)[:, self.rhythms.group]
+        drift = self.drift and Drift(self.drift.times, self.drift.values * shares[-1])
+        return Background(self.rhythms, self.maps * of_map, self.local * of_local, drift)
+
+    def at_sites(self, kept: Mask) -> Background:
+        drift = self.drift and Drift(self.drift.times, self.drift.values[kept])
+        return replace(self, local=self.local[kept], drift=drift)
+
+
+def by_group(shares: Floats, rhythms: Rhythms) -> Floats:
+    """(2, groups) the shares of the maps, and those of the local rests."""
+    return shares[: 2 * len(rhythms.names)].reshape(2, -1)
 
 
 class BackgroundModel:
     """The rhythms and the smoothing of their maps, chosen once for all trial fits."""
 
     def __init__(self, layout: Layout, maps: SiteMaps, knots: Floats, year: float | None) -> None:
-        self._layout, self.maps = layout, maps
+        self._layout, self.maps, self._knots = layout, maps, knots
         self._cycles = Rhythms.seen_in(layout.times[np.unique(layout.date)], year)
         # Dates that the field cannot tell apart share a level.
-        self._period = np.searchsorted((knots[1:] + knots[:-1]) / 2, layout.times)
+        self._period = nearest_knots(knots, layout.times)
         self._chosen: list[tuple[float, float]] = []
+        self.drift: DriftModel | None = None
 
     @classmethod
     def of(cls, problem: Problem, year: float | None) -> BackgroundModel | None:
@@ -74,7 +96,7 @@ class BackgroundModel:
 
     @property
     def part_count(self) -> int:
-        return 2 * len(self._chosen)
+        return 2 * len(self._chosen) + (self.drift is not None)
 
     def choose(self, values: Floats, weights: Floats) -> None:
         """Settle the smoothing of the maps, before any `fit`."""
@@ -89,24 +111,54 @@ class BackgroundModel:
         lefts = [trust @ (g * (g - self.maps.space @ smooth(g))) for g in groups]
         self._chosen = [(smoothing, float(left.mean() / spread)) for left in lefts]
 
+    def allow_drift(self, values: Floats, weights: Floats, folds: Sequence[Mask]) -> None:
+        """Let the stations of a network drift, if that helps to predict the folds."""
+        site, knots = self._layout.site, self._knots
+        # Only stations that are withheld whole can show that a drift robs the maps.
+        any_whole = any((np.bincount(site, ~fold)[site] == 0).any() for fold in folds)
+        if not any_whole or len(self._layout.sites) > _FEW_SITES or len(knots) < _KNOTS_FOR_DRIFT:
+            return
+        rest = self.fit(values, weights).rest(values, self.maps.space, self._layout)
+        # That smoothing also had to hold off the offsets and the drifts.
+        precision = self.maps.precision(self._chosen[0][0] / 2)
+        model = DriftModel(precision, float(np.median(np.diff(knots))))
+        self.drift = model.tuned(self._layout, knots, rest, weights, folds)
+
     def fit(self, values: Floats, weights: Floats, rhythms: Rhythms | None = None) -> Background:
         """Given the rhythms, it is linear in the values."""
         rhythms, groups, trust = self._strengths(values, weights, rhythms)
         smoothers = (self.maps.solver(trust, smoothing) for smoothing, _ in self._chosen)
         maps = np.hstack([smooth(group) for smooth, group in zip(smoothers, groups)])
         local = trust[:, None] * (np.hstack(groups) - self.maps.space @ maps)
-        return Background(rhythms, maps, local)
+        found = Background(rhythms, maps, local)
+        if self.drift is None:
+            return found
+        rest = found.rest(values, self.maps.space, self._layout)
+        return replace(found, drift=self.drift.fit(self._layout, self._knots, rest, weights))
 
     def offsets(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The mean of each site, net of the common level, and how far it is to be trusted."""
         table = _Table(self._layout, self._period, values, weights)
         return table.strengths(np.ones((len(self._period), 1)))[0][:, 0], table.trust
 
-    def doubts(self, rhythms: Rhythms, shares: Floats, weights: Floats) -> tuple[Floats, float]:
+    def local_edf(self, rhythms: Rhythms, shares: Floats) -> float:
+        """The degrees of freedom of all that belongs to single sites."""
+        layout = self._layout
+        of_rests = by_group(shares, rhythms)[1, rhythms.group].sum()
+        edf = float(of_rests * trusted(np.bincount(layout.site)).sum())
+        if self.drift is not None:
+            cells = len(np.unique(layout.site * len(self._knots) + self._period[layout.date]))
+            edf += shares[-1] * self.drift.leverage * cells
+        return edf
+
+    def doubts(self, found: Background, shares: Floats, weights: Floats) -> tuple[Floats, float]:
         """For a place without data: the (N,) variance of the maps, and that of its local rest."""
-        used = np.maximum(*shares.reshape(2, -1))[rhythms.group]
+        rhythms = found.rhythms
+        used = np.maximum(*by_group(shares, rhythms))[rhythms.group]
         local = float(used**2 @ np.array([variance for _, variance in self._chosen])[rhythms.group])
         trust = _trust(self._layout.site, weights, len(self._layout.sites))
+        if found.drift is not None:
+            local += float(np.average(np.mean(found.drift.values**2, axis=1), weights=trust))
         return local * self.maps.variance(trust, self._chosen[0][0]), local
 
     def doubts_of_sums(self, sums: Sparse, weights: Floats) -> Floats:

@@ -15,7 +15,7 @@ from ...solve.trace import Trace
 from ...validation.gcv import gcv
 from ...validation.tuning import Choice, Trial
 from .account import Validation, decisions, settings_of
-from .background import Background, trusted
+from .background import Background
 from .fit import Effects, Scale, SmoothFit
 from .regions import Regions
 from .regression import Regression, regress
@@ -154,10 +154,9 @@ class Estimation:
         return Surface(0.0, field, background), values - design.values(field)
 
     def _local_edf(self, shares: Floats, surface: Surface) -> float:
-        if surface.background is None:
+        if self._background is None or surface.background is None:
             return 0.0
-        local = shares.reshape(2, -1)[1, surface.background.rhythms.group].sum()
-        return float(local * trusted(np.bincount(self._problem.data.layout.site)).sum())
+        return self._background.local_edf(surface.background.rhythms, shares)
 
     def _uncertainty(
         self,
@@ -172,8 +171,8 @@ class Estimation:
         of_maps: Floats = np.zeros(len(model.mesh.nodes))
         of_site = 0.0
         if self._background and surface.background:
-            rhythms = surface.background.rhythms
-            of_maps, of_site = self._background.doubts(rhythms, choice.shares, self._weights)
+            found = surface.background
+            of_maps, of_site = self._background.doubts(found, choice.shares, self._weights)
         enough = 1 + np.searchsorted(np.cumsum([len(e) for _, e in trials]), _ENOUGH_TO_CALIBRATE)
         trials = trials[: min(int(enough), 3)]
         solvers = [solver, *(self._on_mesh(trial.system).at(choice.theta) for trial, _ in trials)]
@@ -210,5 +209,4 @@ class Estimation:
         return KnownSites(layout.sites[used], names, self._problem.model.mesh.spacing)
 
     def _at_known_sites(self, surface: Surface) -> Background | None:
-        found = surface.background
-        return found and Background(found.rhythms, found.maps, found.local[self._used_sites()])
+        return surface.background and surface.background.at_sites(self._used_sites())

@@ -19,6 +19,7 @@ from ...solve.variance import Variances
 from ...validation.scores import Z95
 from ..fit import Arrays
 from .background import Background
+from .drift import Drift
 from .regions import Regions
 from .regression import coefficient_table
 from .rhythms import Rhythms
@@ -177,6 +178,8 @@ class SmoothFit:
                 sites=self.sites.points,
                 stations=self.sites.names,
             )
+        if drifts := [b.drift for b in backgrounds if b.drift is not None]:
+            arrays.update(drift_times=drifts[0].times, drifts=[drift.values for drift in drifts])
         if self.uncertainty is not None:
             doubt = self.uncertainty
             arrays.update(
@@ -203,8 +206,11 @@ class SmoothFit:
                 arrays["level_times"],
                 arrays["level"],
             )
-            strengths = zip(arrays["background_maps"], arrays["background_local"])
-            backgrounds = [Background(rhythms, maps, local) for maps, local in strengths]
+            drifts: list[Drift | None] = [None] * len(backgrounds)
+            if "drifts" in arrays:
+                drifts = [Drift(arrays["drift_times"], values) for values in arrays["drifts"]]
+            stored = zip(arrays["background_maps"], arrays["background_local"], drifts)
+            backgrounds = [Background(rhythms, *each) for each in stored]
             sites = KnownSites(arrays["sites"], arrays["stations"], mesh.spacing)
         if "variance_times" in arrays:
             variances = Variances(arrays["node_variances"], arrays["edge_variances"])

@@ -72,6 +72,13 @@ class SiteMaps:
         roughly = min(_SMOOTHINGS[::2], key=error)
         return float(min(roughly * 10 ** (np.arange(-3, 4) / 7), key=error))
 
+    def precision(self, smoothing: float) -> Floats:
+        """(S, S) of a few sites' numbers, over that of their noise. Their level is left free."""
+        identity = np.eye(self.space.shape[0])
+        left = identity - self.space @ self.solver(np.ones(len(identity)), smoothing)(identity)
+        of_level = left.sum(axis=1)
+        return np.asarray(left - np.outer(of_level, of_level) / of_level.sum())
+
     def variance(self, weights: Floats, smoothing: float) -> Floats:
         """(N,) of a map, over the variance about it, from random maps."""
         root = sparse.vstack(

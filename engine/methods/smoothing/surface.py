@@ -28,6 +28,8 @@ class Surface:
         value = self.mean + field_at(self.coefficients, time, where, t)
         if self.background is None:
             return value
+        if self.background.drift is not None:
+            value += self.background.drift.at(site, t)
         local = np.where(site[:, None] >= 0, self.background.local[site], 0.0)
         strengths = where.matrix @ self.background.maps + local
         courses = self.background.rhythms.values(t.ravel())

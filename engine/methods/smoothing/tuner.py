@@ -15,6 +15,7 @@ from ...parallel import in_threads
 from ...solve.system import PRECISE, ROUGH, System
 from ...solve.trace import Trace
 from ...validation.gcv import gcv, tune_by_score
+from ...validation.holdout import OUTAGES
 from ...validation.tuning import Choice, Trial, tune_on_trials
 from ..problem import Problem
 from .background import BackgroundModel
@@ -132,6 +133,8 @@ class Tuner:
         if background is None:
             return values, [np.empty((len(values), 0))] * len(self.holdout.folds)
         background.choose(values, data.weights)
+        if self.holdout.shape == OUTAGES:
+            background.allow_drift(values, data.weights, self.holdout.folds)
 
         def parts(withheld: Mask) -> Floats:
             found = background.fit(values, data.weights * ~withheld)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from made_up import SOUTH, UTM, WEST, gauges, read_tif, write_csv, write_tif
+from made_up import SOUTH, UTM, WEST, gauges, read_tif, rows_of, write_csv, write_tif
 
 from shorefield.engine import InputError, predict, smooth
 from shorefield.engine.pipeline.model import Model
@@ -66,6 +66,23 @@ def test_stations_with_a_covariate(tmp_path, options):
     assert_alike(windowed, whole)
     at_stations = [predict(run["model.npz"], data)["estimate"] for run in (windowed, whole)]
     assert np.abs(np.subtract(*at_stations)).max() < 0.1
+
+
+def test_stations_drift_through_all_the_series_and_not_the_sample_alone(tmp_path, monkeypatch):
+    table = gauges(days=400)
+    day = (table["time"].astype("datetime64[D]") - np.datetime64("2020-01-01")).astype(int)
+    phase = np.unique(table["station"], return_inverse=True)[1]
+    table["value"] = table["value"] + np.sin(day / (8 + phase) + phase)
+    lost = (day // 4 + 3 * phase) % 10 == 0
+    data = write_csv(tmp_path / "gauges.csv", rows_of(table, ~lost))
+    outages = write_csv(tmp_path / "outages.csv", rows_of(table, lost))
+    whole = smooth(data, tmp_path / "whole", crs=UTM, nodes=30)
+    monkeypatch.setattr("shorefield.engine.windows.sizes._SAMPLE_KNOTS", (120, 120))
+    monkeypatch.setattr("shorefield.engine.windows.background._STRETCH", 100)
+    windowed = smooth(data, tmp_path / "windowed", crs=UTM, nodes=30)
+    assert windowed.summary["settings"]["windows"] > 2
+    for run in whole, windowed:
+        assert np.std(predict(run["model.npz"], outages)["estimate"] - table["value"][lost]) < 0.15
 
 
 def test_a_large_series_is_streamed_unasked_with_pictures(
