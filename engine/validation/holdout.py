@@ -16,7 +16,6 @@ from ..observations import Layout
 
 SHARE = 0.15  # of the values, in each fold
 LARGEST_NETWORK = 500  # more sites than this are pixels, which never fail one at a time
-OUTAGES = "runs of dates at single stations, and whole stations"
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def gap_shaped(
         shape = "the gaps of other dates"
         masks = [_borrowed_gaps(seen, share, rng)[layout.site, layout.date] for _ in range(folds)]
     elif repeated and len(layout.sites) <= LARGEST_NETWORK:
-        shape = OUTAGES
+        shape = "runs of dates at single stations, and whole stations"
         masks = _outages(layout, seen, folds, share, rng)
     else:
         shape = "patches of neighbouring values"

@@ -12,15 +12,13 @@ from ..basis.knots import nearest_knots
 from ..feedback import advance, checkpoint
 from ..methods.smoothing.background import (
     DATES_FOR_GAIN,
-    DOUBT,
-    SWEEPS,
     Background,
     BackgroundModel,
-    trusted,
 )
 from ..methods.smoothing.drift import MEMORY, Drift, DriftModel
 from ..methods.smoothing.rhythms import Rhythms
 from ..methods.smoothing.sitemaps import SiteMaps
+from ..methods.smoothing.sitetable import DOUBT, SWEEPS, trusted
 from ..observations import Layout, Observations
 from .series import Series
 
@@ -105,22 +103,24 @@ class SeriesBackground(BackgroundModel):
         return rhythms, [strengths[:, rhythms.group == g] for g in range(len(rhythms.names))], trust
 
 
-def with_whole_drift(
+def whole_drift(
     found: Background, model: DriftModel, series: Series, knots: Floats
-) -> Background:
-    """With the drift through all the series in place of the sample's, a stretch at a time."""
+) -> tuple[Drift, Drift]:
+    """The drifts through all the series and their variances, found a stretch at a time."""
     steady, margin, pieces = replace(found, drift=None), round(4 * MEMORY), []
     for first in range(0, len(knots), _STRETCH):
         checkpoint()
         start = max(first - margin, 0)
         some = knots[start : first + _STRETCH + margin]
         data = series.between(some[0], some[-1])
-        drifts: Floats = np.zeros((len(series.at_site), len(some)))
-        if len(data):
-            rest = steady.rest(data.value, series.sites.matrix, data.layout)
-            drifts = model.fit(data.layout, some, rest, data.weights).values
-        pieces.append(drifts[:, first - start :][:, :_STRETCH])
-    return replace(found, drift=Drift(knots, np.hstack(pieces)))
+        rest = steady.rest(data.value, series.sites.matrix, data.layout)
+        drift = model.fit(data.layout, some, rest, data.weights)
+        variance = model.variance(data.layout, some, data.weights)
+        pieces.append(
+            np.stack([drift.values, variance.values])[..., first - start :][..., :_STRETCH]
+        )
+    drifts, variances = np.concatenate(pieces, axis=-1)
+    return Drift(knots, drifts), Drift(knots, variances)
 
 
 def _settled(

@@ -20,7 +20,7 @@ from ..methods.smoothing.tuner import Tuned, Tuner
 from ..methods.smoothing.uncertainty import FieldVariance
 from ..observations import Observations
 from ..solve.variance import Variances
-from .background import SeriesBackground, Survey, with_whole_drift
+from .background import SeriesBackground, Survey, whole_drift
 from .schedule import knots_among, values_before
 from .series import Series
 from .window import Window
@@ -114,7 +114,7 @@ def _tuned(
         background = SeriesBackground(series, survey, sample, background.maps, stretch)
     with portion(0.0, 0.6):
         tuner = Tuner(problem, background)
-        if settled is None:
+        if settled is None or len(settled.choice.shares) != tuner.part_count:
             tuned = steps.tuned(problem, tuner)
         else:
             tuned = Tuned(problem.with_model(settled.problem.model), settled.choice)
@@ -122,10 +122,15 @@ def _tuned(
         fit = steps.fitted(tuner, tuned)
 
     model, mesh, lasting, sites = tuned.problem.model, fit.mesh, None, None
+    doubt = fit.uncertainty
     if tuner.background is not None:  # at all sites, also those that the sample lacks
         lasting = tuner.background.fit(sample.value, sample.weights)
         if tuner.background.drift is not None:
-            lasting = with_whole_drift(lasting, tuner.background.drift, series, knots)
+            drift, variance = whole_drift(lasting, tuner.background.drift, series, knots)
+            lasting, doubt = (
+                replace(lasting, drift=drift),
+                doubt and replace(doubt, of_drift=variance),
+            )
         lasting = lasting.weighted(tuned.choice.shares)
         names = np.empty(0, str) if sample.layout.stations is None else sample.layout.stations
         sites = KnownSites(sample.layout.sites, names, mesh.spacing)
@@ -136,7 +141,7 @@ def _tuned(
         fit,
         time=basis_on(knots[:1]),
         surface=Surface(mean, np.zeros((len(mesh.nodes), 1)), lasting),
-        uncertainty=fit.uncertainty and replace(fit.uncertainty, field=no_field),
+        uncertainty=doubt and replace(doubt, field=no_field),
         sites=sites,
         informed=np.isin(mesh.parts, parts),
     )

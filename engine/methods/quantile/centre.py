@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
-from ...basis.models import SPACE
 from ...feedback import portion
 from ...parallel import in_threads
 from ...solve.system import PRECISE, ROUGH
@@ -17,11 +16,11 @@ from ..problem import Problem
 from ..smoothing import SmoothFit
 from ..smoothing.background import BackgroundModel
 from ..smoothing.regression import regress
+from ..smoothing.sources import Sources
 from ..smoothing.uncertainty import FieldVariance, Uncertainty, calibrate
 from .field import TunedField, centred, tamed
 from .pinball import Descent, Pinball, spread_of
 
-LARGEST_NETWORK = 500  # more sites than this are pixels
 _THINNING = 5
 
 
@@ -39,7 +38,6 @@ class Withheld:
 @dataclass(frozen=True, eq=False)
 class Centre:
     fit: SmoothFit
-    at_sites: SmoothFit | None  # replaces it at measured sites
     theta: Floats
     beta: Floats
     variances: Floats  # of β
@@ -55,21 +53,11 @@ def fit_centre(
     beta, variances, loss = _pilot(problem, values, covariates, start, background)
     rest, (fold, rows) = values - covariates @ beta, np.argwhere(folds).T
     new = np.concatenate([~_at_known_sites(problem, withheld)[withheld] for withheld in folds])
-    is_network = background is not None and len(data.layout.sites) <= LARGEST_NETWORK
-    with portion(0.0, 0.45, "Tuning"):
-        ties = _against_overshoot(problem) if is_network else None
-        field = TunedField(problem, folds, rest, loss, start, background, ties)
-    with portion(0.45, 0.6, "Fitting"):
+    with portion(0.0, 0.75, "Tuning"):
+        field = TunedField(problem, folds, rest, loss, start, background, may_drift=True)
+    with portion(0.75, 1.0, "Fitting"):
         uncertainty, spread = _uncertainty(problem, folds, field, background)
-    errors, at_sites, lasting = np.concatenate(field.errors), None, start * _lasting(problem)
-    if is_network and _patterns_last(field, lasting, errors, ~new):
-        outages = [known for mask in folds if (known := _at_known_sites(problem, mask)).any()]
-        with portion(0.6, 0.9, "Tuning"):
-            second = TunedField(problem, outages, rest, loss, lasting, background)
-        with portion(0.9, 1.0, "Fitting"):
-            doubt, spread[~new] = _uncertainty(problem, outages, second, background)
-        errors[~new] = np.concatenate(second.errors)
-        at_sites = second.as_fit(mean, model.baseline, doubt)
+    errors = np.concatenate(field.errors)
 
     kept = np.arange(len(rows))
     if background:
@@ -79,35 +67,11 @@ def fit_centre(
     heights = (data.value - covariates @ beta)[rows] - errors
     return Centre(
         field.as_fit(mean, model.baseline, uncertainty),
-        at_sites,
         field.choice.theta,
         beta,
         variances,
         Withheld(rows[kept], fold[kept], heights[kept], errors[kept], spread[kept]),
     )
-
-
-def _against_overshoot(problem: Problem) -> Floats:
-    """Ties that keep the tension as strong as the penalty on a change of pattern."""
-    names = np.array([term.name for term in problem.model.terms])
-    return np.outer(names == "tension", names == "change of pattern").astype(float)
-
-
-def _lasting(problem: Problem) -> Floats:
-    """Factors of θ for a rough pattern that changes slowly."""
-    factors = {SPACE: 0.03, "tension": 0.1, "change of pattern": 50.0}
-    return np.array([factors.get(term.name, 1.0) for term in problem.model.terms])
-
-
-def _patterns_last(field: TunedField, theta: Floats, errors: Floats, known: Mask) -> bool:
-    """Whether such a pattern bridges the gaps at measured sites better than the tuned one.
-
-    It does where a station stays high or low for weeks. Between the stations it overshoots, so it
-    serves the measured sites only.
-    """
-    others = np.concatenate(field.errors_at(theta))
-    gain = np.sum((np.abs(errors) - np.abs(others))[known])
-    return bool(gain > 0)
 
 
 def _pilot(
@@ -150,34 +114,22 @@ def _uncertainty(
 ) -> tuple[Uncertainty, Floats]:
     """The variance of an error at any place and time, and its root at the withheld values."""
     model, data = problem.model, problem.data
-    of_maps: Floats = np.zeros(len(model.mesh.nodes))
-    of_site = 0.0
-    if background and field.background:
-        of_maps, of_site = background.doubts(field.background, field.choice.shares, data.weights)
+    shares = field.choice.shares
+    found = field.background and field.background.weighted(shares)
+    sources = Sources(problem, background, found, shares)
 
     def variance(weights: Floats) -> FieldVariance:
         solver = problem.system(weights).at(field.choice.theta)
         return FieldVariance.of(solver, model.mesh, model.time, rough=not weights.all())
 
     whole, *others = in_threads(variance, [+data.weights, *(data.weights * ~f for f in folds)])
-
-    def sources(rows: Mask, variance: FieldVariance) -> Floats:
-        where, new = problem.located(rows), ~_at_known_sites(problem, rows)[rows]
-        of_field = variance.at(where, model.time.folded(data.t[rows]))
-        of_new = new * (where.matrix @ of_maps + of_site)
-        return np.column_stack([of_field, 1 / data.weights[rows], of_new])
-
-    parts = np.vstack([sources(fold, other) for fold, other in zip(folds, others)])
+    parts = np.vstack([sources.at(fold, other) for fold, other in zip(folds, others)])
     errors = np.concatenate(field.errors)
     guess = spread_of(errors) ** 2 / np.median(parts[:, :2].sum(axis=1))
-    factors = np.array([guess, guess, 1.0])
+    factors = sources.guess(guess)
     if np.mean(errors != 0) > 0.1:
         factors = calibrate(errors, parts, factors)
-    scale, noise, new = factors
-    uncertainty = Uncertainty(
-        whole, scale, noise / data.weights.mean(), new * of_maps, new * of_site
-    )
-    return uncertainty, np.sqrt(parts @ factors)
+    return sources.scaled(whole, factors), np.sqrt(parts @ factors)
 
 
 def _at_known_sites(problem: Problem, withheld: Mask) -> Mask:

@@ -36,13 +36,15 @@ class TunedField:
         loss: Pinball,
         start: Floats,
         background: BackgroundModel | None = None,
-        ties: Floats | None = None,
+        may_drift: bool = False,
     ) -> None:
         self._problem, self._model = problem, background
         weights = np.ascontiguousarray(problem.data.weights)
         if background:
             self._tamed = tamed(values, problem.design.site)
             background.choose(self._tamed, weights)
+            if may_drift:
+                background.allow_drift(self._tamed, weights, folds)
 
         def trial(withheld: Mask) -> PinballTrial:
             parts = self._background(weights * ~withheld)[1]
@@ -50,18 +52,14 @@ class TunedField:
             return PinballTrial(descent, weights * withheld, values, parts)
 
         with portion(0.0, 0.85):
-            self._trials = in_threads(trial, folds)
+            trials = in_threads(trial, folds)
             parts = background.part_count if background else 0
-            self.choice = tune_by_pinball(self._trials, start, parts, ties)
+            self.choice = tune_by_pinball(trials, start, parts)
         theta, shares = self.choice.theta, self.choice.shares
-        self.errors = self.errors_at(theta)
+        self.errors = in_threads(lambda trial: trial.errors(theta, shares), trials)
         self.background, known = self._background(weights)
         self.descent = Descent(problem.system(weights), loss)
         self.descent.em(theta, values - known @ shares, ROUGH / 6)
-
-    def errors_at(self, theta: Floats) -> list[Floats]:
-        """Of each trial fit, on the values that it does not see."""
-        return in_threads(lambda trial: trial.errors(theta, self.choice.shares), self._trials)
 
     def as_fit(
         self, mean: float, baseline: Floats | float = 0.0, uncertainty: Uncertainty | None = None

@@ -19,9 +19,9 @@ class Frame:
     """The spread grows with the distance from data, and varies with the centre and the place."""
 
     centre: SmoothFit
-    at_sites: SmoothFit | None  # replaces the centre at measured sites
     trend: Floats  # (2, k) heights of the centre, and the logarithm of the spread's factor there
     local: SmoothFit  # the logarithm of its factor at each place and time
+    at_sites: SmoothFit | None = None  # in files of format 1: the centre at measured sites
 
     def at(self, places: Places, t: Floats) -> tuple[Floats, Floats]:
         columns = "estimate", "obs_upper"
@@ -55,4 +55,4 @@ class Frame:
         if "spread_trend" not in arrays:
             return None
         at_sites = part("sites.") if any(name.startswith("sites.") for name in arrays) else None
-        return cls(part("centre."), at_sites, arrays["spread_trend"], part("spread."))
+        return cls(part("centre."), arrays["spread_trend"], part("spread."), at_sites)

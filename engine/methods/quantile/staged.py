@@ -16,11 +16,12 @@ from ...arrays import Floats, Mask
 from ...feedback import portion
 from ...observations import Layout
 from ...solve.system import ROUGH
+from ...validation.holdout import LARGEST_NETWORK
 from ...validation.scores import Z95
 from ...validation.tuning import independent
 from ..problem import Problem
 from ..smoothing.background import BackgroundModel
-from .centre import LARGEST_NETWORK, Centre, Withheld
+from .centre import Centre, Withheld
 from .coefficients import sandwich_variances
 from .distribution import Distribution
 from .field import TunedField
@@ -109,7 +110,7 @@ def _frame(
     mean = float(np.quantile(rest, _OF_SIZE))
     local = _faint_field(problem, folds, rest - mean, _OF_SIZE, background)
     spread = withheld.spread * np.exp(sizes - _joined(folds, local.errors))
-    return Frame(centre.fit, centre.at_sites, trend, local.as_fit(mean)), spread
+    return Frame(centre.fit, trend, local.as_fit(mean)), spread
 
 
 def _trend(withheld: Withheld, sizes: Floats) -> Floats:

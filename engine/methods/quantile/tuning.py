@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -54,25 +53,17 @@ class PinballTrial:
         )
 
 
-def tune_by_pinball(
-    trials: Sequence[PinballTrial], start: Floats, parts: int, ties: Floats | None = None
-) -> Choice:
-    """The θ and shares with the least loss on the withheld values.
+def tune_by_pinball(trials: Sequence[PinballTrial], start: Floats, parts: int) -> Choice:
+    """The θ and shares with the least loss on the withheld values."""
 
-    Row i of `ties` holds the shares of the other weights that are added to weight i.
-    """
-    mixing = np.eye(len(start)) + (0 if ties is None else ties)
-
-    def squared_loss(own: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        theta = mixing @ own
+    def squared_loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
         each = in_threads(lambda trial: trial.score(theta, shares), trials)
         total, by_theta, by_share = (np.sum(part, axis=0) for part in zip(*each))
-        return total**2, 2 * total * own * (by_theta / theta @ mixing), 2 * total * by_share
+        return total**2, 2 * total * by_theta, 2 * total * by_share
 
     withheld = int(np.any([trial.withheld for trial in trials], axis=0).sum())
     evidence = independent(withheld) * _efficiency(trials[0].descent.loss.level)
-    found = search(squared_loss, start, np.ones(len(start), dtype=bool), evidence, parts)
-    return replace(found, theta=mixing @ found.theta)
+    return search(squared_loss, start, np.ones(len(start), dtype=bool), evidence, parts)
 
 
 def _efficiency(level: float) -> float:

@@ -10,22 +10,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from ...arrays import Floats, Ints, Mask, Sparse
+from ...arrays import Floats, Mask, Sparse
 from ...basis.knots import nearest_knots
 from ...geometry.areas import Areas
 from ...observations import Layout
 from ..problem import Problem
-from .drift import Drift, DriftModel
-from .rhythms import Rhythms
+from .drift import Drift, DriftModel, DriftTrial
+from .rhythms import GAIN, Rhythms
 from .sitemaps import SiteMaps
+from .sitetable import SiteTable, site_trust, trusted
 
-SWEEPS = 12
 DATES_FOR_GAIN = 20
 _FEW_SITES = 300
-_KNOTS_FOR_DRIFT = 60
-DOUBT = 2.0  # in values: a site with so many is trusted by half
+_KNOTS_FOR_DRIFT = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Background:
         for part, strengths in zip(parts, (space @ self.maps, self.local)):
             for course, strength, g in zip(courses.T, strengths.T, group):
                 part[g] += strength[layout.site] * course[layout.date]
-        rows = parts.reshape(-1, len(layout.site))
+        rows = parts.reshape(2 * len(self.rhythms.names), -1)
         if self.drift is not None:
             rows = np.vstack([rows, self.drift.at(layout.site, layout.times[layout.date])])
         return rows.T
@@ -55,6 +53,11 @@ class Background:
         of_map, of_local = by_group(shares, self.rhythms)[:, self.rhythms.group]
         drift = self.drift and Drift(self.drift.times, self.drift.values * shares[-1])
         return Background(self.rhythms, self.maps * of_map, self.local * of_local, drift)
+
+    def without_gain(self) -> Background:
+        rhythms = self.rhythms.without_level()
+        kept = slice(len(rhythms.group))
+        return replace(self, rhythms=rhythms, maps=self.maps[:, kept], local=self.local[:, kept])
 
     def at_sites(self, kept: Mask) -> Background:
         drift = self.drift and Drift(self.drift.times, self.drift.values[kept])
@@ -76,6 +79,7 @@ class BackgroundModel:
         self._period = nearest_knots(knots, layout.times)
         self._chosen: list[tuple[float, float]] = []
         self.drift: DriftModel | None = None
+        self._has_gain = True
 
     @classmethod
     def of(cls, problem: Problem, year: float | None) -> BackgroundModel | None:
@@ -96,7 +100,7 @@ class BackgroundModel:
 
     @property
     def part_count(self) -> int:
-        return 2 * len(self._chosen) + (self.drift is not None)
+        return 2 * (len(self._chosen) - (not self._has_gain)) + (self.drift is not None)
 
     def choose(self, values: Floats, weights: Floats) -> None:
         """Settle the smoothing of the maps, before any `fit`."""
@@ -105,7 +109,7 @@ class BackgroundModel:
             self._chosen = self.maps.choose(trust, groups)
             return
         # A few offsets say little about their own smoothness, so the maps of all dates have a say.
-        departures = _Table(self._layout, self._period, values, weights).departures()
+        departures = SiteTable(self._layout, self._period, values, weights).departures()
         smoothing = self.maps.choose_jointly(trust, departures)
         smooth, spread = self.maps.solver(trust, smoothing), max(trust.sum() - 1, 1)
         lefts = [trust @ (g * (g - self.maps.space @ smooth(g))) for g in groups]
@@ -115,14 +119,23 @@ class BackgroundModel:
         """Let the stations of a network drift, if that helps to predict the folds."""
         site, knots = self._layout.site, self._knots
         # Only stations that are withheld whole can show that a drift robs the maps.
-        any_whole = any((np.bincount(site, ~fold)[site] == 0).any() for fold in folds)
+        any_whole = any(np.mean(np.bincount(site, ~fold)[site] == 0) > 0.01 for fold in folds)
         if not any_whole or len(self._layout.sites) > _FEW_SITES or len(knots) < _KNOTS_FOR_DRIFT:
             return
-        rest = self.fit(values, weights).rest(values, self.maps.space, self._layout)
+        found = [self.fit(values, weights * ~fold) for fold in folds]
+
+        def trials(backgrounds: Sequence[Background]) -> list[DriftTrial]:
+            rests = (each.rest(values, self.maps.space, self._layout) for each in backgrounds)
+            return [DriftTrial(self._layout, knots, r, weights, f) for r, f in zip(rests, folds)]
+
         # That smoothing also had to hold off the offsets and the drifts.
-        precision = self.maps.precision(self._chosen[0][0] / 2)
-        model = DriftModel(precision, float(np.median(np.diff(knots))))
-        self.drift = model.tuned(self._layout, knots, rest, weights, folds)
+        precision, whole = self.maps.precision(self._chosen[0][0] / 2), trials(found)
+        self.drift = DriftModel(precision, float(np.median(np.diff(knots)))).tuned(whole)
+        if self.drift is None or GAIN not in found[0].rhythms.names:
+            return
+        # A slow drift and a slow common level can agree by chance, and pass for a response.
+        if self.drift.error(trials([f.without_gain() for f in found])) < self.drift.error(whole):
+            self._has_gain = False
 
     def fit(self, values: Floats, weights: Floats, rhythms: Rhythms | None = None) -> Background:
         """Given the rhythms, it is linear in the values."""
@@ -131,6 +144,8 @@ class BackgroundModel:
         maps = np.hstack([smooth(group) for smooth, group in zip(smoothers, groups)])
         local = trust[:, None] * (np.hstack(groups) - self.maps.space @ maps)
         found = Background(rhythms, maps, local)
+        if not self._has_gain:
+            found = found.without_gain()
         if self.drift is None:
             return found
         rest = found.rest(values, self.maps.space, self._layout)
@@ -138,7 +153,7 @@ class BackgroundModel:
 
     def offsets(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The mean of each site, net of the common level, and how far it is to be trusted."""
-        table = _Table(self._layout, self._period, values, weights)
+        table = SiteTable(self._layout, self._period, values, weights)
         return table.strengths(np.ones((len(self._period), 1)))[0][:, 0], table.trust
 
     def local_edf(self, rhythms: Rhythms, shares: Floats) -> float:
@@ -156,20 +171,23 @@ class BackgroundModel:
         rhythms = found.rhythms
         used = np.maximum(*by_group(shares, rhythms))[rhythms.group]
         local = float(used**2 @ np.array([variance for _, variance in self._chosen])[rhythms.group])
-        trust = _trust(self._layout.site, weights, len(self._layout.sites))
+        trust = site_trust(self._layout.site, weights, len(self._layout.sites))
+        common = 0.0
         if found.drift is not None:
-            local += float(np.average(np.mean(found.drift.values**2, axis=1), weights=trust))
-        return local * self.maps.variance(trust, self._chosen[0][0]), local
+            of_drift = float(np.average(np.mean(found.drift.values**2, axis=1), weights=trust))
+            # The mean of all drifts cannot be told from the level, and so is in the maps.
+            local, common = local + of_drift, of_drift / float(trust.sum())
+        return common + local * self.maps.variance(trust, self._chosen[0][0]), local
 
     def doubts_of_sums(self, sums: Sparse, weights: Floats) -> Floats:
         """The variance of weighted sums of the maps, over that of a local rest."""
-        trust = _trust(self._layout.site, weights, len(self._layout.sites))
+        trust = site_trust(self._layout.site, weights, len(self._layout.sites))
         return self.maps.variance_of_sums(trust, self._chosen[0][0], sums)
 
     def _strengths(
         self, values: Floats, weights: Floats, rhythms: Rhythms | None
     ) -> tuple[Rhythms, list[Floats], Floats]:
-        table = _Table(self._layout, self._period, values, weights)
+        table = SiteTable(self._layout, self._period, values, weights)
         if rhythms is None:
             rhythms = self._cycles
             if len(np.unique(self._period)) >= DATES_FOR_GAIN:
@@ -178,62 +196,3 @@ class BackgroundModel:
         strengths = table.strengths(rhythms.values(self._layout.times))[0]
         groups = [strengths[:, rhythms.group == g] for g in range(len(rhythms.names))]
         return rhythms, groups, table.trust
-
-
-class _Table:
-    """Weighted values by site and date."""
-
-    def __init__(self, layout: Layout, period: Ints, values: Floats, weights: Floats) -> None:
-        self._times, self._period = layout.times, period
-        self.trust = _trust(layout.site, weights, len(layout.sites))
-        weights = weights / weights[weights > 0].mean()
-        cells = layout.site, layout.date
-        self._weights = sparse.csr_matrix((weights, cells), layout.shape)
-        self._sums = sparse.csr_matrix((weights * values, cells), layout.shape)
-        self._date_weights = np.bincount(layout.date, weights, len(period))
-        self._date_sums = np.bincount(layout.date, weights * values, len(period))
-
-    def strengths(self, courses: Floats) -> tuple[Floats, Floats]:
-        """(S, K) strengths of the courses at each site, and the (D,) common level.
-
-        They are found in turns: a plain mean over time would take a site's gaps for its character.
-        """
-        size = courses.shape[1]
-        pairs = (courses[:, :, None] * courses[:, None, :]).reshape(len(courses), -1)
-        grams = (self._weights @ pairs).reshape(-1, size, size)
-        inverses = np.linalg.inv(grams + np.diag([1e-9] + [DOUBT] * (size - 1)))
-        own, total = self._sums @ courses, np.bincount(self._period, self._date_weights) + 1e-300
-        strengths = np.zeros((len(grams), size))
-        for _ in range(SWEEPS):
-            rest = self._date_sums - np.sum((self._weights.T @ strengths) * courses, axis=1)
-            level = (np.bincount(self._period, rest) / total)[self._period]
-            right = own - self._weights @ (courses * level[:, None])
-            strengths = np.einsum("sij,sj->si", inverses, right)
-            strengths -= self.trust @ strengths / self.trust.sum()
-        return strengths, level
-
-    def departures(self) -> Floats:
-        """(S, D) values less the common level. In a gap, the site's offset stands in."""
-        offsets, level = self.strengths(np.ones((len(self._period), 1)))
-        weights = self._weights.toarray()
-        means = self._sums.toarray() / np.where(weights > 0, weights, 1)
-        table = np.where(weights > 0, means - level, offsets)
-        return np.asarray(table - self.trust @ table / self.trust.sum())
-
-    def observed(self, level: Floats) -> tuple[Floats, Floats]:
-        """The mean time and the level of each period that has data."""
-        total = np.bincount(self._period, self._date_weights)
-        times, levels = (
-            np.bincount(self._period, self._date_weights * v)[total > 0] / total[total > 0]
-            for v in (self._times, level)
-        )
-        return times, levels
-
-
-def _trust(site: Ints, weights: Floats, sites: int) -> Floats:
-    return trusted(np.bincount(site, weights, sites) / weights[weights > 0].mean())
-
-
-def trusted(count: Floats | Ints) -> Floats:
-    """How far the character of a site with so many values is believed, from 0 to 1."""
-    return np.asarray(count / (count + DOUBT))

@@ -17,7 +17,7 @@ from ...observations import Layout
 from ...solve.system import conjugate_gradients
 
 MEMORY = 40.0  # in steps: a drift fades by the factor e in this time
-_STIFFNESSES = 3.0 ** np.arange(1, 7)
+_STIFFNESSES = 4.0 ** np.arange(-1, 6)
 _RIGID = 1e9
 _WORTHWHILE = 0.98  # of the squared error without a drift
 _TOLERANCE = 5e-3
@@ -43,35 +43,49 @@ class DriftModel:
     precision: Floats  # (S, S) of that map at the sites. It ignores their common level
     step: float  # the usual time between two knots
     stiffness: float = _RIGID  # the noise's variance over that of one step of the drift
+    noise: float = 1.0  # the variance that the `precision` is relative to
 
     @property
     def leverage(self) -> float:
         """About how much of a cell's value goes into the drift at its own knot."""
         return float((1 + 4 * self.stiffness) ** -0.5)
 
-    def tuned(
-        self, layout: Layout, knots: Floats, values: Floats, weights: Floats, folds: Sequence[Mask]
-    ) -> DriftModel | None:
-        """With the stiffness that best predicts the folds; None if a drift does not help."""
-        knot = nearest_knots(knots, layout.times)[layout.date]
-        trials = [(_Cells.of(layout, knots, values, weights * ~fold), fold) for fold in folds]
+    def tuned(self, trials: Sequence[DriftTrial]) -> DriftModel | None:
+        """With the stiffness that best predicts the withheld values; None if no drift helps."""
+        models = [replace(self, stiffness=stiffness) for stiffness in _STIFFNESSES]
+        errors = [model.error(trials) for model in models]
+        if not min(errors) < _WORTHWHILE * self.error(trials):
+            return None
+        best, cells = models[int(np.argmin(errors))], trials[0].cells
+        drift, filled = best._solved(cells)
+        seen, pull = cells.weights > 0, self.precision @ (filled - drift)
+        freedom = max(int(seen.sum() - seen.any(axis=0).sum()), 1)
+        return replace(best, noise=abs(float(cells.departures[seen] @ pull[seen])) / freedom)
 
-        def error(model: DriftModel) -> float:
-            total = 0.0
-            for cells, fold in trials:
-                rows = fold & (cells.weights.sum(axis=1) > 0)[layout.site]
-                filled = model._solved(cells)[1][layout.site[rows], knot[rows]]
-                total += float(weights[rows] @ (values[rows] - filled) ** 2)
-            return total
-
-        errors = {
-            model: error(model) for model in (replace(self, stiffness=s) for s in _STIFFNESSES)
-        }
-        best = min(errors, key=errors.__getitem__)
-        return best if errors[best] < _WORTHWHILE * error(self) else None
+    def error(self, trials: Sequence[DriftTrial]) -> float:
+        return sum(trial.squares(self._solved(trial.cells)[1]) for trial in trials)
 
     def fit(self, layout: Layout, knots: Floats, values: Floats, weights: Floats) -> Drift:
         return Drift(knots, self._solved(_Cells.of(layout, knots, values, weights))[0])
+
+    def variance(self, layout: Layout, knots: Floats, weights: Floats) -> Drift:
+        """Of the drifts, each as if its neighbours' were known. It swells in an outage."""
+        cells = _Cells.of(layout, knots, 0 * weights, weights)
+        diagonal, beside = self._prior(knots)
+        diagonal = diagonal + np.diag(self.precision)[:, None] * cells.weights
+        # A tridiagonal inverse's diagonal follows from the pivots from both ends.
+        forward, backward = (
+            _factor(diagonal[:, ::way], beside[::way])[1].reshape(diagonal.shape)[:, ::way] ** 2
+            for way in (1, -1)
+        )
+        return Drift(knots, self.noise / (forward + backward - diagonal))
+
+    def _prior(self, knots: Floats) -> tuple[Floats, Floats]:
+        """The bands of the precision of one drift, an Ornstein–Uhlenbeck process."""
+        scale = self.stiffness * np.diag(self.precision).mean() * 2 / MEMORY
+        kept = np.exp(-np.diff(knots) / self.step / MEMORY)
+        of_change = scale / (1 - kept**2)
+        return np.r_[scale, of_change] + np.r_[kept**2 * of_change, 0], -kept * of_change
 
     def _solved(self, cells: _Cells) -> tuple[Floats, Floats]:
         """The (S, M) drifts, and the cells with their gaps filled.
@@ -81,8 +95,7 @@ class DriftModel:
         """
         own, weights = np.diag(self.precision)[:, None], cells.weights
         seen, missing = weights > 0, np.sqrt(1 - weights)
-        stiffness = self.stiffness * own.mean()
-        diagonal, beside = (stiffness * band for band in _chain(cells.knots / self.step))
+        diagonal, beside = self._prior(cells.knots)
 
         def spread(misfit: Floats) -> Floats:
             pull = self.precision @ misfit
@@ -97,8 +110,7 @@ class DriftModel:
             product[1] += weights * filling
             return product
 
-        bands = [np.tile(np.r_[0.0, beside], len(own)), (own * seen + diagonal).ravel()]
-        factor, of_filling = cholesky_banded(bands), own * (1 - weights) + weights
+        factor, of_filling = _factor(own * seen + diagonal, beside), own * (1 - weights) + weights
 
         def precondition(residual: Floats) -> Floats:
             drift = cho_solve_banded((factor, False), residual[0].ravel(), check_finite=False)
@@ -110,6 +122,21 @@ class DriftModel:
         ).coefficients
         misfit = seen * (cells.departures - drift) - missing * filling
         return drift, cells.level + drift + misfit
+
+
+class DriftTrial:
+    """Values with some withheld. Those at sites that have others left are scored."""
+
+    def __init__(
+        self, layout: Layout, knots: Floats, values: Floats, weights: Floats, withheld: Mask
+    ) -> None:
+        self.cells = _Cells.of(layout, knots, values, weights * ~withheld)
+        rows = withheld & (self.cells.weights.sum(axis=1) > 0)[layout.site]
+        self._at = layout.site[rows], nearest_knots(knots, layout.times)[layout.date[rows]]
+        self._values, self._weights = values[rows], weights[rows]
+
+    def squares(self, filled: Floats) -> float:
+        return float(self._weights @ (self._values - filled[self._at]) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,12 +158,11 @@ class _Cells:
             np.bincount(cell, v, np.prod(shape)).reshape(shape) for v in (weights, weights * values)
         )
         level = sums.sum(axis=0) / (total.sum(axis=0) + 1e-300)
-        relative = np.minimum(total / np.median(weights[weights > 0]), 1)
+        relative = np.minimum(total / (np.median(weights[weights > 0]) if weights.any() else 1), 1)
         return cls(knots, level, sums / (total + 1e-300) - level, relative)
 
 
-def _chain(times: Floats) -> tuple[Floats, Floats]:
-    """The bands of the precision of an Ornstein–Uhlenbeck process that moves by about 1 a step."""
-    kept = np.exp(-np.diff(times) / MEMORY)
-    of_change = 2 / MEMORY / (1 - kept**2)
-    return np.r_[2 / MEMORY, of_change] + np.r_[kept**2 * of_change, 0], -kept * of_change
+def _factor(diagonals: Floats, beside: Floats) -> Floats:
+    """The Cholesky factor of the sites' tridiagonal matrices, laid end to end."""
+    bands = [np.tile(np.r_[0.0, beside], len(diagonals)), diagonals.ravel()]
+    return np.asarray(cholesky_banded(bands))

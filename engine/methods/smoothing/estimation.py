@@ -19,6 +19,7 @@ from .background import Background
 from .fit import Effects, Scale, SmoothFit
 from .regions import Regions
 from .regression import Regression, regress
+from .sources import Sources
 from .surface import KnownSites, Surface
 from .tuner import Tuned, Tuner
 from .uncertainty import FieldVariance, Uncertainty, calibrate
@@ -168,11 +169,7 @@ class Estimation:
         wald: bool,
     ) -> Uncertainty:
         problem, model = self._problem, self._problem.model
-        of_maps: Floats = np.zeros(len(model.mesh.nodes))
-        of_site = 0.0
-        if self._background and surface.background:
-            found = surface.background
-            of_maps, of_site = self._background.doubts(found, choice.shares, self._weights)
+        sources = Sources(problem, self._background, surface.background, choice.shares)
         enough = 1 + np.searchsorted(np.cumsum([len(e) for _, e in trials]), _ENOUGH_TO_CALIBRATE)
         trials = trials[: min(int(enough), 3)]
         solvers = [solver, *(self._on_mesh(trial.system).at(choice.theta) for trial, _ in trials)]
@@ -180,22 +177,11 @@ class Estimation:
             lambda s: FieldVariance.of(s, model.mesh, model.time, wald, rough=s is not solver),
             solvers,
         )
-
-        def variances(trial: Trial, field: FieldVariance) -> Floats:
-            rows, new = trial.withheld, trial.at_new_site
-            where = problem.located(rows)
-            of_field = field.at(where, model.time.folded(problem.data.t[rows]))
-            of_new = new * (where.matrix @ of_maps + of_site)
-            return np.column_stack([of_field, 1 / self._weights[rows], of_new])
-
-        factors: Floats = np.array([sigma2, sigma2, 1.0])
+        factors = sources.guess(sigma2)
         if trials:
-            parts = np.vstack([variances(trial, f) for (trial, _), f in zip(trials, others)])
-            errors = np.concatenate([errors for _, errors in trials])
-            factors = calibrate(errors, parts, factors)
-        scale, noise, new = factors
-        noise /= self._weights.mean()
-        return Uncertainty(field, scale, noise, new * of_maps, new * of_site)
+            parts = np.vstack([sources.at(t.withheld, f) for (t, _), f in zip(trials, others)])
+            factors = calibrate(np.concatenate([errors for _, errors in trials]), parts, factors)
+        return sources.scaled(field, factors)
 
     def _used_sites(self) -> Mask:
         layout = self._problem.data.layout

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -189,6 +189,8 @@ class SmoothFit:
                 variance_factors=[doubt.scale, doubt.noise, doubt.of_site],
                 map_variances=doubt.of_maps,
             )
+            if doubt.of_drift is not None:
+                arrays.update(drift_variances=doubt.of_drift.values, drift_scale=doubt.drift_scale)
         if isinstance(self.time, Harmonics):
             arrays["period"] = self.time.period
         if self.withheld is not None:
@@ -217,6 +219,10 @@ class SmoothFit:
             field = FieldVariance(arrays["variance_times"], variances)
             factor, noise, of_site = arrays["variance_factors"]
             uncertainty = Uncertainty(field, factor, noise, arrays["map_variances"], of_site)
+            if "drift_variances" in arrays:
+                of_drift = Drift(arrays["drift_times"], arrays["drift_variances"])
+                scale = float(arrays["drift_scale"])
+                uncertainty = replace(uncertainty, of_drift=of_drift, drift_scale=scale)
         surface, *echoes = map(Surface, arrays["means"], arrays["coefficients"], backgrounds)
         knots, (low, high) = arrays["knots"], arrays["bounds"]
         return cls(

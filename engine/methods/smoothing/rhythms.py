@@ -48,6 +48,10 @@ class Rhythms:
         scaled = rest / spread if spread > 1e-9 * np.abs(level).max() else 0 * rest
         return Rhythms((*self.names, GAIN), self.periods, times, scaled)
 
+    def without_level(self) -> Rhythms:
+        names = tuple(name for name in self.names if name != GAIN)
+        return Rhythms(names, self.periods, np.empty(0), np.empty(0))
+
     @property
     def group(self) -> Ints:
         """Of each rhythm."""

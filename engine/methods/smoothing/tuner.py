@@ -15,7 +15,6 @@ from ...parallel import in_threads
 from ...solve.system import PRECISE, ROUGH, System
 from ...solve.trace import Trace
 from ...validation.gcv import gcv, tune_by_score
-from ...validation.holdout import OUTAGES
 from ...validation.tuning import Choice, Trial, tune_on_trials
 from ..problem import Problem
 from .background import BackgroundModel
@@ -104,6 +103,11 @@ class Tuner:
 
         return Tuned(self._problem, tune_by_score(score, start, free, len(data.values)))
 
+    @property
+    def part_count(self) -> int:
+        """Of the background, which the values decide."""
+        return self._known[1][0].shape[1] if self.background else 0
+
     def trials(self, system: Callable[[Floats], System]) -> list[Trial]:
         values, parts = self._known
         return [
@@ -115,10 +119,11 @@ class Tuner:
         self, problem: Problem, start: Floats, free: Mask, earlier: Choice | None = None
     ) -> Tuned:
         trials = self.trials(problem.quick_system)
-        parts = self.background.part_count if self.background else 0
         extras = np.array([term.name not in (SPACE, TIME) for term in problem.model.terms])
         extras &= not problem.model.evolves  # that model needs both its terms
-        choice = tune_on_trials(trials, self.data.weights, start, free, parts, extras, earlier)
+        choice = tune_on_trials(
+            trials, self.data.weights, start, free, self.part_count, extras, earlier
+        )
         return Tuned(problem, choice, trials)
 
     @cached_property
@@ -133,8 +138,7 @@ class Tuner:
         if background is None:
             return values, [np.empty((len(values), 0))] * len(self.holdout.folds)
         background.choose(values, data.weights)
-        if self.holdout.shape == OUTAGES:
-            background.allow_drift(values, data.weights, self.holdout.folds)
+        background.allow_drift(values, data.weights, self.holdout.folds)
 
         def parts(withheld: Mask) -> Floats:
             found = background.fit(values, data.weights * ~withheld)

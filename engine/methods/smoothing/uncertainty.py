@@ -15,6 +15,7 @@ from ...solve.system import Solver
 from ...solve.variance import Variances, posterior_variances, sampling_variances
 from ...validation.scores import Z95
 from ...validation.tuning import independent
+from .drift import Drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +60,15 @@ class Uncertainty:
     noise: float  # the variance of a measurement of usual weight
     of_maps: Floats  # (N,) the background's variance at a place without data
     of_site: float  # the variance of what is peculiar to such a place
+    of_drift: Drift | None = None  # the variance of each measured site's drift
+    drift_scale: float = 0.0
 
     def at(self, where: Location, site: Ints, t: Floats) -> tuple[Floats, Floats]:
         """The variance of the field, and what a new measurement adds to it."""
         new = site < 0
         field = self.scale * self.field.at(where, t) + new * (where.matrix @ self.of_maps)
+        if self.of_drift is not None:
+            field += self.drift_scale * self.of_drift.at(site, t)
         return field, self.noise + new * self.of_site
 
 

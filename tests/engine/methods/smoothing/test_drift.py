@@ -51,6 +51,22 @@ def test_the_drifts_are_those_of_dense_kriging(monkeypatch):
     np.testing.assert_allclose(found.values.ravel(), expected, atol=1e-4)
 
 
+def test_the_variance_of_a_lone_drift_is_that_of_dense_kriging():
+    knots, seen = np.cumsum(np.random.default_rng(0).uniform(1, 5, 30)), np.arange(30) % 9 < 4
+    data = Observations(*table(np.eye(2), knots), np.zeros(60))
+    found = DriftModel(np.eye(2) / 2, 3.0, 5.0, 7.0).variance(data.layout, knots, np.tile(seen, 2))
+    prior = 14 / 5 * MEMORY / 2 * np.exp(-np.abs(np.subtract.outer(knots, knots)) / 3.0 / MEMORY)
+    expected = np.diag(np.linalg.inv(np.linalg.inv(prior) + np.diag(seen / 14)))
+    np.testing.assert_allclose(found.values, [expected] * 2)
+
+
+def test_the_error_bar_swells_in_a_long_outage(network):
+    x, y, t, value, _ = network
+    fit = fitted([x, y, t, value, (x == x[0]) & (t > 50) & (t < 110)])
+    errors = fit.evaluate(Places(x[:3], y[:3]), np.array([20.0, 52, 80]))["std_error"]
+    assert errors[0] < errors[1] < errors[2] / 1.5
+
+
 def test_a_drift_is_linear_between_its_times_and_absent_at_new_places():
     drift = Drift(np.array([0.0, 1, 3]), np.array([[0.0, 2, 4], [9, 9, 9]]))
     found = drift.at(np.array([0, -1]), np.array([[-5], [0.5], [2], [3], [8]]))
@@ -80,6 +96,18 @@ def test_maps_lose_nothing_where_no_station_drifts(network, monkeypatch, field):
     error = rmse(fitted(steady).predict(*between), field(*between))
     monkeypatch.setattr("shorefield.engine.methods.smoothing.drift._WORTHWHILE", 0)
     assert error < 1.03 * rmse(fitted(steady).predict(*between), field(*between))
+
+
+def test_a_drift_does_not_pass_for_a_response_to_the_common_level():
+    """The mean of random walks is a slow level, which each of them seems to follow."""
+    rng = np.random.default_rng(1)
+    x, y, t = table(rng.random((STATIONS, 2)), np.arange(100.0))
+    walks = rng.normal(size=(STATIONS, 100)).cumsum(axis=1)
+    lost = np.repeat(rng.random(len(t) // 5) < 0.2, 5)
+    kept = ~lost.reshape(walks.shape)
+    straight = np.ravel([np.interp(t[:100], t[:100][k], w[k]) for w, k in zip(walks, kept)])
+    found = fitted([x, y, t, walks.ravel(), lost]).predict(x, y, t)
+    assert rmse(found, walks.ravel()) < 1.2 * rmse(straight, walks.ravel())
 
 
 def test_a_handful_of_stations_do_not_drift(network):
