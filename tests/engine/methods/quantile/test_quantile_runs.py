@@ -53,7 +53,7 @@ def test_a_wrong_level_is_refused_before_the_data_are_read(tmp_path):
         quantile(tmp_path / "absent.csv", tmp_path / "out", levels="0.5,95")
 
 
-@pytest.mark.parametrize("model", ["adaptive", "classic"])
+@pytest.mark.parametrize("model", ["adaptive", "classic", "second_field"])
 def test_a_model_from_the_first_release_predicts_what_it_did(model):
     """Never write these files anew: users keep such models."""
     columns = predict(SAVED / f"{model}.npz", SAVED / "points.csv")
