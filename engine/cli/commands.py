@@ -31,7 +31,11 @@ _ARGUMENTS = {
 
 
 def execute(arguments: Sequence[str] | None) -> None:
-    given = vars(build_parser().parse_args(arguments))
+    known, unknown = build_parser().parse_known_args(arguments)
+    given = vars(known)
+    command = given.pop("parser")
+    if unknown:  # argparse would point to the general help, which lists no options
+        command.error(f"unrecognized arguments: {' '.join(unknown)}")
     with in_terminal():
         given.pop("action")(**given)
 
@@ -56,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=title, description=description or f"{title}.", usage=usage
         )
-        command.set_defaults(action=action)
+        command.set_defaults(action=action, parser=command)
         for argument in arguments:
             command.add_argument(argument.lower(), metavar=argument, help=_ARGUMENTS[argument])
         command.add_argument("--out", required=True, type=Path, metavar=out, help="Where to write.")

@@ -95,7 +95,9 @@ def _trust(model: Model, summary: Mapping[str, Any]) -> list[Block]:
     withheld = model.method.withheld(model.fit)
     if withheld is not None and len(withheld[0]):
         value, estimate = withheld
-        error = f"{written(rmse(value, estimate))} {model.units}".strip()
+        # The values are a sample, whose score can differ from that in the table below.
+        score = summary.get("validation", {}).get("rmse", rmse(value, estimate))
+        error = f"{written(score)} {model.units}".strip()
         blocks += [
             f"Some values were hidden from trial fits and then predicted. The predictions were "
             f"typically off by {error} (root mean square error), where the values themselves "

@@ -108,3 +108,8 @@ def test_nothing_heavy_is_imported_before_it_is_needed():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.split() == ["False", "[]"]
+
+
+def test_an_option_of_another_command_points_to_this_command_s_help(capsys):
+    assert main(["sli", "gauges.csv", "--out", "o", "--transform", "log"]) == 2
+    assert "--transform log. See `shorefield sli --help`" in capsys.readouterr().err
