@@ -86,6 +86,11 @@ class Problem:
         problem.__dict__["modes"] = self.modes
         return problem
 
+    def with_values(self, values: Floats) -> Problem:
+        problem = Problem(self.model, self.data.with_values(values), self.sites)
+        problem.__dict__.update(design=self.design, modes=self.modes)
+        return problem
+
     def located(self, rows: Mask | Ints) -> Location:
         """Where some observations lie."""
         return self.sites.subset(self.data.layout.site[rows])

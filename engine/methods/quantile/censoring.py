@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ..smoothing.transforms import Transform
 
 _PILE = 0.05  # of all values
 _FEWEST = 5
+
+
+def is_pile(equal: Mask) -> bool:
+    """Whether so many values are `equal` to an extreme that it must be a limit."""
+    return bool(equal.all() or equal.sum() >= max(_PILE * len(equal), _FEWEST))
 
 
 def censored(
@@ -25,7 +30,7 @@ def censored(
     sides = (values.argmin(), -np.inf, "below"), (values.argmax(), np.inf, "above")
     for bound, (extreme, limit, side) in zip(given, sides):
         pile = values == values[extreme]
-        if pile.all() or pile.sum() >= max(_PILE * len(values), _FEWEST):
+        if is_pile(pile):
             limit = values[extreme]
             if not pile.all() and bound in (None, limit):
                 moved[pile] += np.median(fitted[extreme] - fitted[~pile]) * pile.mean()

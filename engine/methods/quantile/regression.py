@@ -22,17 +22,19 @@ from ..problem import Problem, on_mesh
 from ..smoothing import Smoother
 from ..smoothing.background import BackgroundModel
 from ..smoothing.regression import check_covariates
-from ..smoothing.transforms import TRANSFORMS
+from ..smoothing.transforms import TRANSFORMS, Transform
 from .account import checks, lambdas_by_name, warn_of_thin_tails
 from .censoring import censored
 from .centre import fit_centre
 from .fit import Levels, QuantileFit
 from .published import Published
+from .scale import favours_roots
 from .staged import fit_levels
 
 _MOST_LEVELS = 25
 _FEWEST_WITHHELD = 20
 _SLOW_KNOTS = 12  # of the patterns in the errors
+_ROOTS = "Square roots were fitted, as they predict withheld values better. No map is negative."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,9 @@ class QuantileRegression:
         With it, `evaluate` also gives the probability of a value above it.
     model, tuning, lambda_space, lambda_time
         "classic", "gcv" or a fixed weight fits each level by itself, as Di Battista and others do.
-    knots, transform, bounds, year, operator
+    transform
+        None, "log" or "sqrt". "auto" takes the square root where that predicts better.
+    knots, bounds, year, operator
         As for `Smoother`.
     """
 
@@ -67,7 +71,7 @@ class QuantileRegression:
     lambda_space: float | None = None
     lambda_time: float | None = None
     tuning: str = "holdout"
-    transform: str | None = None
+    transform: str | None = "auto"
     bounds: tuple[float | None, float | None] = (None, None)
     year: float | None = None
     operator: Operator | None = None
@@ -76,7 +80,9 @@ class QuantileRegression:
         checked_levels(self.levels)
         if self.threshold is not None and not np.isfinite(self.threshold):
             raise InputError(f"The threshold must be a number, not {self.threshold}.")
-        shared = "model", "lambda_space", "lambda_time", "tuning", "transform", "bounds"
+        shared = ["model", "lambda_space", "lambda_time", "tuning", "bounds"]
+        if self.transform != "auto":
+            shared.append("transform")
         Smoother(self.mesh, **{name: getattr(self, name) for name in shared})  # checks them
 
     def fit(self, data: Observations, sites: Location | None = None) -> QuantileFit:
@@ -85,13 +91,14 @@ class QuantileRegression:
         if isinstance(sites, Areas):
             raise InputError("Means over areas hide the peaks that quantiles map. Use smooth.")
         check_covariates(data.covariates)
-        levels, transform = checked_levels(self.levels), TRANSFORMS[self.transform or "none"]
-        values, bounds, said = censored(data.value, transform, self.bounds)
+        levels = checked_levels(self.levels)
         model = self._model(time_basis(data.layout, self.knots))
-        problem = Problem(model, data.with_values(values), sites)
-        transform.check(model.equation)
+        problem = Problem(model, data, sites)
         holdout = problem.holdout()
-        outcome = self._estimate(problem, holdout.folds, levels)
+        transform, of_scale = self._transform(problem, holdout.folds)
+        transform.check(model.equation)
+        values, bounds, said = censored(data.value, transform, self.bounds)
+        outcome = self._estimate(problem.with_values(values), holdout.folds, levels)
         warn_of_thin_tails(levels, outcome.support)
 
         values, quantiles = (
@@ -101,7 +108,7 @@ class QuantileRegression:
         lambdas = lambdas_by_name(model, outcome.lambdas)
         facts = {
             "settings": {**settings, "knots": len(model.time.knots), **lambdas},
-            "decisions": [outcome.decision, *said],
+            "decisions": [outcome.decision, *of_scale, *said],
             "validation": {"withheld": holdout.shape, "values": len(values)} if len(values) else {},
             "levels": checks(levels, values, quantiles),
         }
@@ -110,14 +117,28 @@ class QuantileRegression:
             self.mesh, levels, outcome.parts, informed, transform, bounds, self.threshold, facts
         )
 
+    def _transform(self, problem: Problem, folds: Sequence[Mask]) -> tuple[Transform, list[str]]:
+        """And what to tell the user of it."""
+        if self.transform != "auto":
+            return TRANSFORMS[self.transform or "none"], []
+        if self._is_staged(folds) and favours_roots(problem, folds):
+            return TRANSFORMS["sqrt"], [_ROOTS]
+        return TRANSFORMS["none"], []
+
+    def _is_staged(self, folds: Sequence[Mask]) -> bool:
+        lambdas = self.lambda_space, self.lambda_time
+        if not folds or (self.model, self.tuning, lambdas) != ("adaptive", "holdout", (None, None)):
+            return False
+        withheld = np.any(folds, axis=0)
+        rounds = len(np.unique(np.argmax(folds, axis=0)[withheld]))
+        return bool(rounds > 1 and withheld.sum() >= _FEWEST_WITHHELD)
+
     def _estimate(
         self, problem: Problem, folds: Sequence[Mask], levels: Sequence[float]
     ) -> _Outcome:
         data, lambdas = problem.data, (self.lambda_space, self.lambda_time)
         centre = problem.model.ignores_level * np.average(data.covariates, 0, data.weights)
-        default = (self.model, self.tuning, lambdas) == ("adaptive", "holdout", (None, None))
-        rounds = len(np.unique(np.argmax(folds, axis=0)[np.any(folds, axis=0)])) if folds else 0
-        if default and rounds > 1 and np.any(folds, axis=0).sum() >= _FEWEST_WITHHELD:
+        if self._is_staged(folds):
             return self._staged(problem, folds, centre, levels)
         published = Published(problem, folds, centre, lambdas)
         parts = published.fit(levels, self.tuning == "gcv")

@@ -29,12 +29,13 @@ from ..windowing import AnyFit, check_memory, smoothed
 @dataclass(frozen=True)
 class ValueOptions:
     transform: str = option(
-        "none",
+        "auto",
         "choice",
         "Transform",
         "Fit the logarithm or the square root of the values, which suits concentrations. "
-        "The maps are in the original units.",
-        choices=("none", "log", "sqrt"),
+        "The maps are in the original units. 'auto' takes the square root for quantile maps "
+        "where that predicts better, and otherwise none.",
+        choices=("none", "log", "sqrt", "auto"),
     )
     minimum: float | None = option(
         None, "number", "Lowest possible value", "No estimate or interval goes below this."
@@ -150,7 +151,7 @@ def _fit(
     smoother = Smoother(
         study.region.mesh,
         **asdict(options),
-        transform=None if values.transform == "none" else values.transform,
+        transform=None if values.transform in ("none", "auto") else values.transform,
         bounds=(values.minimum, values.maximum),
         year=study.year,
         operator=study.operator(evolving=options.model == "parabolic"),

@@ -160,6 +160,30 @@ def test_units_do_not_matter_and_a_transform_is_undone():
     assert (logged.exceedance(*PROBES, 0.0) == 1).all()
 
 
+def polluted(**options):
+    """Stations that each multiply the day's level. Gives the fit, and its error in an outage."""
+    rng, (x, y, t) = np.random.default_rng(2), table(SITES, np.arange(40.0))
+    site = np.unique(x, return_inverse=True)[1]
+    median = rng.lognormal(0, 0.5, len(SITES))[site] * rng.lognormal(0, 0.6, 40)[t.astype(int)]
+    value, lost = median * rng.lognormal(0, 0.1, len(t)), (site + t // 4) % 5 == 0
+    data = Observations(x, y, t, np.where(lost, np.nan, value))
+    fit = QuantileRegression(MESH, 0.5, **options).fit(data)
+    return fit, np.abs(fit.predict(x, y, t)[0] - median)[lost].mean()
+
+
+def test_effects_that_multiply_are_fitted_by_their_roots():
+    (default, error), (plain, plain_error) = polluted(), polluted(transform=None)
+    assert (default.transform.name, plain.transform.name) == ("sqrt", "none")
+    assert any("Square roots" in line for line in default.summary()["decisions"])
+    assert error < 0.9 * plain_error
+
+
+def test_roots_are_not_taken_for_skewed_noise_or_by_the_published_model():
+    value = 1 + wave(X, Y, T) + np.random.default_rng(0).exponential(size=len(X))
+    assert fitted(value - value.min(), 0.5).transform.name == "none"
+    assert polluted(model="classic")[0].transform.name == "none"
+
+
 def test_one_date_gives_one_map():
     data = scattered(lambda x, y, t: x, count=400)
     fit = QuantileRegression(MESH, 0.9).fit(Observations(data.x, data.y, 0.0, data.value))

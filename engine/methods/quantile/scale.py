@@ -1,0 +1,62 @@
+"""Whether to fit the square roots of the values, as suits effects that multiply.
+
+The quantile of a root is the root of the quantile, so the maps mean the same on either scale.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...parallel import in_threads
+from ...solve.system import ROUGH
+from ...validation.tuning import independent
+from ..problem import Problem
+from ..smoothing.background import BackgroundModel
+from ..smoothing.transforms import TRANSFORMS, Transform
+from .censoring import is_pile
+from .field import tamed
+
+_NARROW = 0.8  # of the highest value. If the lowest is above that, the root is nearly straight
+_WORTHWHILE = 0.01  # of the absolute error
+
+
+def favours_roots(problem: Problem, folds: Sequence[Mask]) -> bool:
+    """Whether untuned fits to the roots predict the withheld values clearly better.
+
+    Never with covariates or an equation, which are stated in the values' own units. Nor with a
+    pile such as dry days: the median in it would say nothing about the levels above.
+    """
+    data, model = problem.data, problem.model
+    if data.covariates.size or not model.ignores_level or not model.equation.is_homogeneous:
+        return False
+    lowest = data.value.min()
+    if not 0 <= lowest < _NARROW * data.value.max() or is_pile(data.value == lowest):
+        return False
+    plain, of_roots = np.hstack(in_threads(lambda fold: _errors(problem, fold), folds))
+    gain = plain - of_roots
+    chance = gain.std() / np.sqrt(independent(len(gain)))
+    return bool(gain.mean() > max(_WORTHWHILE * plain.mean(), chance))
+
+
+def _errors(problem: Problem, withheld: Mask) -> Floats:
+    """(2, n) absolute errors of fits to the values and to their roots."""
+    data, site = problem.data, problem.design.site
+    weights, background = data.weights * ~withheld, BackgroundModel.of(problem, None)
+    system = problem.quick_system(weights)
+    solver = system.at(problem.model.start(data.weights))
+
+    def estimate(transform: Transform) -> Floats:
+        values = tamed(transform.forward(data.value), site if background else None)
+        known = np.full(len(values), np.average(values, weights=weights))
+        if background:
+            offsets, trust = background.offsets(values, weights)
+            known += (trust * offsets)[site]
+        fitted = known + system.design.values(solver.fit(values - known, None, ROUGH).coefficients)
+        # Otherwise the roots would win on any skewed noise, just by lying nearer to its median.
+        return transform.mean(fitted + np.median((values - fitted)[withheld]), 0.0)
+
+    estimates = np.array([estimate(TRANSFORMS[name]) for name in ("none", "sqrt")])
+    return np.asarray(np.abs(data.value - estimates)[:, withheld])
