@@ -125,7 +125,7 @@ def _uncertainty(
     whole, *others = in_threads(variance, [+data.weights, *(data.weights * ~f for f in folds)])
     parts = np.vstack([sources.at(fold, other) for fold, other in zip(folds, others)])
     errors = np.concatenate(field.errors)
-    guess = spread_of(errors) ** 2 / np.median(parts[:, :2].sum(axis=1))
+    guess = spread_of(errors) ** 2 / float(np.median(parts[:, :2].sum(axis=1)))
     factors = sources.guess(guess)
     if np.mean(errors != 0) > 0.1:
         factors = calibrate(errors, parts, factors)
