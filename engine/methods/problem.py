@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,8 +88,9 @@ class Problem:
         return problem
 
     def with_values(self, values: Floats) -> Problem:
-        problem = Problem(self.model, self.data.with_values(values), self.sites)
-        problem.__dict__.update(design=self.design, modes=self.modes)
+        """Keeps all that is cached, none of which depends on the values."""
+        problem = copy(self)
+        problem.__dict__["data"] = self.data.with_values(values)
         return problem
 
     def located(self, rows: Mask | Ints) -> Location:

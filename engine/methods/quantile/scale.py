@@ -26,8 +26,8 @@ _WORTHWHILE = 0.01  # of the absolute error
 def favours_roots(problem: Problem, folds: Sequence[Mask]) -> bool:
     """Whether untuned fits to the roots predict the withheld values clearly better.
 
-    Never with covariates or an equation, which are stated in the values' own units. Nor with a
-    pile such as dry days: the median in it would say nothing about the levels above.
+    Never with covariates, sources, decay or boundary values, which refer to the values themselves.
+    Nor with a pile such as dry days: the median in it would say nothing about the levels above.
     """
     data, model = problem.data, problem.model
     if data.covariates.size or not model.ignores_level or not model.equation.is_homogeneous:
@@ -35,16 +35,17 @@ def favours_roots(problem: Problem, folds: Sequence[Mask]) -> bool:
     lowest = data.value.min()
     if not 0 <= lowest < _NARROW * data.value.max() or is_pile(data.value == lowest):
         return False
-    plain, of_roots = np.hstack(in_threads(lambda fold: _errors(problem, fold), folds))
+    background = BackgroundModel.of(problem, None)
+    plain, of_roots = np.hstack(in_threads(lambda fold: _errors(problem, background, fold), folds))
     gain = plain - of_roots
     chance = gain.std() / np.sqrt(independent(len(gain)))
     return bool(gain.mean() > max(_WORTHWHILE * plain.mean(), chance))
 
 
-def _errors(problem: Problem, withheld: Mask) -> Floats:
+def _errors(problem: Problem, background: BackgroundModel | None, withheld: Mask) -> Floats:
     """(2, n) absolute errors of fits to the values and to their roots."""
     data, site = problem.data, problem.design.site
-    weights, background = data.weights * ~withheld, BackgroundModel.of(problem, None)
+    weights = data.weights * ~withheld
     system = problem.quick_system(weights)
     solver = system.at(problem.model.start(data.weights))
 

@@ -192,7 +192,7 @@ def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> Quanti
     regression = QuantileRegression(
         study.region.mesh,
         **asdict(options),
-        transform=None if values.transform == "none" else values.transform,
+        transform=values.transform,
         bounds=(values.minimum, values.maximum),
         year=study.year,
         operator=study.operator(),
