@@ -1,15 +1,12 @@
-"""The default smoother's accuracy: python benchmarks/accuracy.py [cases] [splits] [simulations]
-
-[covariates] is a fourth part. Without arguments, all run.
-"""
+"""The default smoother's accuracy on real data and in simulations."""
 
 from __future__ import annotations
 
-import sys
 import warnings
 from dataclasses import replace
 
 import numpy as np
+from arguments import run_parts
 from cases import Case, all_cases
 from simulations import CENSORINGS, c_shape, square
 
@@ -120,7 +117,4 @@ def _clouds(layout: Layout, rng: np.random.Generator) -> Mask:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ShorefieldWarning)
-    parts = {part.__name__: part for part in (cases, splits, simulations, covariates)}
-    for name in sys.argv[1:] or parts:
-        print(f"\n{name}")
-        parts[name]()
+    run_parts(__doc__, cases, splits, simulations, covariates)

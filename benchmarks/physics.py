@@ -1,7 +1,5 @@
 """What currents, anisotropy and areas gain, through the command's own pipeline, and what they cost.
 
-    python benchmarks/physics.py [repeats]
-
 Exits with status 1 if a figure misses its target.
 """
 
@@ -14,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from arguments import given_repeats
 from cases import FOLDER
 from physics_cost import cost_ratios
 from scipy.ndimage import gaussian_filter, map_coordinates
@@ -136,4 +135,4 @@ def main(repeats: int, out: Path) -> bool:
 
 if __name__ == "__main__":
     with TemporaryDirectory() as folder:
-        sys.exit(not main(int(sys.argv[1]) if len(sys.argv) > 1 else 5, Path(folder)))
+        sys.exit(not main(given_repeats(__doc__, 5), Path(folder)))

@@ -1,7 +1,5 @@
 """Quantile maps in the simulation of Di Battista and others, and on a year of NO₂ with outages.
 
-    python benchmarks/quantile.py [repeats of the simulation]
-
 Exits with status 1 if a figure misses its target.
 """
 
@@ -14,6 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from arguments import given_repeats
 from scipy.special import ndtri
 from simulations import censored, square
 
@@ -107,7 +106,7 @@ def _row(numbers: Floats) -> str:
 
 
 def main() -> int:
-    met = simulation(int(sys.argv[1]) if sys.argv[1:] else 3)
+    met = simulation(given_repeats(__doc__, 3))
     if not CASE.is_dir():
         print("Skipped NO₂: the real data sets (../shared) are not beside this checkout.")
         return int(not met)

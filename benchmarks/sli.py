@@ -1,4 +1,4 @@
-"""SLI's accuracy and cost: python benchmarks/sli.py [cases] [slices] [shore] [scale]"""
+"""SLI's accuracy and cost."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import sys
 import time
 
 import numpy as np
+from arguments import run_parts
 from cases import all_cases
 from scipy.spatial.distance import cdist
 from simulations import CENSORINGS, c_shape
@@ -85,7 +86,4 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cases, slices, shore, scale)}
-    for name in sys.argv[1:] or parts:
-        print(f"\n{name}: {parts[name].__doc__}")
-        parts[name]()
+    run_parts(__doc__, cases, slices, shore, scale)
