@@ -16,8 +16,8 @@ from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
 from shorefield.engine.observations import Layout
 from shorefield.engine.places import Places
-from shorefield.engine.validation.baselines import RULES
-from shorefield.engine.validation.scores import coverage, rmse
+from shorefield.engine.selection.baselines import RULES
+from shorefield.engine.selection.scores import coverage, rmse
 
 HEADER = ["case", "adaptive", "95% covers", "classic", *RULES]
 

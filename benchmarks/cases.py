@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from shorefield.engine.arrays import Floats
-from shorefield.engine.files.headless_gis import HeadlessGis
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.pipeline.options import STUDY_OPTIONS
 from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.settings import Settings

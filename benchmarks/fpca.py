@@ -23,13 +23,13 @@ from simulations import censored
 
 from shorefield.engine import FunctionalPCA, Mesh, Observations, fpca, smooth
 from shorefield.engine.arrays import Floats, Ints
-from shorefield.engine.files.headless_gis import HeadlessGis
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.methods.fpca import FpcaFit
 from shorefield.engine.pipeline.options import STUDY_OPTIONS
 from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.settings import Settings
 from shorefield.engine.pipeline.study import Study
-from shorefield.engine.validation.scores import mae, rmse
+from shorefield.engine.selection.scores import mae, rmse
 
 LAKE = Path(__file__).resolve().parents[2] / "shared" / "data" / "lake_victoria_lswt"
 UNITS, WAVES, SPREADS = 50, [(1, 1, 2), (1, 3, 2), (4, 2, 3)], [0.4, 0.3, 0.2]

@@ -14,10 +14,10 @@ import time
 from importlib.util import find_spec
 from pathlib import Path
 
-from shorefield.engine.files.headless_gis import HeadlessGis
 from shorefield.engine.geometry.domain import domain_from_polygons
 from shorefield.engine.geometry.meshing import build_mesh, default_nodes
 from shorefield.engine.geometry.polygons import segments
+from shorefield.engine.io.headless_gis import HeadlessGis
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 LARGEST_RATIO = 15

@@ -21,11 +21,11 @@ from shapely.ops import voronoi_diagram
 
 from shorefield.engine import predict, smooth
 from shorefield.engine.arrays import Floats, Ints
-from shorefield.engine.files.gis import Features
-from shorefield.engine.files.headless_gis import HeadlessGis
 from shorefield.engine.geometry.domain import Domain
+from shorefield.engine.io.gis import Features
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.pipeline.outputs import Result
-from shorefield.engine.validation.scores import rmse
+from shorefield.engine.selection.scores import rmse
 
 VENICE = FOLDER.parent / "data" / "polygons" / "venice_province.geojson"
 SIDE, SPEED, BETA = 10_000.0, 0.01, 30.0  # m, m/s, and the covariate's true effect

@@ -10,12 +10,12 @@ from cases import Case
 from shapely.geometry import LineString, box
 
 from shorefield.engine import ArealObservations, FixedValue, Operator, Smoother
-from shorefield.engine.basis import models
-from shorefield.engine.basis.knots import cyclic_basis, time_basis
-from shorefield.engine.basis.operator import stretched
+from shorefield.engine.fem import models
+from shorefield.engine.fem.operator import stretched
+from shorefield.engine.fem.time import cyclic_basis, time_basis
+from shorefield.engine.field.problem import Problem, on_mesh
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
-from shorefield.engine.methods.problem import Problem, on_mesh
 from shorefield.engine.observations import YEAR, Observations
 from shorefield.engine.pipeline.physics.cycles import in_one_cycle
 from shorefield.engine.pipeline.study import Study
@@ -62,7 +62,7 @@ def solve(smoother: Smoother, given: Observations) -> tuple[float, int]:
     build = models.parabolic if smoother.model == "parabolic" else models.adaptive
     problem = Problem(build(smoother.mesh, courses, smoother.operator or Operator()), data, sites)
     weights = np.ascontiguousarray(data.weights)
-    values = data.value - problem.baseline - problem.model.ignores_level * data.value.mean()
+    values = data.value - problem.lifting - problem.model.ignores_level * data.value.mean()
     solution = problem.system(weights).at(problem.model.start(weights)).fit(values)
     return time.process_time() - began, solution.iterations
 

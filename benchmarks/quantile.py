@@ -20,7 +20,7 @@ from shorefield.engine import Observations, QuantileRegression, predict, quantil
 from shorefield.engine.arrays import Floats
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
-from shorefield.engine.validation.scores import pinball, rmse
+from shorefield.engine.selection.scores import pinball, rmse
 
 CASE = Path(__file__).resolve().parents[2] / "shared" / "cases" / "no2_outages"
 LEVELS = 0.1, 0.5, 0.9

@@ -16,8 +16,8 @@ from shorefield.engine import SLI, Observations
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.engine.pipeline.settings import Settings
 from shorefield.engine.places import Places
-from shorefield.engine.validation.baselines import inverse_distance
-from shorefield.engine.validation.scores import coverage, rmse
+from shorefield.engine.selection.baselines import inverse_distance
+from shorefield.engine.selection.scores import coverage, rmse
 
 
 def cases() -> None:

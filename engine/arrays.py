@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,3 +14,4 @@ Mask = NDArray[np.bool_]
 Texts = NDArray[np.str_]
 Sparse = Any  # a scipy.sparse matrix; SciPy ships no types
 Geometry = Any  # a shapely geometry
+Arrays = Mapping[str, NDArray[Any]]  # as model.npz stores them

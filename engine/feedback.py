@@ -59,27 +59,27 @@ def warn(message: str) -> None:
     listener().warn(message)
 
 
-def checkpoint() -> None:
+def raise_if_cancelled() -> None:
     """Raise `Cancelled` if the user asked to stop. Long loops call this at least every second."""
     if listener().cancelled():
         raise Cancelled
 
 
-def advance(share: float) -> None:
-    """Report that `share` of the enclosing `portion` is done. This is a checkpoint too."""
+def set_progress(share: float) -> None:
+    """Report that `share` of the enclosing `progress_range` is done. This is a checkpoint too."""
     start, end, stage = _span.get()
     listener().progress(start + (end - start) * min(share, 1.0), stage)
-    checkpoint()
+    raise_if_cancelled()
 
 
 @contextmanager
-def portion(start: float, end: float, stage: str | None = None) -> Iterator[None]:
+def progress_range(start: float, end: float, stage: str | None = None) -> Iterator[None]:
     """Let the enclosed work fill the part from `start` to `end` of the enclosing portion."""
     low, high, outer_stage = _span.get()
     token = _span.set((low + (high - low) * start, low + (high - low) * end, stage or outer_stage))
     try:
-        advance(0.0)
+        set_progress(0.0)
         yield
-        advance(1.0)
+        set_progress(1.0)
     finally:
         _span.reset(token)

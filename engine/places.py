@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .arrays import Floats, Ints, Mask, Texts
-from .geometry.mesh import Location
+from .geometry.mesh import MeshLocation
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Places:
 
     x: Floats
     y: Floats
-    location: Location | None = None  # in the fit's mesh, if it has one
+    location: MeshLocation | None = None  # in the fit's mesh, if it has one
     covariates: Floats | None = None  # (n, q); None leaves their effect out
     station: Texts | None = None
     unit: Texts | None = None  # among those that principal components compare

@@ -26,9 +26,9 @@ from shapely.errors import ShapelyError
 
 from ..engine.arrays import Geometry
 from ..engine.errors import InputError
-from ..engine.feedback import checkpoint
-from ..engine.files.gis import Features
+from ..engine.feedback import raise_if_cancelled
 from ..engine.geometry.crs import Crs
+from ..engine.io.gis import Features
 from . import versions
 from .projector import parse_crs
 
@@ -63,7 +63,7 @@ class Snapshot:
         rows: list[QgsFeature] = []
         wanted = QgsExpression(self._filter) if self._filter else None
         for feature in self._source.getFeatures(self._request):
-            checkpoint()
+            raise_if_cancelled()
             if len(rows) == self._limit:
                 break
             if wanted is None or self._evaluate(wanted, feature):
@@ -76,7 +76,7 @@ class Snapshot:
         shape = lru_cache(maxsize=10_000)(_shape)  # stations recur
         geometries, records = [], []
         for number, feature in enumerate(rows, 1):
-            checkpoint()
+            raise_if_cancelled()
             try:
                 geometries.append(shape(_plain_wkb(feature.geometry())))
             except (ShapelyError, ValueError) as error:

@@ -12,7 +12,7 @@ from osgeo import gdal, osr
 
 from ..engine.arrays import Floats
 from ..engine.errors import InputError
-from ..engine.feedback import checkpoint
+from ..engine.feedback import raise_if_cancelled
 from ..engine.geometry.crs import Crs, Transform
 
 _CHUNK = 50_000
@@ -48,7 +48,7 @@ def transform(source: Crs, target: Crs) -> Transform:
         points = np.column_stack([np.ravel(x), np.ravel(y)]).astype(float)
         known = np.flatnonzero(np.isfinite(points).all(axis=1))
         for start in range(0, len(known), _CHUNK):
-            checkpoint()
+            raise_if_cancelled()
             rows = known[start : start + _CHUNK]
             points[rows] = _images(transformation, points[rows])
         points[~np.isfinite(points).all(axis=1)] = np.nan

@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ..engine.errors import InputError
-from ..engine.files.gis import Features, RasterFile
+from ..engine.io.gis import Features, RasterFile
 from . import projector, versions
 from .features import Snapshot, fields_of, qgis_crs, rows_of
 from .raster_files import GdalRaster, LayerSettings, create_raster

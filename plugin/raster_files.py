@@ -15,9 +15,9 @@ from osgeo import gdal
 
 from ..engine.arrays import Floats
 from ..engine.errors import InputError
-from ..engine.feedback import checkpoint
-from ..engine.files.gis import Band
+from ..engine.feedback import raise_if_cancelled
 from ..engine.geometry.grid import Grid
+from ..engine.io.gis import Band
 from .projector import parse_crs, quietly
 
 
@@ -130,7 +130,7 @@ def create_raster(
                 dataset.GetRasterBand(number).SetDescription(description)
                 dataset.GetRasterBand(number).SetNoDataValue(np.nan)
         yield write
-        checkpoint()
+        raise_if_cancelled()
         with _writing(path):
             dataset.FlushCache()
             dataset = None

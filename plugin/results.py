@@ -22,8 +22,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..engine.files.dates import label_times
-from ..engine.files.writing.staging import Destination
+from ..engine.io.dates import label_times
+from ..engine.io.writing.staging import Destination
 from ..engine.pipeline.model import MODEL
 from ..engine.pipeline.outputs import OutputFile, Result
 from . import animation, styles, versions

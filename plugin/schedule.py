@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.files.datasets import Clock
+from ..engine.io.datasets import TimeKind
 
 _MILLISECONDS = {"Days": 86_400_000, "Hours": 3_600_000, "Minutes": 60_000, "Seconds": 1000}
 _DAY = _MILLISECONDS["Days"]
@@ -22,7 +22,7 @@ class Schedule:
     unit: str
 
     @classmethod
-    def of(cls, times: Sequence[float], clock: Clock) -> Schedule:
+    def of(cls, times: Sequence[float], clock: TimeKind) -> Schedule:
         """Times that are plain numbers are played as one day after another."""
         days = np.array(times) if clock == "date" else np.arange(len(times))
         moments = np.round(days * _DAY).astype(np.int64)

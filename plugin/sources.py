@@ -16,7 +16,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 
 from ..engine.errors import InputError
-from ..engine.files.reading.sources import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from ..engine.io.reading.sources import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from . import versions
 from .features import Snapshot
 from .raster_files import LayerSettings

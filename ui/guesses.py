@@ -11,7 +11,7 @@ from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QStandardPaths
 
 from ..engine.errors import InputError
-from ..engine.files.reading import guess_columns
+from ..engine.io.reading import guess_columns
 from ..plugin import versions
 from ..plugin.features import Snapshot, time_column
 from .editors import input_rasters

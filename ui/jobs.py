@@ -11,7 +11,7 @@ from qgis.core import QgsMessageLog
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..engine.errors import Cancelled
-from ..engine.feedback import Feedback, checkpoint, listening
+from ..engine.feedback import Feedback, listening, raise_if_cancelled
 from ..plugin.messages import FORESEEN
 
 
@@ -58,7 +58,7 @@ class LatestJob(QObject):  # type: ignore[misc]
     def _run(self, work: Callable[[], Any], ticket: _Ticket) -> None:
         try:
             with listening(ticket):
-                checkpoint()
+                raise_if_cancelled()
                 self._ended.emit(ticket, work())
         except Cancelled:
             pass

@@ -13,9 +13,9 @@ from qgis.gui import QgsDockWidget, QgsMapCanvas, QgsVertexMarker
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
-from ..engine.files.dates import label_times
-from ..engine.files.writing.staging import staged_file
-from ..engine.files.writing.tables import write_table
+from ..engine.io.dates import label_times
+from ..engine.io.writing.staging import staged_file
+from ..engine.io.writing.text import write_table
 from ..engine.pipeline.model import Model, Series
 from ..plugin.animation import map_at
 from ..plugin.features import engine_crs

@@ -12,10 +12,10 @@ from scipy.sparse.linalg import splu
 
 from shorefield.engine import Operator
 from shorefield.engine.arrays import Floats
-from shorefield.engine.basis import elements, models
-from shorefield.engine.basis.knots import time_basis
-from shorefield.engine.files.headless_gis import HeadlessGis
-from shorefield.engine.methods.problem import Problem
+from shorefield.engine.fem import elements, models
+from shorefield.engine.fem.time import time_basis
+from shorefield.engine.field.problem import Problem
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.pipeline.options import STUDY_OPTIONS
 from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.settings import Settings
@@ -51,7 +51,7 @@ def main(solver: str, out: str) -> None:
 
     if solver == "lu":
         problem, theta = posed()
-        field = by_lu(problem, values, *theta / problem.model.units)
+        field = by_lu(problem, values, *theta / problem.model.scale_factors)
     else:
         with timed():  # with the assembly, which LU gets for free
             problem, theta = posed()

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from shorefield.engine import predict
 from shorefield.engine.arrays import Floats
-from shorefield.engine.validation.scores import rmse
+from shorefield.engine.selection.scores import rmse
 
 HERE = Path(__file__).resolve().parent
 CASES = HERE.parents[2] / "shared" / "cases"

@@ -3,31 +3,69 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ... import __version__
+from ..errors import InputError
 from ..feedback import note
-from ..files.headless_gis import HeadlessGis
-from ..files.writing.staging import Destination
+from ..io.headless_gis import HeadlessGis
+from ..io.writing.staging import Destination
 from ..pipeline.meshing import MESH_OPTIONS, write_mesh
 from ..pipeline.method import Method
 from ..pipeline.methods import METHODS
 from ..pipeline.outputs import Result
 from ..pipeline.prediction import PREDICT_OPTIONS, run_prediction
 from ..pipeline.run import run
+from ..pipeline.settings import declared_options, flag
 from ..pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
-from .flags import Parser, add_flags
 from .terminal import in_terminal
 
+_PLACEHOLDERS = {
+    "texts": "A,B",
+    "integer": "N",
+    "numbers": "X,Y",
+    "column": "NAME",
+    "columns": "A,B",
+    "rasters": "A.tif,B.tif",
+    "lines": "FILE",
+    "polygons": "FILE",
+}
 _ARGUMENTS = {
     "DATA": "A table, a point layer, a multi-band raster, a NetCDF file, or a folder of rasters.",
     "DOMAIN": "A layer of polygons.",
     "DIR": "The folder of an earlier run, or its model.npz.",
     "POINTS": "A table or point layer of places and times.",
 }
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings, allow_abbrev=False)  # a new flag must break no script
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # as in --nodata -9999,-1e30
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def add_flags(parser: argparse.ArgumentParser, groups: Iterable[type[Any]]) -> None:
+    further = parser.add_argument_group("further options")
+    for name, (default, option) in declared_options(groups).items():
+        text = option.help + (f" Default: {_typed(default)}." if default else "")
+        add = (further if option.expert else parser).add_argument
+        shared: dict[str, Any] = {"help": text.replace("%", "%%"), "default": None}
+        if option.kind == "flag":
+            add(flag(name), action="store_true", **shared)
+        else:
+            placeholder = "|".join(option.choices) or _PLACEHOLDERS.get(option.kind)
+            add(flag(name), metavar=placeholder or option.kind.upper(), **shared)
+
+
+def _typed(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
 
 def execute(arguments: Sequence[str] | None) -> None:

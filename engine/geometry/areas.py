@@ -10,16 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Geometry, Sparse
-from ..feedback import checkpoint
+from ..feedback import raise_if_cancelled
 from .domain import Domain
-from .mesh import Location, Mesh
+from .mesh import Mesh, MeshLocation
 
 _MOST_POINTS = 250_000  # in the box around one polygon
 
 
 @dataclass(frozen=True, eq=False)
-class Areas(Location):
-    """As a `Location`, each is the point inside it that lies nearest to its centre."""
+class Areas(MeshLocation):
+    """As a `MeshLocation`, each is the point inside it that lies nearest to its centre."""
 
     means: Sparse  # (n, N) over the part of each polygon that the mesh covers
     durations: Floats | None = None  # (D,) of the period around each date of the observations
@@ -28,7 +28,7 @@ class Areas(Location):
     def of(cls, mesh: Mesh, polygons: Sequence[Geometry], durations: Floats | None = None) -> Areas:
         rows, middles = [], np.empty((len(polygons), 2))
         for polygon, middle in zip(polygons, middles):
-            checkpoint()
+            raise_if_cancelled()
             points = _even_points(polygon, mesh)
             where = mesh.locate(points[:, 0], points[:, 1], reach=0)
             if not where.found.any():

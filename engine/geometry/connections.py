@@ -10,7 +10,7 @@ from shapely.ops import nearest_points, unary_union
 
 from ..arrays import Floats, Geometry
 from ..errors import InputError
-from ..feedback import checkpoint, note, warn
+from ..feedback import note, raise_if_cancelled, warn
 from .polygons import as_multipolygon, interior_holds, members, vertices
 
 # In element sides. Meshing widens a corridor to what its triangles need.
@@ -57,7 +57,7 @@ def _lines(
 ) -> list[tuple[str, Geometry]]:
     named = []
     for number, feature in enumerate(features, start=1):
-        checkpoint()
+        raise_if_cancelled()
         name = f"{kind} {number} of {len(features)}"
         paths = [vertices(line) for line in members(feature, "LineString", "LinearRing")]
         if not paths:

@@ -15,16 +15,23 @@ from shapely.geometry import LineString
 
 from ..arrays import Floats, Geometry, Mask
 from ..errors import InputError
-from ..feedback import checkpoint, note
+from ..feedback import note, raise_if_cancelled
 from .crs import Crs, Projector
 from .grid import Grid
-from .longitudes import gathered_longitudes, in_degrees
 from .mesh import Mesh, as_points
-from .polygons import as_multipolygon, interior_holds, members, rings, segments, united
+from .polygons import (
+    as_multipolygon,
+    enclosed_polygons,
+    interior_holds,
+    members,
+    pixel_polygons,
+    rings,
+    segments,
+    united,
+)
 from .projection import Projection, choose_projection
-from .reprojection import project_outline
+from .reprojection import gathered_longitudes, in_degrees, project_outline
 from .search import SegmentIndex
-from .tracing import enclosed_polygons, pixel_polygons
 
 _PADDING = 0.1  # of the points' extent
 _LONE_POINT_RADIUS = 1000.0  # metres; one unit without a CRS
@@ -47,7 +54,7 @@ class Domain:
         inside: Mask = ((points >= bounds[0] - margin) & (points <= bounds[1] + margin)).all(axis=1)
         boxed = np.flatnonzero(inside)
         for start in range(0, len(boxed), _CHUNK):
-            checkpoint()
+            raise_if_cancelled()
             rows = boxed[start : start + _CHUNK]
             rows = rows[~interior_holds(self.outline, points[rows])]
             if len(rows):

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Floats, Ints, Mask, Sparse
 from ..errors import InputError
-from ..feedback import checkpoint
+from ..feedback import raise_if_cancelled
 from .search import SegmentIndex, TriangleIndex, cross, length
 
 EQUILATERAL_AREA = 3**0.5 / 4  # of the triangle with sides of 1
@@ -20,7 +20,7 @@ _CHUNK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Location:
+class MeshLocation:
     """Where n points lie on a mesh."""
 
     mesh: Mesh
@@ -43,8 +43,8 @@ class Location:
         matrix.sort_indices()
         return matrix
 
-    def subset(self, rows: Mask | Ints) -> Location:
-        return Location(self.mesh, self.triangle[rows], self.weights[rows], self.snapped[rows])
+    def subset(self, rows: Mask | Ints) -> MeshLocation:
+        return MeshLocation(self.mesh, self.triangle[rows], self.weights[rows], self.snapped[rows])
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -93,7 +93,7 @@ class Mesh:
         """(E, 2) nodes of the edges that have one triangle, which lies to their left."""
         return directed_edges(self.triangles)[self._boundary_slots]
 
-    def locate(self, x: ArrayLike, y: ArrayLike, reach: float | None = None) -> Location:
+    def locate(self, x: ArrayLike, y: ArrayLike, reach: float | None = None) -> MeshLocation:
         """Find points. One outside by at most `reach` snaps to the nearest point of the boundary.
 
         The default reach is half of `spacing`.
@@ -104,7 +104,7 @@ class Mesh:
         weights = np.empty((len(points), 3))
         snapped = np.zeros(len(points), dtype=bool)
         for start in range(0, len(points), _CHUNK):
-            checkpoint()
+            raise_if_cancelled()
             rows = slice(start, start + _CHUNK)
             triangle[rows], weights[rows] = self._triangle_index.find(points[rows])
             if reach > 0:
@@ -114,7 +114,7 @@ class Mesh:
                 triangle[near], corner = np.divmod(self._boundary_slots[edge[edge >= 0]], 3)
                 weights[near, corner], weights[near, (corner + 1) % 3] = 1 - share, share
                 snapped[near] = True
-        return Location(self, triangle, weights, snapped)
+        return MeshLocation(self, triangle, weights, snapped)
 
     @cached_property
     def _boundary_slots(self) -> Ints:

@@ -11,18 +11,16 @@ from shapely.affinity import affine_transform
 
 from ..arrays import Floats, Geometry, Ints, Mask
 from ..errors import InputError
-from ..feedback import checkpoint, note, warn
+from ..feedback import note, raise_if_cancelled, warn
 from .connections import connected
 from .domain import Domain, domain_of_mesh
-from .filling import filled, lattice
-from .islets import resolved_parts, without_small_holes
 from .mesh import EQUILATERAL_AREA, Mesh
 from .placement import place
 from .polygons import as_multipolygon, members, rings
 from .search import SegmentIndex
-from .shore import Shore
-from .thinning import thinned
-from .widening import widened
+from .shore import Shore, resolved_parts, without_small_holes
+from .simplification import thinned, widened
+from .triangulation import filled, lattice
 
 __all__ = ["build_mesh", "default_nodes", "domain_of_mesh", "mesh_from_triangles", "place"]
 
@@ -104,9 +102,9 @@ class _Sketch:
     def of(cls, outline: Geometry, sites: Floats, pins: Floats) -> _Sketch:
         if not (outline.is_valid and outline.boundary.is_simple):  # part rings that touch
             outline = outline if outline.is_valid else outline.buffer(0)
-            checkpoint()
+            raise_if_cancelled()
             outline = as_multipolygon(outline.buffer(-1e-5, join_style=2))
-        checkpoint()
+        raise_if_cancelled()
         points = np.vstack([pins, _outermost(sites)])
         inside = Domain(outline).contains(points[:, 0], points[:, 1], 1e-9)
         shore = Shore.of(outline)

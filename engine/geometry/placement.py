@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..feedback import checkpoint
+from ..feedback import raise_if_cancelled
 from .domain import Domain, domain_of_mesh
-from .mesh import Location, Mesh, as_points, directed_edges
+from .mesh import Mesh, MeshLocation, as_points, directed_edges
 from .polygons import members, segments
 from .search import SegmentIndex, closest_on_segments, length, runs
 
 _CHUNK = 20_000
 
 
-def place(domain: Domain, mesh: Mesh, x: ArrayLike, y: ArrayLike) -> Location:
+def place(domain: Domain, mesh: Mesh, x: ArrayLike, y: ArrayLike) -> MeshLocation:
     """Locate the points that lie in the domain, or at most half a spacing outside it.
 
     A point in water that the mesh leaves out snaps to where that water meets the mesh, and so never
@@ -30,12 +30,12 @@ def place(domain: Domain, mesh: Mesh, x: ArrayLike, y: ArrayLike) -> Location:
     outside = np.flatnonzero(~located.found)
     outside = outside[domain.contains(points[outside, 0], points[outside, 1], mesh.spacing / 2)]
     for start in range(0, len(outside), _CHUNK):
-        checkpoint()
+        raise_if_cancelled()
         rows = outside[start : start + _CHUNK]
         targets = _fringe(domain, mesh).targets(points[rows])
         moved = mesh.locate(targets[:, 0], targets[:, 1], reach=np.inf)
         triangle[rows], weights[rows], snapped[rows] = moved.triangle, moved.weights, moved.found
-    return Location(mesh, triangle, weights, snapped)
+    return MeshLocation(mesh, triangle, weights, snapped)
 
 
 class _Fringe:

@@ -6,13 +6,18 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Geometry, Ints, Mask
-from ..feedback import checkpoint
+from ..feedback import raise_if_cancelled
+from .mesh import EQUILATERAL_AREA
 from .polygons import rings
-from .search import cross, length, ring_area, runs
+from .search import cross, length, pairs_within, ring_area, runs
 
 _SLANT = np.array([np.cos(1), np.sin(1)])  # a direction along which no tidy outline has ties
+_LONGEST_ISLET = 2.5  # a longer part is a river or a chain of dunes, however thin
+_SPECK_AREA = EQUILATERAL_AREA / 4
+_SMALLEST_HOLE = 1.001  # across
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +119,7 @@ class Shore:
 
 def _line(ring: Floats, turn: int) -> Floats:
     """The distinct vertices of a closed ring, counter-clockwise for a positive `turn`."""
-    checkpoint()
+    raise_if_cancelled()
     if turn * ring_area(ring) < 0:
         ring = ring[::-1]
     line = ring[:-1][np.diff(ring, axis=0).any(axis=1)]
@@ -123,3 +128,36 @@ def _line(ring: Floats, turn: int) -> Floats:
 
 def _rank(line: Floats) -> float:
     return float(line[0] @ _SLANT)
+
+
+def resolved_parts(shore: Shore, observed: Ints, required: Ints) -> Mask:
+    """The parts to mesh: all but islets beside a meshed part, and remote specks without sites."""
+    ring_part = shore.part[shore.starts]
+    areas = np.bincount(ring_part, shore.ring_areas)
+    extents = shore.ring_extents[np.unique(ring_part, return_index=True)[1]]
+    meshed: Mask = (areas >= EQUILATERAL_AREA) | (extents > _LONGEST_ISLET)
+    meshed[required] = meshed[areas.argmax()] = True
+
+    wanted = ~meshed & (areas >= _SPECK_AREA)
+    wanted[observed] = ~meshed[observed]
+    # Placement goes by the mesh's longest edge, which is short if all parts are small.
+    reach = float(np.clip(np.sqrt(areas.max() / (4 * EQUILATERAL_AREA)), 0.501, 1.001))
+    tree = cKDTree(shore.points)
+    first = np.searchsorted(shore.part, np.arange(len(areas) + 1))
+    for part in np.flatnonzero(wanted)[np.argsort(-np.round(areas[wanted], 9), kind="stable")]:
+        raise_if_cancelled()
+        _, near = pairs_within(tree, shore.points[first[part] : first[part + 1]], reach)
+        meshed[part] = not meshed[shore.part[near]].any()
+    return meshed
+
+
+def without_small_holes(shore: Shore) -> Shore:
+    """Fill the holes that are smaller than an element, unless another part may lie in them."""
+    small = np.flatnonzero((shore.ring_areas < 0) & (shore.ring_extents < _SMALLEST_HOLE))
+    shells = shore.starts[shore.ring_areas > 0]
+    holes = shore.starts[small]
+    hole, shell = pairs_within(
+        cKDTree(shore.points[shells]), shore.points[holes], shore.ring_extents[small]
+    )
+    occupied = hole[shore.part[shells[shell]] != shore.part[holes[hole]]]
+    return shore.select(~np.isin(shore.ring, shore.ring[np.delete(holes, occupied)]))

@@ -11,18 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..basis.knots import time_basis
-from ..basis.models import Model, adaptive
-from ..basis.operator import Operator, stretched
 from ..errors import InputError
+from ..fem.models import FieldModel, adaptive
+from ..fem.operator import Operator, stretched
+from ..fem.time import time_basis
+from ..field.problem import Problem, on_mesh
 from ..geometry.areas import Areas
-from ..geometry.mesh import Location, Mesh
+from ..geometry.mesh import Mesh, MeshLocation
 from ..observations import Observations
 from ..parallel import in_threads
+from ..selection.tuning import effective_sample_size, search
 from ..solve.penalty import Penalty
-from ..solve.system import ROUGH, System
-from ..validation.tuning import independent, search
-from .problem import Problem, on_mesh
+from ..solve.system import LOOSE_TOL, System
 
 _LARGEST_RATIO = 10.0
 _ENOUGH = 40_000  # values
@@ -32,7 +32,7 @@ _COARSE = 30  # modes: each step of the search needs a new factorisation, so a s
 
 
 def estimate_anisotropy(
-    mesh: Mesh, data: Observations, sites: Location | None = None
+    mesh: Mesh, data: Observations, sites: MeshLocation | None = None
 ) -> tuple[float, float]:
     """The direction and the ratio, as `stretched` takes them, that best predict withheld values."""
     data, located = on_mesh(data, mesh, sites)
@@ -42,7 +42,7 @@ def estimate_anisotropy(
     if known.size:
         values = values - known @ np.linalg.lstsq(known, values, rcond=None)[0]
 
-    def model_at(stretch: Floats) -> Model:
+    def model_at(stretch: Floats) -> FieldModel:
         return adaptive(mesh, time, Operator(stretched(*_polar(stretch))))
 
     even = Problem(model_at(np.zeros(2)), data, located)
@@ -61,12 +61,12 @@ def estimate_anisotropy(
             """One adjoint solve gives the slopes for any change of the penalty."""
             withheld, (field, adjoint) = folds[number], latest.get(number, (None, None))
             solver = System(design, data.weights * ~withheld, terms, modes, _COARSE).at(theta)
-            field = solver.fit(values, field, ROUGH / 3).coefficients
-            errors = withheld * (values - design.values(field))
+            field = solver.fit(values, field, LOOSE_TOL / 3).coefficients
+            errors = withheld * (values - design.matvec(field))
             pull = 2 * data.weights * errors
-            adjoint = solver.solve(design.gathered(pull), adjoint, ROUGH).coefficients
+            adjoint = solver.solve(design.rmatvec(pull), adjoint, LOOSE_TOL).coefficients
             latest[number] = field, adjoint
-            by_theta = solver.penalty.slopes(adjoint, field)
+            by_theta = solver.penalty.gradient(adjoint, field)
             moved = np.array([np.vdot(adjoint, penalty @ field) for penalty in nudged])
             by_stretch = (moved - by_theta.sum()) / _NUDGE / _UNIT
             return np.concatenate([[pull @ errors / 2], by_theta, by_stretch])
@@ -75,7 +75,7 @@ def estimate_anisotropy(
         return float(total[0]), total[1:], shares
 
     start = np.append(even.model.start(data.weights), [1.0, 1.0])
-    evidence = independent(int(np.any(folds, axis=0).sum()))
+    evidence = effective_sample_size(int(np.any(folds, axis=0).sum()))
     return _polar(np.log(search(loss, start, start > 0, evidence).theta[-2:]) / _UNIT)
 
 

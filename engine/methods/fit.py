@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, Protocol
 
-from numpy.typing import NDArray
-
-from ..arrays import Floats
+from ..arrays import Arrays, Floats
 from ..places import Places
-
-Arrays = Mapping[str, NDArray[Any]]
 
 
 class Fit(Protocol):

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..feedback import note, warn
-from ..files.datasets import Points
-from ..files.gis import Gis
-from ..files.reading import swap_hint
 from ..geometry.domain import Domain
 from ..geometry.projection import Projection
+from ..io.datasets import Points
+from ..io.gis import Gis
+from ..io.reading import swap_hint
 from .limits import MAX_VALUES
 
 OUTSIDE = "outside the domain"

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..feedback import advance, note, warn
-from ..files.gis import Gis
+from ..feedback import note, set_progress, warn
 from ..geometry.domain import Domain
 from ..geometry.grid import Grid
 from ..geometry.projection import Projection
+from ..io.gis import Gis
 from ..places import Places
 from .covariates import sampled
 from .limits import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
@@ -76,7 +76,7 @@ def evaluated(
         some = times[start : start + stride, None]
         parts: dict[str, list[Floats]] = {column: [] for column in columns}
         for block in blocks:
-            advance(start / len(times))
+            set_progress(start / len(times))
             values = fit.evaluate(block, some)
             for column in columns:
                 parts[column].append(values[column])

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..files.gis import Gis
-from ..files.reading import sample_raster
 from ..geometry.crs import Crs
+from ..io.gis import Gis
+from ..io.reading import sample_raster
 
 Columns = Mapping[str, NDArray[Any]]
 

@@ -12,13 +12,13 @@ from scipy.special import expit
 from shapely.geometry import LineString, Point, Polygon
 
 from ..arrays import Floats, Geometry, Mask
-from ..feedback import note, portion
-from ..files.dates import from_datetime, label_times
-from ..files.gis import Features, Gis
-from ..files.writing.staging import Destination, staged_file
+from ..feedback import note, progress_range
 from ..geometry.domain import Domain
 from ..geometry.grid import Grid
-from ..validation.scores import rmse
+from ..io.dates import from_datetime, label_times
+from ..io.gis import Features, Gis
+from ..io.writing.staging import Destination, staged_file
+from ..selection.scores import rmse
 from .methods import METHODS
 from .outputs import Result
 from .run import run
@@ -63,9 +63,9 @@ def make_demo_data(folder: Path, gis: Gis) -> DemoData:
 
 def run_demo(out: Path, gis: Gis) -> Result:
     """Fill the clouds of the demo's data, which go into `out`/data, and tell the error."""
-    with portion(0.0, 0.05, "Making the data"):
+    with progress_range(0.0, 0.05, "Making the data"):
         data = make_demo_data(out / "data", gis)
-    with portion(0.05, 1.0):
+    with progress_range(0.05, 1.0):
         result = run(METHODS["smooth"], data.raster, data.domain, Destination(out), {}, gis)
     with gis.open_raster(str(result["filled.tif"])) as raster:
         filled = np.array([raster.read(band) for band in range(_MONTHS)])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..feedback import warn
-from ..files.datasets import Clock
-from ..files.dates import label_times
+from ..io.datasets import TimeKind
+from ..io.dates import label_times
 from ..observations import Observations
 
 _FEW = 0.01  # of the values
@@ -14,7 +14,7 @@ _LEAP = 20  # a heavy tail thins out by degrees; a mistake lies this many times 
 _FEWEST_VALUES = 8
 
 
-def warn_of_extremes(data: Observations, clock: Clock) -> None:
+def warn_of_extremes(data: Observations, clock: TimeKind) -> None:
     if len(data) < _FEWEST_VALUES:
         return
     distance = np.abs(data.value - np.median(data.value))

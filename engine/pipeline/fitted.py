@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..feedback import advance, note
-from ..files.dates import label_times
-from ..files.writing.tables import Column
+from ..feedback import note, set_progress
+from ..io.dates import label_times
+from ..io.writing.text import Column
 from ..places import Places
-from ..validation.scores import Z95
+from ..selection.scores import Z95
 from .method import Predictor
 from .study import Study
 
@@ -25,7 +25,7 @@ def evaluate_rows(
     """The fit's columns at some rows of a table, each row at its own time."""
     parts = []
     for start in range(0, len(rows), _CHUNK):
-        advance(start / len(rows))
+        set_progress(start / len(rows))
         chunk = rows[start : start + _CHUNK]
         parts.append(fit.evaluate(places(chunk), t[chunk]))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..feedback import Feedback, listener, portion
+from ..feedback import Feedback, listener, progress_range
 
 
 class _Relay(Feedback):
@@ -48,7 +48,7 @@ class Journal(_Relay):
     @contextmanager
     def stage(self, name: str, start: float, end: float, title: str) -> Iterator[None]:
         began = time.perf_counter()
-        with portion(start, end, title):
+        with progress_range(start, end, title):
             yield
         self.seconds[name] = round(time.perf_counter() - began, 3)
 

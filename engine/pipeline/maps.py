@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..feedback import portion, warn
-from ..files.datasets import Frames
-from ..files.writing.ugrid import write_ugrid
-from ..geometry.mesh import Location, Mesh
+from ..feedback import progress_range, warn
+from ..geometry.mesh import Mesh, MeshLocation
+from ..io.datasets import Frames
+from ..io.writing.netcdf import write_ugrid
 from ..places import Places
 from .canvas import Canvas, evaluated, with_covariates
 from .method import Layer, Predictor
@@ -27,10 +27,10 @@ def write_maps(fit: Predictor, layers: Sequence[Layer], study: Study, easel: Eas
     elif frames.grid == easel.canvas.grid and np.isin(easel.times, frames.times).all():
         _paint(fit, layers, main, easel, frames)
     else:
-        with portion(0.0, 0.6):
+        with progress_range(0.0, 0.6):
             _paint(fit, layers, main, easel)
         native = replace(easel, canvas=Canvas.of(frames.grid, study, easel.gis), times=frames.times)
-        with portion(0.6, 1.0):
+        with progress_range(0.6, 1.0):
             _paint(fit, (), main, native, frames)
 
 
@@ -83,5 +83,5 @@ def write_mesh_values(fit: Predictor, layers: Sequence[Layer], study: Study, eas
 def _node_places(mesh: Mesh) -> Places:
     _, slot = np.unique(mesh.triangles, return_index=True)
     triangle, corner = np.divmod(slot, 3)
-    location = Location(mesh, triangle, np.eye(3)[corner], np.zeros(len(slot), dtype=bool))
+    location = MeshLocation(mesh, triangle, np.eye(3)[corner], np.zeros(len(slot), dtype=bool))
     return Places(mesh.nodes[:, 0], mesh.nodes[:, 1], location)

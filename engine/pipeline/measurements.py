@@ -6,9 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..methods.fit import Arrays
-from ..windows.series import Series
+from ..arrays import Arrays, Floats, Ints
+from ..methods.windows.series import ChunkedObservations
 
 _MOST = 2_000_000  # of more values, only those at a sample of the sites are kept
 _TRACK = 50  # the nearest values that stand for a place which is never visited twice
@@ -23,7 +22,7 @@ class Measurements:
     value: Floats
 
     @classmethod
-    def of(cls, series: Series, sites: Floats) -> Measurements:
+    def of(cls, series: ChunkedObservations, sites: Floats) -> Measurements:
         chosen = np.random.default_rng(0).random(len(sites)) < _MOST / len(series)
         chosen[series.at_site.argmax()] = True
         number = (np.cumsum(chosen) - 1).astype(np.min_scalar_type(len(sites)))

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..feedback import note, portion
-from ..files.gis import Gis
-from ..files.reading import ReadOptions
-from ..files.writing.staging import staged_file
+from ..feedback import note, progress_range
+from ..io.gis import Gis
+from ..io.reading import ReadOptions
+from ..io.writing.staging import staged_file
 from ..options import option
 from .options import MeshOptions, Source
 from .region import Region, Surveyor
@@ -36,7 +36,7 @@ def mesh_domain(domain: Source, options: Mapping[str, Any], gis: Gis) -> Region:
     """Mesh a domain without any data. `Region.triangles` gives the result as a layer."""
     settings = Settings(MESH_OPTIONS, options)
     surveyor = Surveyor(ReadOptions(crs=settings[DomainOptions].crs), settings[MeshOptions], gis)
-    with portion(0.0, 1.0, "Meshing"):
+    with progress_range(0.0, 1.0, "Meshing"):
         region = surveyor.region(*surveyor.outline(domain), sites=None)
     note(
         f"The mesh has {len(region.mesh.nodes):,} nodes and {len(region.mesh.triangles):,} "

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
-from ..arrays import Floats
-from ..files.report.page import Section
+from ..arrays import Arrays, Floats
 from ..geometry.mesh import Mesh
-from ..methods.fit import Arrays, Fit
+from ..io.report.page import Section
+from ..methods.fit import Fit
 from ..places import Places
 from .options import STUDY_OPTIONS, OutputOptions
 from .settings import Settings

@@ -12,14 +12,14 @@ import numpy as np
 from ... import __version__
 from ..arrays import Floats
 from ..errors import InputError
-from ..files.datasets import Clock, ColumnNames
-from ..files.gis import Gis
-from ..files.writing.archive import damaged, read_archive, write_archive
-from ..files.writing.staging import Destination, restore
 from ..geometry.crs import Crs
 from ..geometry.domain import Domain
 from ..geometry.mesh import Mesh
 from ..geometry.projection import Projection
+from ..io.datasets import ColumnNames, TimeKind
+from ..io.gis import Gis
+from ..io.writing.archive import damaged, read_archive, write_archive
+from ..io.writing.staging import Destination, restore
 from ..methods.fit import Fit
 from ..places import Places
 from .covariates import Covariate, Covariates, sampled
@@ -53,7 +53,7 @@ class Model:
     covariates: Covariates
     measurements: Measurements
     times: Floats  # of the run's maps
-    clock: Clock
+    clock: TimeKind
     crs: Crs | None  # of the data
     columns: ColumnNames
     units: str

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..files.reading.options import ReadOptions
+from ..io.reading.options import ReadOptions
 from ..options import option
 
 Source = Any  # a path or several, `Features`, a GeoDataFrame, or an xarray object

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Floats
-from ..files.datasets import Clock
-from ..files.dates import label_times
-from ..files.gis import Gis
-from ..files.writing.staging import Destination
-from ..files.writing.tables import Column, write_table
+from ..io.datasets import TimeKind
+from ..io.dates import label_times
+from ..io.gis import Gis
+from ..io.writing.staging import Destination
+from ..io.writing.text import Column, write_table
 from .canvas import Canvas
 
 _RANGE_SAMPLE = 200_000
@@ -43,7 +43,7 @@ class Result:
     """What a run has written. `result["model.npz"]` is the path of that file."""
 
     files: Sequence[OutputFile]  # the main one first
-    clock: Clock
+    clock: TimeKind
     summary: dict[str, Any] = field(repr=False)
 
     def __getitem__(self, name: str) -> Path:
@@ -90,7 +90,7 @@ class Easel:
     outputs: Outputs
     canvas: Canvas
     times: Floats
-    clock: Clock
+    clock: TimeKind
     gis: Gis
 
     @contextmanager

@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..files.dates import label_times
-from ..files.gis import Gis
-from ..files.reading.sampling import nearest, pixel_positions
-from ..files.report import figures
-from ..files.report.figures import Chart, Course, Panel, Scale
-from ..files.report.page import Picture
 from ..geometry.grid import Grid
 from ..geometry.mesh import directed_edges
 from ..geometry.polygons import members, rings
+from ..io.dates import label_times
+from ..io.gis import Gis
+from ..io.reading.bands import nearest, pixel_positions
+from ..io.report import figures
+from ..io.report.figures import Chart, Course, Panel, Scale
+from ..io.report.page import Picture
 from ..places import Places
 from .canvas import Canvas, evaluated
 from .model import Model

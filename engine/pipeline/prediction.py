@@ -11,12 +11,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
-from ..feedback import note, portion, warn
-from ..files.datasets import Queries
-from ..files.gis import Gis
-from ..files.reading import ReadOptions, read_queries
-from ..files.writing.staging import staged_file
-from ..files.writing.tables import write_table
+from ..feedback import note, progress_range, warn
+from ..io.datasets import Queries
+from ..io.gis import Gis
+from ..io.reading import ReadOptions, read_queries
+from ..io.writing.staging import staged_file
+from ..io.writing.text import write_table
 from ..methods.fpca.units import unit_names
 from ..places import Places
 from .covariates import sampled
@@ -51,11 +51,11 @@ def run_prediction(
     if out.suffix.lower() != ".csv":
         raise InputError(f"Predictions are written as a CSV file. End {out.name} in .csv.")
     with staged_file(out, input_paths(points, model_file(model))) as path:
-        with portion(0.0, 0.7, "Predicting"):
+        with progress_range(0.0, 0.7, "Predicting"):
             queries, values = predict_rows(Model.load(model), points, options, gis)
         if twice := [name for name in values if name in queries.header]:
             warn(f"{queries.name} already has {', '.join(twice)}. The new columns stand last.")
-        with portion(0.7, 1.0, "Writing"):
+        with progress_range(0.7, 1.0, "Writing"):
             cells = list(zip(*queries.rows)) or [()] * len(queries.header)
             write_table(path, [*zip(queries.header, cells), *values.items()])
     return values

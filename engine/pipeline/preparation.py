@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..feedback import note, portion
-from ..files.datasets import Areas, Frames, Points
-from ..files.gis import Features, Gis
-from ..files.reading import ReadOptions, read_areal
+from ..feedback import note, progress_range
 from ..geometry.areas import Areas as AreasOnMesh
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
+from ..io.datasets import Areas, Frames, Points
+from ..io.gis import Features, Gis
+from ..io.reading import ReadOptions, read_areal
 from ..observations import Observations
 from .admission import (
     check_count,
@@ -48,7 +48,7 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
     `settings` must hold the groups of `STUDY_OPTIONS`.
     """
     surveyor = Surveyor(settings[ReadOptions], settings[MeshOptions], gis)
-    with portion(0.0, 0.3, "Reading"):
+    with progress_range(0.0, 0.3, "Reading"):
         # The outline comes first, so that an absurd pixel size is refused before any long work.
         outline = surveyor.given_outline(domain, settings[StudyOptions].mesh)
         if outline is not None:
@@ -57,7 +57,7 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         if isinstance(source, Points) and source.crs is None:
             layer = settings[StudyOptions].mesh if domain is None else domain
             source = surveyor.with_domains_crs(source, layer)
-    with portion(0.3, 1.0):
+    with progress_range(0.3, 1.0):
         if isinstance(source, Frames):
             study = _study_of_frames(source, outline, settings, surveyor)
         elif isinstance(source, Areas):
@@ -129,7 +129,7 @@ def _study_of_areas(
     domain, projection = outline or surveyor.outline(layer)
     parcels = replace(parcels, polygons=surveyor.projected(layer, projection).geometries)
     x, y = parcels.middles.T
-    with portion(0.0, 1.0, "Meshing"):
+    with progress_range(0.0, 1.0, "Meshing"):
         region = surveyor.region(domain, projection, near_domain(domain, x, y), options.mesh)
     found = AreasOnMesh.of(region.mesh, parcels.polygons).found
     if not found.any():
@@ -154,7 +154,7 @@ def _study_of_points(
     _check_pixels(domain, projection, settings)
     distinct, place = np.unique(points.x + 1j * points.y, return_inverse=True)
     x, y = projection.from_crs(points.crs, gis)(distinct.real, distinct.imag)
-    with portion(0.0, 1.0, "Meshing"):
+    with progress_range(0.0, 1.0, "Meshing"):
         region = surveyor.region(domain, projection, near_domain(domain, x, y), options.mesh)
     located = region.locate(x, y)
     if located.found.mean() < 0.5:
@@ -196,7 +196,7 @@ def _study_of_frames(
             f"{frames.name} has {grid.columns:,} × {grid.rows:,} pixels, and the limit is "
             f"{MAX_PIXELS:,}. Clip it to the domain, or resample it to larger pixels."
         )
-    with portion(0.0, 0.5, "Reading"):
+    with progress_range(0.0, 0.5, "Reading"):
         counts = values_at_pixels(frames)
         mapped = (counts > 0).reshape(grid.shape) if frames.mask is None else frames.mask
         domain, projection = outline or domain_of_pixels(grid, mapped, gis)
@@ -207,7 +207,7 @@ def _study_of_frames(
     pixels = np.flatnonzero(inside & (counts > 0))
     if not len(pixels):
         raise nothing_inside(frames.name, x, y, domain, projection)
-    with portion(0.5, 0.8, "Meshing"):
+    with progress_range(0.5, 0.8, "Meshing"):
         sites = np.column_stack([x[pixels], y[pixels]])
         region = surveyor.region(domain, projection, sites, options.mesh)
     located = region.locate(*sites.T)
@@ -218,7 +218,7 @@ def _study_of_frames(
     columns = {name: values[used] for name, values in columns.items()}
     pixels, located = pixels[used], located.subset(used)
     coding = Covariates.of(columns, rasters, counts[pixels])
-    with portion(0.8, 1.0, "Reading"):
+    with progress_range(0.8, 1.0, "Reading"):
         table = PixelTable(frames, pixels, sites[used], coding.matrix(columns, len(pixels)))
         series, extreme_dates = table.surveyed(located, counts[pixels])
         streamed = WindowOptions in settings and not settings[OutputOptions].fitted

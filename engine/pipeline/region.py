@@ -12,16 +12,16 @@ from shapely.validation import make_valid
 from ..arrays import Floats, Geometry
 from ..errors import InputError
 from ..feedback import note
-from ..files.datasets import Points
-from ..files.gis import Features, Gis
-from ..files.reading import ReadOptions, read_features
-from ..files.reading.coordinates import off_the_globe
 from ..geometry.crs import Crs, Transform
 from ..geometry.domain import Domain, domain_from_polygons, domain_of_mesh
-from ..geometry.mesh import Location, Mesh
+from ..geometry.mesh import Mesh, MeshLocation
 from ..geometry.meshing import build_mesh, default_nodes, mesh_from_triangles, place
 from ..geometry.polygons import as_multipolygon, members, rings, vertices
 from ..geometry.projection import Projection, choose_projection
+from ..io.datasets import Points
+from ..io.gis import Features, Gis
+from ..io.reading import ReadOptions, read_features
+from ..io.reading.coordinates import off_the_globe
 from ..places import Places
 from .options import MeshOptions, Source
 
@@ -34,7 +34,7 @@ class Region:
     projection: Projection
     mesh: Mesh
 
-    def locate(self, x: Floats, y: Floats) -> Location:
+    def locate(self, x: Floats, y: Floats) -> MeshLocation:
         """Put projected points on the mesh."""
         return place(self.domain, self.mesh, x, y)
 

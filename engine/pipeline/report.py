@@ -7,10 +7,10 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import Cancelled
-from ..feedback import checkpoint, warn
-from ..files.gis import Gis
-from ..files.report.page import Block, Bullets, Picture, Section, Table, render, written
-from ..validation.scores import rmse
+from ..feedback import raise_if_cancelled, warn
+from ..io.gis import Gis
+from ..io.report.page import Block, Bullets, Picture, Section, Table, render, written
+from ..selection.scores import rmse
 from .journal import Journal
 from .model import Model
 from .outputs import Outputs
@@ -58,9 +58,9 @@ def fit_sections(
     pictures, in_time = Pictures(study, gis), len(model.times) > 1
     sections = [Section("Where and when values are missing", pictures.coverage(lettered=in_time))]
     sections += model.method.leading_sections(model.fit, study, pictures)
-    checkpoint()
+    raise_if_cancelled()
     sections.append(Section("The maps", [pictures.maps(model)]))
-    checkpoint()
+    raise_if_cancelled()
     if in_time:
         sections.append(Section("Through time", [pictures.courses(model)]))
     return [
@@ -72,7 +72,7 @@ def fit_sections(
 
 
 def agreement(value: Floats, estimates: Mapping[str, Floats]) -> Picture:
-    from ..files.report.figures import draw_agreement
+    from ..io.report.figures import draw_agreement
 
     caption = "Each dot is a withheld value. A perfect prediction would lie on the line."
     return Picture(draw_agreement(value, estimates), caption)

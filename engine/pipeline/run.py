@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from ... import __version__
-from ..feedback import listening, note, portion
-from ..files.dates import label_times
-from ..files.gis import Features, Gis
-from ..files.reading import ReadOptions
-from ..files.writing.staging import SUMMARY, Destination, staged_results
-from ..files.writing.summary import plain, to_json
+from ..feedback import listening, note, progress_range
+from ..io.dates import label_times
+from ..io.gis import Features, Gis
+from ..io.reading import ReadOptions
+from ..io.writing.staging import SUMMARY, Destination, staged_results
+from ..io.writing.text import plain, to_json
 from .canvas import Canvas, choose_grid
 from .fitted import fitted_table
 from .journal import Journal
@@ -64,14 +64,14 @@ def run(
         easel = Easel(outputs, canvas, times, study.clock, gis)
         with journal.stage("write", 0.75, 0.95, "Writing maps"):
             _note_unmapped_covariates(study)
-            with portion(0.0, 0.7):
+            with progress_range(0.0, 0.7):
                 write_maps(method.for_maps(fit), layers, study, easel)
-            with portion(0.7, 0.8):
+            with progress_range(0.7, 0.8):
                 write_mesh_values(method.for_maps(fit), layers, study, easel)
-            with portion(0.8, 0.9):
+            with progress_range(0.8, 0.9):
                 method.write_extras(fit, study, easel)
             if wanted.fitted:
-                with portion(0.9, 1.0):
+                with progress_range(0.9, 1.0):
                     table = fitted_table(fit, layers[0].column, study, method.flags_outliers)
                     outputs.table("fitted.csv", "Fitted values", table)
             model = Model.of(method, fit, study, times, settings[ReadOptions].timezone)

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..basis.operator import Operator
-from ..files.datasets import Clock, ColumnNames, Frames, Points
-from ..files.dates import label_times
+from ..fem.operator import Operator
 from ..geometry.areas import Areas
 from ..geometry.crs import Crs
-from ..geometry.mesh import Location
+from ..geometry.mesh import MeshLocation
+from ..io.datasets import ColumnNames, Frames, Points, TimeKind
+from ..io.dates import label_times
+from ..methods.windows.series import ChunkedObservations
 from ..observations import YEAR, Observations
 from ..places import Places
-from ..windows.series import Series
 from .covariates import Covariates
 from .physics.cycles import Cycle
 from .physics.means import NamedRegions
@@ -33,29 +33,31 @@ class Study:
     source: Points | Frames  # as it was read
     region: Region
     data: Observations  # those on the mesh, in its coordinates, as a rule by time and then by site
-    sites: Location  # of `data.layout.sites`
+    sites: MeshLocation  # of `data.layout.sites`
     rows: Ints  # of each observation, its entry in `Points` or its pixel in `Frames`
     covariates: Covariates
     dropped: Mapping[str, int]  # values left out, by cause
     units: UnitColumn | None = None  # of each observation
     pixels: Ints | None = None  # of each site, in `Frames`
-    stream: Series | None = None  # all the values, where `data` holds those of a few dates only
+    stream: ChunkedObservations | None = (
+        None  # all the values, where `data` holds those of a few dates only
+    )
     workshop: Path | None = None  # a folder for work that outlasts an interrupted run
     medium: Medium | None = None
     regions: NamedRegions | None = None
     cycle: Cycle | None = None  # into which the times of `data` are folded
 
     @cached_property
-    def series(self) -> Series:
+    def series(self) -> ChunkedObservations:
         """All the values, a few dates at a time."""
-        return self.stream or Series.of(self.data, self.sites)
+        return self.stream or ChunkedObservations.of(self.data, self.sites)
 
     @property
     def frames(self) -> Frames | None:
         return self.source if isinstance(self.source, Frames) else None
 
     @property
-    def clock(self) -> Clock:
+    def clock(self) -> TimeKind:
         return self.source.clock
 
     @property

@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..feedback import note
-from ..files.datasets import Clock
-from ..files.dates import from_datetime, label_times, parse_time, to_datetime
+from ..io.datasets import TimeKind
+from ..io.dates import from_datetime, label_times, parse_time, to_datetime
 from ..observations import YEAR, Layout
 from .limits import MAX_MAPS
 from .options import OutputOptions
@@ -40,7 +40,7 @@ class Step:
     unit: str = ""  # none where times are plain numbers
 
     @classmethod
-    def parse(cls, text: str, clock: Clock) -> Step:
+    def parse(cls, text: str, clock: TimeKind) -> Step:
         if clock != "date":
             step = cls(parse_time(text, clock))
         else:
@@ -93,7 +93,9 @@ class Step:
         return first if first >= time else _months_later(first, _MONTHS[self.unit])
 
 
-def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames: bool) -> Floats:
+def choose_times(
+    layout: Layout, clock: TimeKind, options: OutputOptions, *, frames: bool
+) -> Floats:
     """The data's own dates where they are few or shared, and otherwise a regular series."""
     own = layout.times
     start = own[0] if options.start is None else parse_time(options.start, clock)
@@ -129,7 +131,7 @@ def choose_times(layout: Layout, clock: Clock, options: OutputOptions, *, frames
     return times
 
 
-def _with_absent_dates(times: Floats, clock: Clock) -> Floats:
+def _with_absent_dates(times: Floats, clock: TimeKind) -> Floats:
     """A regular series with the dates on which a table has no row at all."""
     if len(times) < 3:
         return times
@@ -150,7 +152,7 @@ def _with_absent_dates(times: Floats, clock: Clock) -> Floats:
     return times
 
 
-def _fitting_step(layout: Layout, clock: Clock) -> Step:
+def _fitting_step(layout: Layout, clock: TimeKind) -> Step:
     """A round step near the usual time between two visits to a site."""
     order = np.lexsort((layout.date, layout.site))
     waits = np.diff(layout.times[layout.date[order]])[np.diff(layout.site[order]) == 0]
@@ -173,6 +175,6 @@ def _months_later(time: float, months: int) -> float:
     return from_datetime(moment.replace(year=year, month=month + 1, day=day))
 
 
-def _span(times: Floats, clock: Clock) -> str:
+def _span(times: Floats, clock: TimeKind) -> str:
     first, last = label_times(times[[0, -1]], clock)
     return f"The data run from {first} to {last}."

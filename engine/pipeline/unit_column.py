@@ -9,12 +9,12 @@ import numpy as np
 from ..arrays import Ints, Mask, Texts
 from ..errors import InputError
 from ..feedback import warn
-from ..files.datasets import Frames, Points
-from ..files.gis import Gis
-from ..files.reading import ReadOptions, read_data
-from ..files.reading.records import categories
-from ..files.reading.sources import read_table
-from ..files.reading.table import listed
+from ..io.datasets import Frames, Points
+from ..io.gis import Gis
+from ..io.reading import ReadOptions, read_data
+from ..io.reading.records import categories
+from ..io.reading.sources import read_table
+from ..io.reading.table import listed
 from ..methods.fpca.units import CALENDAR, KINDS, unit_names
 from .options import Source
 

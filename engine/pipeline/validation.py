@@ -12,14 +12,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..feedback import listening, portion, warn
-from ..files.gis import Gis
-from ..files.report.page import Bullets, Section, Table, written
-from ..files.writing.staging import Destination, staged_results
+from ..feedback import listening, progress_range, warn
+from ..io.gis import Gis
+from ..io.report.page import Bullets, Section, Table, written
+from ..io.writing.staging import Destination, staged_results
 from ..options import option
-from ..validation.baselines import RULES, Baseline, Rule
-from ..validation.comparison import Forecast, Standing, predicted_by_all, rank
-from ..validation.holdout import HoldOut, gap_shaped
+from ..selection.baselines import RULES, Baseline, Rule
+from ..selection.holdout import HoldOut, gap_shaped
+from ..selection.scores import Forecast, Standing, predicted_by_all, rank
 from .fitted import evaluate_rows
 from .journal import Journal, Trial
 from .method import Predictor
@@ -144,7 +144,7 @@ def _forecasts(study: Study, hold_out: HoldOut, settings: Settings) -> dict[str,
     for k, (name, fit) in enumerate(contenders.items()):
         try:
             with (
-                portion(shares[k] / shares[-1], shares[k + 1] / shares[-1]),
+                progress_range(shares[k] / shares[-1], shares[k + 1] / shares[-1]),
                 listening(Trial(name)),
             ):
                 forecasts[name] = _forecast(fit, study, hold_out)
@@ -163,9 +163,9 @@ def _forecast(fit: Callable[[Study], Predictor], study: Study, hold_out: HoldOut
     parts: list[dict[str, Floats]] = []
     count = len(hold_out.folds)
     for fold, hidden in enumerate(hold_out.folds):
-        with portion(fold / count, (fold + 0.9) / count):
+        with progress_range(fold / count, (fold + 0.9) / count):
             fitted = fit(study.subset(~hidden))
-        with portion((fold + 0.9) / count, (fold + 1) / count):
+        with progress_range((fold + 0.9) / count, (fold + 1) / count):
             parts.append(evaluate_rows(fitted, study.places, study.data.t, np.flatnonzero(hidden)))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 

@@ -6,16 +6,15 @@ from dataclasses import replace
 from typing import Union
 
 from ..arrays import Floats
-from ..basis.knots import time_basis
 from ..errors import InputError
 from ..feedback import note
+from ..fem.time import time_basis
 from ..geometry.areas import Areas
 from ..methods.smoothing import Smoother, SmoothFit
-from ..windows.fit import WindowedFit
-from ..windows.schedule import knots_among
-from ..windows.sizes import Size
-from ..windows.smoothing import smooth_in_windows
-from ..windows.workers import workers_at
+from ..methods.windows.fit import WindowedFit
+from ..methods.windows.schedule import Size, knots_among
+from ..methods.windows.smoothing import smooth_in_windows
+from ..methods.windows.workers import workers_at
 from .limits import MAX_BYTES
 from .options import WindowOptions
 from .study import Study

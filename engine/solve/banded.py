@@ -9,12 +9,12 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from ..arrays import Floats, Sparse
-from ..feedback import checkpoint
+from ..feedback import raise_if_cancelled
 
 _STRIP = 32  # columns
 
 
-class Strips:
+class BandedMatrix:
     """A banded matrix as dense strips, which multiply several times faster than a sparse one."""
 
     def __init__(self, matrix: Sparse) -> None:
@@ -31,7 +31,7 @@ class Strips:
                 strip[row - row.min(), column[entries] - start] = matrix.data[entries]
                 self._strips.append((slice(row.min(), row.max() + 1), slice(start, stop), strip))
 
-    def after(self, left: Floats) -> Floats:
+    def rmatmul(self, left: Floats) -> Floats:
         """left @ matrix"""
         product = np.zeros((len(left), self._columns))
         for rows, columns, strip in self._strips:
@@ -51,7 +51,7 @@ def band_count(matrix: Sparse) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class BlockFactor:
+class BlockCholesky:
     """L D Lᵀ of a positive definite matrix of M × M blocks, each K × K, with few block diagonals.
 
     LAPACK's band routines could factor it too, but they cannot give the band of the inverse.
@@ -61,12 +61,12 @@ class BlockFactor:
     multipliers: Floats  # (M, bK, K) the b blocks of L below each diagonal one
 
     @classmethod
-    def of(cls, blocks: Floats) -> BlockFactor:
+    def of(cls, blocks: Floats) -> BlockCholesky:
         """Factor in place. `blocks[m, d]`, of shape (M, b + 1, K, K), is block (m + d, m)."""
         count, bands, size, _ = blocks.shape
         columns = blocks.reshape(count, bands * size, size)
         for m in range(count):
-            checkpoint()
+            raise_if_cancelled()
             whitener = _inverse_cholesky(columns[m, :size])
             below = columns[m, size:] @ whitener.T
             for d in range(1, min(bands, count - m)):
@@ -97,7 +97,7 @@ class BlockFactor:
         band = np.empty((count, reach + size, size))
         window = np.zeros((reach + size, reach + size))  # the inverse on blocks m to m + b
         for m in reversed(range(count)):
-            checkpoint()
+            raise_if_cancelled()
             later = window[:reach, :reach].copy()
             below = -later @ self.multipliers[m]
             own = self.pivots[m] - self.multipliers[m].T @ below
@@ -107,7 +107,7 @@ class BlockFactor:
 
 
 @dataclass(frozen=True, eq=False)
-class RoughFactor:
+class Float32Cholesky:
     """The Cholesky factor of such a matrix, for a preconditioner: quicker to make and to apply.
 
     It is in single precision, as its speed is that of the memory it reads.
@@ -117,13 +117,13 @@ class RoughFactor:
     size: int  # K
 
     @classmethod
-    def of(cls, blocks: Floats) -> RoughFactor:
+    def of(cls, blocks: Floats) -> Float32Cholesky:
         count, bands, size, _ = blocks.shape
         columns = blocks.reshape(count, bands * size, size)
         band = np.zeros((count, size, bands * size))
         for k in range(size):
             band[:, k, : bands * size - k] = columns[:, k:, k]
-        checkpoint()
+        raise_if_cancelled()
         factor, failed = lapack.dpbtrf(band.reshape(count * size, -1).T, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("The matrix is not positive definite.")

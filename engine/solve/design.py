@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Sparse
-from ..feedback import checkpoint
-from .banded import Strips, band_count
+from ..feedback import raise_if_cancelled
+from .banded import BandedMatrix, band_count
 
 _CELLS_PER_VALUE = 12  # up to here, a table with many empty cells is quicker than a sparse B
 
@@ -31,15 +31,15 @@ class Design(ABC):
         return len(self.site)
 
     @abstractmethod
-    def values(self, c: Floats) -> Floats:
+    def matvec(self, c: Floats) -> Floats:
         """B c"""
 
     @abstractmethod
-    def gathered(self, values: Floats) -> Floats:
+    def rmatvec(self, values: Floats) -> Floats:
         """Bᵀ values, in the shape of the coefficients."""
 
     @abstractmethod
-    def normal(self, weights: Floats) -> Callable[[Floats], Floats]:
+    def gram(self, weights: Floats) -> Callable[[Floats], Floats]:
         """The function c → BᵀWB c."""
 
     @cached_property
@@ -53,7 +53,7 @@ class Design(ABC):
         return _gram(self.time, by_date), _gram(self.space, by_site)
 
     def projected(self, weights: Floats, modes: Floats, bands: int) -> Floats:
-        """BᵀWB on a few spatial modes, as the (M, bands, K, K) blocks that `BlockFactor` takes."""
+        """BᵀWB on a few spatial modes, as the (M, bands, K, K) blocks of a `BlockCholesky`."""
         (nodes, splines), size = self.shape, modes.shape[1]
         shape = self.time.shape[0], self.space.shape[0]
         slices = sparse.csr_matrix((weights, (self.date, self.site)), shape=shape)
@@ -66,7 +66,7 @@ class Design(ABC):
 
         grams = np.empty((slices.shape[0], size, size))
         for gram, start, end in zip(grams, slices.indptr, slices.indptr[1:]):
-            checkpoint()
+            raise_if_cancelled()
             sites, weight = slices.indices[start:end], slices.data[start:end]
             if len(sites) > 3 * nodes:
                 gram[:] = modes.T @ (_gram(self.space[sites], weight) @ modes)
@@ -90,16 +90,16 @@ class _Frames(Design):
     def __init__(self, space: Sparse, time: Sparse, site: Ints, date: Ints) -> None:
         super().__init__(space, time, site, date)
         self._cell = site.astype(np.intp) * time.shape[0] + date
-        self._to_dates, self._from_dates = Strips(time.T), Strips(time)
+        self._to_dates, self._from_dates = BandedMatrix(time.T), BandedMatrix(time)
         self._from_sites = self.space.T.tocsr()
 
-    def values(self, c: Floats) -> Floats:
+    def matvec(self, c: Floats) -> Floats:
         return np.asarray(np.take(self._frames(c), self._cell))
 
-    def gathered(self, values: Floats) -> Floats:
+    def rmatvec(self, values: Floats) -> Floats:
         return self._from_frames(self._table(values))
 
-    def normal(self, weights: Floats) -> Callable[[Floats], Floats]:
+    def gram(self, weights: Floats) -> Callable[[Floats], Floats]:
         table = self._table(weights)
 
         def apply(c: Floats) -> Floats:
@@ -111,13 +111,13 @@ class _Frames(Design):
 
     def _frames(self, c: Floats) -> Floats:
         if self.space.shape[0] < self.shape[0]:
-            return self._to_dates.after(self.space @ c)
-        return np.asarray(self.space @ self._to_dates.after(c))
+            return self._to_dates.rmatmul(self.space @ c)
+        return np.asarray(self.space @ self._to_dates.rmatmul(c))
 
     def _from_frames(self, frames: Floats) -> Floats:
         if self.space.shape[0] < self.shape[0]:
-            return np.asarray(self._from_sites @ self._from_dates.after(frames))
-        return self._from_dates.after(self._from_sites @ frames)
+            return np.asarray(self._from_sites @ self._from_dates.rmatmul(frames))
+        return self._from_dates.rmatmul(self._from_sites @ frames)
 
     def _table(self, values: Floats) -> Floats:
         shape = self.space.shape[0], self.time.shape[0]
@@ -133,14 +133,14 @@ class _Rows(Design):
         super().__init__(space, time, site, date)
         self._matrix = row_products(self.space[site], self.time[date])
 
-    def values(self, c: Floats) -> Floats:
+    def matvec(self, c: Floats) -> Floats:
         return np.asarray(self._matrix @ c.ravel())
 
-    def gathered(self, values: Floats) -> Floats:
+    def rmatvec(self, values: Floats) -> Floats:
         return np.asarray(self._matrix.T @ values).reshape(self.shape)
 
-    def normal(self, weights: Floats) -> Callable[[Floats], Floats]:
-        return lambda c: self.gathered(weights * self.values(c))
+    def gram(self, weights: Floats) -> Callable[[Floats], Floats]:
+        return lambda c: self.rmatvec(weights * self.matvec(c))
 
 
 def design_of(space: Sparse, time: Sparse, site: Ints, date: Ints) -> Design:

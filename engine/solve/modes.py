@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from ..arrays import Floats, Sparse
-from ..feedback import checkpoint
+from ..feedback import raise_if_cancelled
 from .banded import in_single_precision
 from .penalty import Form
 
@@ -16,7 +16,7 @@ MOST_DENSE_NODES = 2000  # all modes cost N³ to find, and N² to apply
 _SMOOTHEST = 120  # modes of a larger mesh
 
 
-class Modes:
+class Eigenbasis:
     """The columns V of `vectors`, with Vᵀ metric V = I and Vᵀ roughness V diagonal."""
 
     def __init__(self, vectors: Floats, metric: Sparse) -> None:
@@ -26,7 +26,7 @@ class Modes:
         self._projections: dict[tuple[Form, int], Floats] = {}
 
     @classmethod
-    def of(cls, roughness: Form, metric: Sparse) -> Modes:
+    def of(cls, roughness: Form, metric: Sparse) -> Eigenbasis:
         """All the modes of a small mesh, and the smoothest of a large one.
 
         They vanish at nodes that the metric leaves out, which holds every solution at zero there.
@@ -79,7 +79,7 @@ def _all_modes(roughness: Form, metric: Sparse) -> Floats:
     count, part = connected_components(abs(roughness.matrix) + abs(metric), directed=False)
     values, vectors = np.empty(size), np.zeros((size, size))
     for label in range(count):
-        checkpoint()
+        raise_if_cancelled()
         nodes = np.flatnonzero(part == label)
         block = np.ix_(nodes, nodes)
         values[nodes], vectors[block] = linalg.eigh(left[block], right[block])
@@ -92,7 +92,7 @@ def _smoothest_modes(roughness: Form, metric: Sparse) -> Floats:
     factor = positive_factor(roughness.matrix + shift * metric)
 
     def inverse(right: Floats) -> Floats:
-        checkpoint()
+        raise_if_cancelled()
         return np.asarray(factor.solve(right))
 
     values, vectors = eigsh(

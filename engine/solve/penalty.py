@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Sparse
-from .banded import Strips
+from .banded import BandedMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,8 @@ class Term:
         return np.asarray(sum(space.T @ (time.T @ z).T for time, space in self.root))
 
     @cached_property
-    def _strips(self) -> list[tuple[Strips, Form]]:
-        return [(Strips(time.T), space) for time, space in self.products]
+    def _strips(self) -> list[tuple[BandedMatrix, Form]]:
+        return [(BandedMatrix(time.T), space) for time, space in self.products]
 
 
 class Penalty:
@@ -61,7 +61,7 @@ class Penalty:
             for time, space in term.products:
                 times[space] = times.get(space, 0) + weight * time
         self.products = [(time, space) for space, time in times.items()]
-        self._strips = [(Strips(time.T), space) for time, space in self.products]
+        self._strips = [(BandedMatrix(time.T), space) for time, space in self.products]
 
     def __matmul__(self, c: Floats) -> Floats:
         return _applied(self._strips, c)
@@ -71,7 +71,7 @@ class Penalty:
         parts = (np.sqrt(weight) * term.noise(rng) for term, weight in zip(self.terms, self.theta))
         return np.asarray(sum(parts))
 
-    def slopes(self, left: Floats, right: Floats) -> Floats:
+    def gradient(self, left: Floats, right: Floats) -> Floats:
         """The derivatives of leftᵀ P right in log θ."""
         return self.theta * np.array([np.vdot(left, term @ right) for term in self.terms])
 
@@ -83,8 +83,8 @@ def signs(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     return (2.0 * bits - 1.0).reshape(shape)
 
 
-def _applied(products: Sequence[tuple[Strips, Form]], c: Floats) -> Floats:
+def _applied(products: Sequence[tuple[BandedMatrix, Form]], c: Floats) -> Floats:
     total = np.zeros_like(c)
     for time, space in products:
-        total += space @ time.after(c)
+        total += space @ time.rmatmul(c)
     return total

@@ -2,24 +2,33 @@
 
 Gaps couple the smooth spatial modes strongly, so those are solved together and exactly. Each rough
 mode, or on a large mesh each frequency, is solved alone, as if the data had no gaps.
+
+The fine level of a large mesh, which has too many modes to treat them one by one.
+
+With data spread evenly in time, the system falls apart into one sparse matrix in space for each
+frequency. Neighbouring frequencies have nearly proportional matrices, and share a factorisation.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
+from scipy import linalg, sparse
 from scipy.linalg import cholesky_banded, lapack
 
-from ..arrays import Floats, Sparse
-from .banded import BlockFactor, RoughFactor, band_count, lower_bands
+from ..arrays import Floats, Ints, Sparse
+from ..feedback import raise_if_cancelled
+from ..parallel import in_threads
+from .banded import BlockCholesky, Float32Cholesky, band_count, lower_bands
 from .design import Design
-from .frequencies import FrequencySolver
-from .modes import Modes
+from .modes import Eigenbasis, positive_factor
 from .penalty import Penalty
 
+_ALIKE = 1.0  # the largest logarithm of a condition number between matrices of one group
+_BATCH = 32  # right-hand sides
 # A part of the mesh without data has no unique solution. This share of the data's mean weight
 # holds it at zero, and slows nothing else down.
 _RIDGE = 1e-6
@@ -27,17 +36,86 @@ _RIDGE = 1e-6
 Factor = TypeVar("Factor")
 
 
-class Levels:
+class FrequencySolver:
+    """Near the inverse of Σ time ⊗ space. The first product is that of the data."""
+
+    def __init__(self, products: Sequence[tuple[Sparse, Sparse]]) -> None:
+        self._waves = _waves([time for time, _ in products])
+        spaces = [space for _, space in products]
+        strengths = np.array([np.sum(self._waves * (t @ self._waves), 0) for t, _ in products]).T
+        strengths = np.maximum(strengths, 0)
+        self._groups = []
+        spectra = np.log(strengths @ _sizes(spaces) + 1e-300)
+        for members in _alike(spectra):
+            raise_if_cancelled()
+            middle = members[np.argsort(spectra[members].mean(axis=1))[len(members) // 2]]
+            matrix: Sparse = sum(
+                strength * space for strength, space in zip(strengths[middle], spaces)
+            )
+            diagonal = matrix.diagonal()
+            factor = positive_factor(matrix + sparse.diags(1e-8 * diagonal + (diagonal == 0)))
+            scale = np.exp(np.mean(spectra[middle] - spectra[members], axis=1))
+            for first in range(0, len(members), _BATCH):
+                batch = slice(first, first + _BATCH)
+                self._groups.append((factor, members[batch], scale[batch]))
+
+    def __call__(self, residual: Floats) -> Floats:
+        amplitudes = self._waves.T @ residual.T
+
+        def solve(group: tuple[Sparse, Ints, Floats]) -> None:
+            raise_if_cancelled()
+            factor, members, scale = group
+            amplitudes[members] = (factor.solve(amplitudes[members].T) * scale).T
+
+        in_threads(solve, self._groups)
+        return np.asarray(amplitudes.T @ self._waves.T)
+
+
+def _waves(times: Sequence[Sparse]) -> Floats:
+    """Courses in time in which all the matrices are nearly diagonal."""
+    data, *others = (time.toarray() / (abs(time).max() or 1.0) for time in times)
+    penalty = np.sum(others, axis=0)
+    ridge = 1e-6 * np.eye(len(data))
+    waves: Floats = linalg.eigh(penalty + np.diag(np.diag(penalty)) * 1e-9, data + penalty + ridge)[
+        1
+    ]
+    return waves
+
+
+def _sizes(spaces: Sequence[Sparse]) -> Floats:
+    """(matrices, scales): how large each is on maps from the roughest to fairly smooth ones."""
+    links = sparse.csr_matrix(sum(abs(space) for space in spaces)).sign()
+    blur = sparse.diags(1 / np.asarray(links.sum(axis=1)).ravel().clip(1)) @ links
+    maps = [np.random.default_rng(0).normal(size=links.shape[0])]
+    for passes in 1, 3, 9, 27:
+        maps.append(maps[-1])
+        for _ in range(passes):
+            maps[-1] = blur @ maps[-1]
+    probes = np.transpose(maps)
+    return np.array([np.sum(probes * (space @ probes), axis=0) for space in spaces]).clip(0)
+
+
+def _alike(spectra: Floats) -> list[Ints]:
+    groups: list[Ints] = []
+    left = np.arange(len(spectra))
+    while len(left):
+        near = np.ptp(spectra[left] - spectra[left[0]], axis=1) <= 2 * _ALIKE
+        groups.append(left[near])
+        left = left[~near]
+    return groups
+
+
+class TwoLevelPreconditioner:
     """The data's share of both levels, which serves for every θ."""
 
-    def __init__(self, design: Design, weights: Floats, modes: Modes, coarse: int) -> None:
+    def __init__(self, design: Design, weights: Floats, modes: Eigenbasis, coarse: int) -> None:
         self._design, self._weights, self._modes = design, weights, modes
         self.coarse = min(coarse, modes.count)
         self._density = weights.sum() / np.prod(design.shape)
         self._data_blocks: Floats | None = None
 
     @property
-    def are_whole(self) -> bool:
+    def is_direct(self) -> bool:
         """Whether the coarse level is the system itself."""
         return self._modes.are_complete and self.coarse == self._modes.count
 
@@ -48,9 +126,9 @@ class Levels:
             self._data_blocks = self._design.projected(self._weights, smoothest, bands)
         return self._data_blocks
 
-    def coarse_factor(self, penalty: Penalty, ridge: float = _RIDGE) -> BlockFactor:
+    def coarse_factor(self, penalty: Penalty, ridge: float = _RIDGE) -> BlockCholesky:
         """The factor of the whole system on the smoothest modes."""
-        return self._factored(BlockFactor.of, penalty, ridge)
+        return self._factored(BlockCholesky.of, penalty, ridge)
 
     def _factored(
         self, factor: Callable[[Floats], Factor], penalty: Penalty, ridge: float
@@ -70,9 +148,9 @@ class Levels:
                 if ridge > 1e12:
                     raise
 
-    def preconditioner(self, penalty: Penalty) -> Callable[[Floats], Floats]:
+    def at(self, penalty: Penalty) -> Callable[[Floats], Floats]:
         """Near the system's inverse. It expects residuals of moderate size."""
-        coarse = self._factored(RoughFactor.of, penalty, _RIDGE)
+        coarse = self._factored(Float32Cholesky.of, penalty, _RIDGE)
         if self._modes.are_complete:
             return partial(_by_modes, self._modes.single, coarse, self._fine_factor(penalty))
         products = [(time, space.matrix) for time, space in penalty.products]
@@ -110,7 +188,7 @@ class Levels:
         return max(self._design.bands, *(band_count(time) for time, _ in penalty.products))
 
 
-def _by_modes(modes: Floats, coarse: RoughFactor, fine: Floats, residual: Floats) -> Floats:
+def _by_modes(modes: Floats, coarse: Float32Cholesky, fine: Floats, residual: Floats) -> Floats:
     amplitudes = modes.T @ residual.astype(np.float32)
     smooth, rough = np.split(amplitudes, [coarse.size])
     smooth[:] = coarse.solve(smooth.T).T
@@ -120,7 +198,7 @@ def _by_modes(modes: Floats, coarse: RoughFactor, fine: Floats, residual: Floats
 
 
 def _by_frequencies(
-    modes: Floats, duals: Floats, coarse: RoughFactor, fine: FrequencySolver, residual: Floats
+    modes: Floats, duals: Floats, coarse: Float32Cholesky, fine: FrequencySolver, residual: Floats
 ) -> Floats:
     """The fine level neither sees the smooth modes nor adds to them."""
     smooth = modes.T @ residual

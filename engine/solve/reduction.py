@@ -10,15 +10,17 @@ from scipy import sparse
 
 from ..arrays import Floats
 from .design import Design, design_of
-from .modes import Modes
+from .modes import Eigenbasis
 from .penalty import Form, Term
 from .system import System, coarse_size
 
 
-class Reduction:
+class GalerkinProjection:
     """Its coefficients are amplitudes of modes, so it serves for fitted values, not for maps."""
 
-    def __init__(self, design: Design, terms: Sequence[Term], modes: Modes, count: int) -> None:
+    def __init__(
+        self, design: Design, terms: Sequence[Term], modes: Eigenbasis, count: int
+    ) -> None:
         seen = design.space @ modes.smoothest(count)
         self._design = design_of(sparse.csr_matrix(seen), design.time, design.site, design.date)
         forms = {space for term in terms for _, space in term.products}
@@ -27,7 +29,7 @@ class Reduction:
             Term(term.name, [(time, small[space]) for time, space in term.products], ())
             for term in terms
         ]
-        self._modes = Modes(np.eye(count), sparse.identity(count))
+        self._modes = Eigenbasis(np.eye(count), sparse.identity(count))
 
     def system(self, weights: Floats, coarse: int) -> System:
         # Its iterations are cheap, so a smaller factorisation pays.

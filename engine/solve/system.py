@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..feedback import checkpoint, warn
-from .banded import BlockFactor
+from ..feedback import raise_if_cancelled, warn
+from .banded import BlockCholesky
 from .design import Design
-from .modes import Modes
+from .modes import Eigenbasis
 from .penalty import Penalty, Term
-from .preconditioner import Levels
+from .preconditioner import TwoLevelPreconditioner
 
 # Errors in the energy norm: relative to the misfit in `Solver.fit`, to the solution in `solve`.
-PRECISE = 2e-3
-ROUGH = 3e-2
+TIGHT_TOL = 2e-3
+LOOSE_TOL = 3e-2
 
 _MOST_ITERATIONS = 500
 _SMALL = 1e9  # a system that takes about this many operations is factored whole
@@ -41,26 +41,28 @@ class System:
         design: Design,
         weights: Floats,
         terms: Sequence[Term],
-        modes: Modes,
+        modes: Eigenbasis,
         coarse: int | None = None,
     ) -> None:
         self.design, self.weights, self.terms, self.modes = design, weights, terms, modes
-        self.levels = Levels(design, weights, modes, coarse or coarse_size(design))
-        self.data_term = design.normal(weights)
+        self.preconditioner = TwoLevelPreconditioner(
+            design, weights, modes, coarse or coarse_size(design)
+        )
+        self.data_term = design.gram(weights)
         self.most_iterations = 0  # of any solve so far
         self._latest: tuple[Floats, Callable[[Floats], Floats]] | None = None
 
     @property
     def finest_tolerance(self) -> float:
         """A small system reaches many more digits in one more iteration."""
-        return 1e-7 if self.levels.are_whole else PRECISE
+        return 1e-7 if self.preconditioner.is_direct else TIGHT_TOL
 
     def at(self, theta: Floats) -> Solver:
         penalty = Penalty(self.terms, theta)
-        spectrum = np.log(np.maximum(self.levels.spectrum(penalty), 1e-300))
+        spectrum = np.log(np.maximum(self.preconditioner.spectrum(penalty), 1e-300))
         if self._latest is None or np.ptp(spectrum - self._latest[0]) > np.log(_STALE):
             self._latest = None  # frees its memory first
-            self._latest = spectrum, self.levels.preconditioner(penalty)
+            self._latest = spectrum, self.preconditioner.at(penalty)
         return Solver(self, penalty, self._latest[1])
 
 
@@ -71,19 +73,19 @@ class Solver:
     preconditioner: Callable[[Floats], Floats]
 
     def fit(
-        self, values: Floats, start: Floats | None = None, tolerance: float = PRECISE
+        self, values: Floats, start: Floats | None = None, tolerance: float = TIGHT_TOL
     ) -> Solution:
         """The field that best explains one value for each observation."""
         weighted = self.system.weights * values
         return self.solve(
-            self.system.design.gathered(weighted), start, tolerance, float(weighted @ values)
+            self.system.design.rmatvec(weighted), start, tolerance, float(weighted @ values)
         )
 
     def solve(
         self,
         right: Floats,
         start: Floats | None = None,
-        tolerance: float = PRECISE,
+        tolerance: float = TIGHT_TOL,
         total: float | None = None,
     ) -> Solution:
         solution = conjugate_gradients(
@@ -98,9 +100,9 @@ class Solver:
         return solution
 
     @cached_property
-    def coarse_factor(self) -> BlockFactor:
+    def coarse_factor(self) -> BlockCholesky:
         """Of the system on the smooth modes, at this very θ and in full precision."""
-        return self.system.levels.coarse_factor(self.penalty, ridge=1e-10)
+        return self.system.preconditioner.coarse_factor(self.penalty, ridge=1e-10)
 
     @cached_property
     def coarse_inverse(self) -> Floats:
@@ -133,7 +135,7 @@ def conjugate_gradients(
     direction, product = np.zeros_like(x), np.zeros_like(x)
     curvature = 1.0
     for iteration in range(_MOST_ITERATIONS + 1):
-        checkpoint()
+        raise_if_cancelled()
         correction = precondition(residual)
         error = np.vdot(residual, correction)
         energy = np.vdot(x, right) + np.vdot(x, residual)

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Sparse
-from ..feedback import advance, checkpoint
+from ..feedback import raise_if_cancelled, set_progress
 from ..parallel import in_threads
-from .banded import Strips, in_single_precision
+from .banded import BandedMatrix, in_single_precision
 from .penalty import signs
 from .system import Solver
 
@@ -48,9 +48,9 @@ class Variances:
 def posterior_variances(solver: Solver, edges: Ints, times: Sparse, samples: int) -> Variances:
     """`edges` has two nodes in each row, and `times` the time basis at one time in each row."""
     system, difference = solver.system, _differences(edges, solver.system.design.shape[0])
-    smooth = system.modes.smoothest(system.levels.coarse)
+    smooth = system.modes.smoothest(system.preconditioner.coarse)
     exact = _on_smooth_modes(solver.coarse_inverse, smooth, difference, times)
-    if system.levels.are_whole:
+    if system.preconditioner.is_direct:
         return exact
 
     raw = _sampled(partial(_remainder, solver, smooth), samples, difference, times)
@@ -60,9 +60,9 @@ def posterior_variances(solver: Solver, edges: Ints, times: Sparse, samples: int
 
 def variances_of_sums(solver: Solver, sums: Sparse, times: Sparse, samples: int) -> Floats:
     """(R, times) for R weighted sums of the values at the nodes."""
-    smooth = solver.system.modes.smoothest(solver.system.levels.coarse)
+    smooth = solver.system.modes.smoothest(solver.system.preconditioner.coarse)
     exact = _on_smooth_modes(solver.coarse_inverse, smooth, sums, times).edges
-    if solver.system.levels.are_whole:
+    if solver.system.preconditioner.is_direct:
         return exact
     rest = _sampled(partial(_remainder, solver, smooth), samples, sums, times).edges
     return np.asarray(exact + rest.mean(axis=1, keepdims=True))
@@ -86,7 +86,7 @@ def _remainder(solver: Solver, smooth: Floats, rng: np.random.Generator) -> Floa
 
 def _data_noise(solver: Solver, rng: np.random.Generator) -> Floats:
     weights = solver.system.weights
-    return solver.system.design.gathered(np.sqrt(weights) * signs(rng, weights.shape))
+    return solver.system.design.rmatvec(np.sqrt(weights) * signs(rng, weights.shape))
 
 
 def _differences(edges: Ints, nodes: int) -> Sparse:
@@ -100,7 +100,7 @@ def _on_smooth_modes(band: Floats, modes: Floats, difference: Sparse, times: Spa
     nodes = np.empty((times.shape[0], len(modes)), np.float32)
     edges = np.empty((times.shape[0], len(steps)), np.float32)
     for row, (start, end) in enumerate(zip(times.indptr, times.indptr[1:])):
-        checkpoint()
+        raise_if_cancelled()
         splines, values = times.indices[start:end], times.data[start:end]
         later, earlier = np.nonzero(splines[:, None] >= splines)
         # A block below the diagonal stands for its transpose too, whose quadratic form is equal.
@@ -115,14 +115,14 @@ def _on_smooth_modes(band: Floats, modes: Floats, difference: Sparse, times: Spa
 def _sampled(
     draw: Callable[[np.random.Generator], Floats], samples: int, difference: Sparse, times: Sparse
 ) -> Variances:
-    to_times = Strips(times.T)
+    to_times = BandedMatrix(times.T)
     nodes = np.zeros((difference.shape[1], times.shape[0]), np.float32)
     edges = np.zeros((difference.shape[0], times.shape[0]), np.float32)
     for first in range(0, samples, 4):
-        advance(first / samples)
+        set_progress(first / samples)
         generators = [np.random.default_rng(s) for s in range(first, min(first + 4, samples))]
         for coefficients in in_threads(draw, generators):
-            field = to_times.after(coefficients).astype(np.float32)
+            field = to_times.rmatmul(coefficients).astype(np.float32)
             nodes += field**2
             edges += (difference @ field) ** 2
     return Variances(nodes / samples, edges / samples)
@@ -138,3 +138,27 @@ def _denoised(raw: Variances, edges: Ints) -> Variances:
     for _ in range(3):
         course = neighbours @ (course * free) / total
     return Variances(usual * course, raw.edges.mean(axis=1, keepdims=True) * (links @ course) / 2)
+
+
+class EffectiveDof:
+    """Exact for a small system. Otherwise Hutchinson's estimate, on the same probes for every θ."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._starts: dict[int, Floats] = {}
+
+    def __call__(self, solver: Solver) -> float:
+        system = solver.system
+        if system.preconditioner.is_direct:
+            products = solver.coarse_inverse * system.preconditioner.data_blocks(solver.penalty)
+            return float(2 * products.sum() - products[:, 0].sum())
+
+        def probe(seed: int) -> float:
+            z = signs(np.random.default_rng(seed), system.weights.shape)
+            right = system.design.rmatvec(np.sqrt(system.weights) * z)
+            solution = solver.solve(right, self._starts.get(seed), self._tolerance)
+            self._starts[seed] = solution.coefficients
+            return float(np.vdot(right, solution.coefficients))
+
+        probes = int(np.clip(3e4 / len(system.weights), 1, 16))
+        return float(np.mean(in_threads(probe, range(probes))))

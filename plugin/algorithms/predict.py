@@ -14,7 +14,7 @@ from qgis.core import (
     QgsProcessingParameterFile,
 )
 
-from ...engine.feedback import portion, warn
+from ...engine.feedback import progress_range, warn
 from ...engine.pipeline.prediction import PREDICT_OPTIONS, run_prediction
 from .. import sources, versions
 from ..features import time_column
@@ -61,7 +61,7 @@ class Predict(Algorithm):
 
     def compute(self, parameters: Values, context: QgsProcessingContext) -> Values:
         points, rows = self._points, self._points.rows()
-        with portion(0.0, 0.9, "Predicting"):
+        with progress_range(0.0, 0.9, "Predicting"):
             columns = run_prediction(self._model, points.read(rows), None, self._options, self._gis)
         fields = QgsFields(points.fields)
         for name in columns:

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsProcessingContext, QgsProcessingException
 
-from ...engine.feedback import checkpoint
+from ...engine.feedback import raise_if_cancelled
 from .base import Algorithm, Values
 
 
@@ -20,7 +20,7 @@ def write_output(
 ) -> Values:
     """`layout` is the fields, the type of geometry and the CRS."""
     rows = list(rows)
-    checkpoint()  # the last one, so that cancelling leaves no half of a file
+    raise_if_cancelled()  # the last one, so that cancelling leaves no half of a file
     sink, destination = algorithm.parameterAsSink(parameters, "OUTPUT", context, *layout)
     if sink is None:
         raise QgsProcessingException(algorithm.invalidSinkError(parameters, "OUTPUT"))

@@ -21,7 +21,7 @@ from qgis.core import (
 )
 
 from ...engine.errors import InputError
-from ...engine.files.writing.staging import Destination
+from ...engine.io.writing.staging import Destination
 from ...engine.methods.quantile import CHANCE
 from ...engine.pipeline.method import Method
 from ...engine.pipeline.methods import METHODS

@@ -22,7 +22,7 @@ from shapely import wkt
 from shapely.geometry import box, mapping
 
 from shorefield.engine.cli.main import main
-from shorefield.engine.files.gis import Features
+from shorefield.engine.io.gis import Features
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.plugin.parameters import parameter_name
 from shorefield.plugin.qgis_gis import QgisGis

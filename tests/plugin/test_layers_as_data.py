@@ -16,8 +16,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from shorefield.engine.errors import InputError
-from shorefield.engine.files.dates import from_datetime
-from shorefield.engine.files.reading import ReadOptions, read_data
+from shorefield.engine.io.dates import from_datetime
+from shorefield.engine.io.reading import ReadOptions, read_data
 from shorefield.engine.pipeline.settings import Settings
 from shorefield.plugin import animation, versions
 from shorefield.plugin.algorithms.study import Validate

@@ -9,9 +9,9 @@ from osgeo import gdal, osr
 from shapely.geometry import Point
 
 from shorefield.engine.errors import InputError
-from shorefield.engine.files.gis import Features
-from shorefield.engine.files.headless_gis import HeadlessGis
 from shorefield.engine.geometry.grid import Grid
+from shorefield.engine.io.gis import Features
+from shorefield.engine.io.headless_gis import HeadlessGis
 
 for library in "fiona", "rasterio", "pyproj":
     pytest.importorskip(library)

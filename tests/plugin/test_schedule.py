@@ -4,7 +4,7 @@ import pytest
 from in_qgis import DATES
 from qgis.core import QgsTemporalNavigationObject
 
-from shorefield.engine.files.dates import from_datetime
+from shorefield.engine.io.dates import from_datetime
 from shorefield.plugin.animation import cue, map_at
 from shorefield.plugin.schedule import Schedule
 

@@ -10,23 +10,55 @@ from numpy.typing import ArrayLike
 
 from ...areal import ArealObservations
 from ...arrays import Floats
-from ...basis import models
-from ...basis.knots import time_basis
-from ...basis.operator import Operator
 from ...errors import InputError
-from ...feedback import portion
-from ...geometry.mesh import Location, Mesh
+from ...feedback import progress_range, warn
+from ...fem import models
+from ...fem.operator import Operator
+from ...fem.time import time_basis
+from ...field.problem import Problem, on_mesh
+from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Observations
-from ..problem import Problem, on_mesh
-from .axes import SCREE, elbow, principal_axes
-from .division import divide
-from .extraction import nested_fits, refine
-from .factors import Factors
-from .fit import FpcaFit
+from ...solve.system import LOOSE_TOL
+from .factors import Factors, Table
+from .fit import SCREE, FpcaFit, elbow, is_exhausted, principal_axes
 from .smoothness import CrossValidation
-from .table import Table
+from .units import divide
 
+_ROUGH_ROUNDS = 4
+_SETTLED, _MOST_ROUNDS = 3e-3, 200
 _MOST_COMPONENTS = 50
+
+
+def nested_fits(
+    factors: Factors, validation: CrossValidation, least: int, most: int
+) -> list[Factors]:
+    """Rough fits of the mean with no component, with one, and so on. Each starts the next."""
+    fits = []
+    for k in range(most + 1):
+        with progress_range(k / (most + 1), (k + 1) / (most + 1)):
+            scores = factors.next_scores()
+            factors = factors.extended(scores, validation.first_choice(factors.residuals(), scores))
+            factors.settle(LOOSE_TOL, _ROUGH_ROUNDS)
+            if k == 1:  # the mean was tuned with all variation as noise, and so is too smooth
+                factors.smooth(0, validation.second_choice(factors, 0).theta)
+                factors.settle(LOOSE_TOL / 3, _MOST_ROUNDS)
+        fits.append(factors)
+        if k >= least and is_exhausted(factors):
+            break
+    return fits
+
+
+def refine(factors: Factors, validation: CrossValidation) -> None:
+    """Tune each factor in the company of the others, and fit them all together."""
+    gains = np.ones(len(factors))
+    for k in range(len(factors)):
+        with progress_range(k / (len(factors) + 1), (k + 1) / (len(factors) + 1)):
+            choice = validation.second_choice(factors, k)
+            factors.smooth(k, choice.theta)
+            gains[k] = choice.gain
+    if not factors.settle(_SETTLED, _MOST_ROUNDS):
+        warn("The last components are uncertain, for others fit as well. Ask for fewer.")
+    factors.amplify(gains)
 
 
 @dataclass(eq=False)
@@ -70,7 +102,7 @@ class FunctionalPCA:
             raise InputError("A lambda must be above zero. Leave it out to have it chosen.")
 
     def fit(
-        self, data: Observations, units: str | ArrayLike = "date", sites: Location | None = None
+        self, data: Observations, units: str | ArrayLike = "date", sites: MeshLocation | None = None
     ) -> FpcaFit:
         """`units` is "date", or "year", "month" or "day" for times in days since 1970, or the name
         of each value's unit. `sites` says where `data.layout.sites` lie, if that is known already.
@@ -84,22 +116,22 @@ class FunctionalPCA:
         found, unit, phase = divide(data, kept, units, self.first_month)
         table = Table.of(used.layout, unit, phase, used.value, np.array(used.weights))
         problem = self._problem(table, sites)
-        values = table.values - problem.baseline[table.cell]
+        values = table.values - problem.lifting[table.cell]
         level = problem.model.ignores_level * float(np.average(values, weights=table.weights))
         empty = Factors(replace(table, values=values - level), problem)
         fixed = problem.model.fixed(self.lambda_space, self.lambda_time)
         validation = CrossValidation(empty, fixed)
-        with portion(0.0, 0.6, "Finding components"):
+        with progress_range(0.0, 0.6, "Finding components"):
             fits = nested_fits(empty, validation, *self._range(table, found.kind))
         scree = principal_axes(fits[-1]).explained
         count = int(self.components or elbow(scree))
         factors = fits[count]
-        with portion(0.6, 1.0, "Fitting"):
+        with progress_range(0.6, 1.0, "Fitting"):
             refine(factors, validation)
 
         axes = principal_axes(factors)
         time = problem.model.time
-        mean = level + problem.model.baseline + factors.coefficients[0] * factors.scores[0, 0]
+        mean = level + problem.model.lifting + factors.coefficients[0] * factors.scores[0, 0]
         return FpcaFit(
             self.mesh,
             time,
@@ -113,7 +145,7 @@ class FunctionalPCA:
             self._facts(factors, found.kind, axes.explained, validation.shape),
         )
 
-    def _problem(self, table: Table, sites: Location) -> Problem:
+    def _problem(self, table: Table, sites: MeshLocation) -> Problem:
         """That of one field, with a row for each cell."""
         build = models.classic if self.model == "classic" else models.adaptive
         model = build(self.mesh, time_basis(table.cells, self.knots), self.operator or Operator())
@@ -157,7 +189,9 @@ class FunctionalPCA:
                 "knots": len(model.time.knots),
             },
             "residual_rmse": float(np.sqrt(np.mean(factors.residuals() ** 2))),
-            "smoothing": [dict(zip(names, map(float, t / model.units))) for t in factors.thetas],
+            "smoothing": [
+                dict(zip(names, map(float, t / model.scale_factors))) for t in factors.thetas
+            ],
             "decisions": decisions,
         }
 

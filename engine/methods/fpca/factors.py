@@ -10,17 +10,64 @@ Factor 0 is the mean. Its scores are constant, so all the others' are centred.
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from ...arrays import Floats
-from ...feedback import checkpoint
-from ...solve.system import ROUGH, Solver
-from ..problem import Problem
-from .table import Table
+from ...arrays import Floats, Ints, Mask, Sparse
+from ...feedback import raise_if_cancelled
+from ...field.problem import Problem
+from ...observations import Layout
+from ...solve.system import LOOSE_TOL, Solver
 
 _POWER_STEPS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Only the cells that some unit has are kept, so units need not share sites or dates."""
+
+    cells: Layout  # one entry for each cell; its times are phases
+    unit: Ints  # (n,) of each observation
+    cell: Ints
+    values: Floats
+    weights: Floats
+
+    @classmethod
+    def of(
+        cls, layout: Layout, unit: Ints, phase: Floats, values: Floats, weights: Floats
+    ) -> Table:
+        phases, step = np.unique(phase, return_inverse=True)
+        keys, cell = np.unique(layout.site * np.int64(len(phases)) + step, return_inverse=True)
+        cells = Layout(layout.sites, phases, keys // len(phases), keys % len(phases))
+        return cls(cells, unit, cell, values, weights)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.unit.max()) + 1, len(self.cells.site)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the units differ, as far as cells with several values can tell."""
+        sample = np.empty(self.shape[1])
+        sample[self.cell] = self.values
+        shared = len(self.values) >= 1.5 * len(sample)
+        return bool((self.values != (sample[self.cell] if shared else sample[0])).any())
+
+    def matrix(self, entries: Floats) -> Sparse:
+        """One entry for each observation, summed by unit and cell."""
+        return sparse.csr_matrix((entries, (self.unit, self.cell)), self.shape)
+
+    def by_cell(self, entries: Floats, rows: Mask | slice = slice(None)) -> Floats:
+        return np.asarray(np.bincount(self.cell[rows], entries[rows], len(self.cells.site)), float)
+
+    def end_to_end(self) -> Layout:
+        """The observations with one unit after another in time, where gaps have their own shape."""
+        cells = self.cells
+        slot = self.unit * np.int64(len(cells.times)) + cells.date[self.cell]
+        slots, date = np.unique(slot, return_inverse=True)
+        return Layout(cells.sites, slots.astype(float), cells.site[self.cell], date)
 
 
 class Factors:
@@ -54,7 +101,7 @@ class Factors:
     def smooth(self, k: int, theta: Floats) -> None:
         """Give factor k this smoothing."""
         self._solvers[k] = self.problem.system(self._weights.T @ self.scores[:, k] ** 2).at(theta)
-        self._update_field(k, ROUGH)
+        self._update_field(k, LOOSE_TOL)
 
     def next_scores(self) -> Floats:
         """Those of the strongest smooth pattern that is left, by power iteration."""
@@ -66,11 +113,11 @@ class Factors:
         smooth = even.at(self.thetas[-1]).preconditioner  # exact enough for a start
         scores = self._new_direction(np.random.default_rng(len(self)).normal(size=units))
         for _ in range(_POWER_STEPS):
-            checkpoint()
-            right = design.gathered(residuals.T @ scores)
+            raise_if_cancelled()
+            right = design.rmatvec(residuals.T @ scores)
             if not right.any():
                 break
-            pattern = design.values(smooth(right / np.abs(right).max()))
+            pattern = design.matvec(smooth(right / np.abs(right).max()))
             scores = self._new_direction(residuals @ pattern)
         return scores
 
@@ -110,9 +157,9 @@ class Factors:
         sums = self._sums.T @ self.scores[:, k] - np.einsum("ck,ck->c", coupling, self.loadings)
         # The weights move little, so the first preconditioner serves throughout.
         solver = self._solvers[k] = replace(self._solvers[k], system=self.problem.system(weights))
-        found = solver.solve(self.design.gathered(sums), self.coefficients[k], tolerance)
+        found = solver.solve(self.design.rmatvec(sums), self.coefficients[k], tolerance)
         self.coefficients[k] = found.coefficients
-        self.loadings[:, k] = self.design.values(found.coefficients)
+        self.loadings[:, k] = self.design.matvec(found.coefficients)
 
     def _update_scores(self) -> None:
         """A Newton step for each unit, along the directions that keep the scores orthonormal."""

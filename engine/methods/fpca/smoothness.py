@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...basis.models import SPACE, TIME
+from ...fem.models import SPACE, TIME
 from ...parallel import in_threads
-from ...solve.system import ROUGH, System
-from ...validation.holdout import gap_shaped
-from ...validation.tuning import Trial, independent, search
+from ...selection.holdout import gap_shaped
+from ...selection.tuning import Fold, effective_sample_size, search
+from ...solve.system import LOOSE_TOL, System
 from .factors import Factors
 
 _PLENTY = 100_000  # values, of which two folds tell as much as three
@@ -31,7 +31,7 @@ class Smoothing:
 
 @dataclass(frozen=True, eq=False)
 class _Fold:
-    trial: Trial
+    trial: Fold
     means: Floats  # of the withheld values at each cell that has some
     weights: Floats
 
@@ -91,7 +91,7 @@ class CrossValidation:
         means = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
         withheld = (np.arange(len(means)) >= len(means) // 2) & (weights > 0)
         system = System(self._design, weights * ~withheld, problem.model.terms, problem.modes)
-        trial = Trial(system, withheld, means, np.empty((len(means), 0)))
+        trial = Fold(system, withheld, means, np.empty((len(means), 0)))
         return _Fold(trial, means[withheld], weights[withheld])
 
 
@@ -102,17 +102,17 @@ def _best(folds: Sequence[_Fold], start: Floats, free: Mask, most_gain: float) -
     tried: dict[bytes, Smoothing] = {}
 
     def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        plain = in_threads(lambda fold: fold.trial.errors(theta, shares, ROUGH), folds)
+        plain = in_threads(lambda fold: fold.trial.errors(theta, shares, LOOSE_TOL), folds)
         field = means - np.concatenate(plain)
         gain = np.clip((weights * field) @ means / (weights @ field**2 + 1e-300), 1, most_gain)
         errors = means - gain * field
         pulls = np.split(2 * gain * weights * errors, ends)
-        each = in_threads(lambda pair: pair[0].trial.slopes(pair[1]), zip(folds, pulls))
+        each = in_threads(lambda pair: pair[0].trial.gradient(pair[1]), zip(folds, pulls))
         correction, slopes, _ = (np.sum(part, axis=0) for part in zip(*each))
         total = float(weights @ errors**2)
         total = max(total + correction, total / 2)
         tried[theta.tobytes()] = Smoothing(theta, float(gain), total)
         return total, slopes, shares
 
-    theta = search(loss, start, free, independent(len(means))).theta
+    theta = search(loss, start, free, effective_sample_size(len(means))).theta
     return tried.get(theta.tobytes(), Smoothing(theta))

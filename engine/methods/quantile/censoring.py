@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ..smoothing.transforms import Transform
+from ...field.transforms import Transform
 
 _PILE = 0.05  # of all values
 _FEWEST = 5

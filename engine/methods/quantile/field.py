@@ -8,18 +8,17 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import Floats, Ints, Mask
-from ...feedback import portion
+from ...feedback import progress_range
+from ...field.problem import Problem
+from ...field.site_effects import Background, BackgroundModel
+from ...field.surface import KnownSites, Surface
+from ...field.transforms import Transform
+from ...field.uncertainty import Uncertainty
 from ...parallel import in_threads
-from ...solve.system import ROUGH
-from ..problem import Problem
+from ...solve.system import LOOSE_TOL
 from ..smoothing import SmoothFit
-from ..smoothing.background import Background, BackgroundModel
 from ..smoothing.fit import Effects, Scale
-from ..smoothing.surface import KnownSites, Surface
-from ..smoothing.transforms import Transform
-from ..smoothing.uncertainty import Uncertainty
-from .pinball import Descent, Pinball
-from .tuning import PinballTrial, tune_by_pinball
+from .pinball import Descent, Pinball, PinballTrial, tune_by_pinball
 
 
 class TunedField:
@@ -51,7 +50,7 @@ class TunedField:
             descent = Descent(problem.quick_system(weights * ~withheld), loss)
             return PinballTrial(descent, weights * withheld, values, parts)
 
-        with portion(0.0, 0.85):
+        with progress_range(0.0, 0.85):
             trials = in_threads(trial, folds)
             parts = background.part_count if background else 0
             self.choice = tune_by_pinball(trials, start, parts)
@@ -59,7 +58,7 @@ class TunedField:
         self.errors = in_threads(lambda trial: trial.errors(theta, shares), trials)
         self.background, known = self._background(weights)
         self.descent = Descent(problem.system(weights), loss)
-        self.descent.em(theta, values - known @ shares, ROUGH / 6)
+        self.descent.em(theta, values - known @ shares, LOOSE_TOL / 6)
 
     def as_fit(
         self, mean: float, baseline: Floats | float = 0.0, uncertainty: Uncertainty | None = None
@@ -94,7 +93,7 @@ class TunedField:
 
 def centred(problem: Problem) -> tuple[Floats, float]:
     """The values less the model's baseline and a constant, and that constant."""
-    values = problem.data.value - problem.baseline
+    values = problem.data.value - problem.lifting
     mean = problem.model.ignores_level * float(np.median(values))
     return values - mean, mean
 

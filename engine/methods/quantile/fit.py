@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Mask
-from ...basis.time import TimeBasis, basis_on
+from ...arrays import Arrays, Floats, Mask
 from ...errors import InputError
+from ...fem.time import TimeBasis, basis_on
+from ...field.covariates import coefficient_table
+from ...field.surface import field_at
+from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.mesh import Mesh
 from ...places import Places
-from ..fit import Arrays
-from ..smoothing.regression import coefficient_table
-from ..smoothing.surface import field_at
-from ..smoothing.transforms import TRANSFORMS, Transform
-from .distribution import Distribution
-from .frame import Frame
+from .location_scale import Distribution, Frame
 
 CHANCE = "exceedance"
 

@@ -9,27 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Mask
-from ...basis import models
-from ...basis.knots import time_basis
-from ...basis.operator import Operator
-from ...basis.time import TimeBasis, basis_on
 from ...errors import InputError
-from ...feedback import portion
+from ...feedback import progress_range
+from ...fem import models
+from ...fem.operator import Operator
+from ...fem.time import TimeBasis, basis_on, time_basis
+from ...field.covariates import check_covariates
+from ...field.problem import Problem, on_mesh
+from ...field.site_effects import BackgroundModel
+from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.areas import Areas
-from ...geometry.mesh import Location, Mesh
+from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Observations
-from ..problem import Problem, on_mesh
 from ..smoothing import Smoother
-from ..smoothing.background import BackgroundModel
-from ..smoothing.regression import check_covariates
-from ..smoothing.transforms import TRANSFORMS, Transform
-from .account import checks, lambdas_by_name, warn_of_thin_tails
 from .censoring import censored
-from .centre import fit_centre
+from .direct import Published
 from .fit import Levels, QuantileFit
-from .published import Published
+from .median import fit_centre
 from .scale import favours_roots
-from .staged import fit_levels
+from .summary import checks, lambdas_by_name, warn_of_thin_tails
+from .two_stage import fit_levels
 
 _MOST_LEVELS = 25
 _FEWEST_WITHHELD = 20
@@ -85,7 +84,7 @@ class QuantileRegression:
             shared.append("transform")
         Smoother(self.mesh, **{name: getattr(self, name) for name in shared})  # checks them
 
-    def fit(self, data: Observations, sites: Location | None = None) -> QuantileFit:
+    def fit(self, data: Observations, sites: MeshLocation | None = None) -> QuantileFit:
         """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
         data, sites = on_mesh(data, self.mesh, sites)
         if isinstance(sites, Areas):
@@ -149,10 +148,10 @@ class QuantileRegression:
         self, problem: Problem, folds: Sequence[Mask], mean: Floats, levels: Sequence[float]
     ) -> _Outcome:
         model, data = problem.model, problem.data
-        with portion(0.0, 0.75):
+        with progress_range(0.0, 0.75):
             background = BackgroundModel.of(problem, self.year)
             centre = fit_centre(problem, folds, data.covariates - mean, background)
-        with portion(0.75, 1.0, "Fitting the levels"):
+        with progress_range(0.75, 1.0, "Fitting the levels"):
             rows, knots = centre.withheld.rows, model.time.knots
             few = np.linspace(0, len(knots) - 1, min(len(knots), _SLOW_KNOTS)).round().astype(int)
             seen = data.layout.subset(rows)
@@ -164,10 +163,10 @@ class QuantileRegression:
             "The median was tuned by predicting withheld values, and the levels were fitted to "
             "its errors on them."
         )
-        lambdas = centre.theta / model.units
+        lambdas = centre.theta / model.scale_factors
         return _Outcome(parts, withheld.value, quantiles, len(rows), lambdas, decision)
 
-    def _model(self, time: TimeBasis) -> models.Model:
+    def _model(self, time: TimeBasis) -> models.FieldModel:
         build = models.classic if self.model == "classic" else models.adaptive
         return build(self.mesh, time, self.operator or Operator())
 

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...field.problem import Problem
+from ...field.site_effects import BackgroundModel
+from ...field.transforms import TRANSFORMS, Transform
 from ...parallel import in_threads
-from ...solve.system import ROUGH
-from ...validation.tuning import independent
-from ..problem import Problem
-from ..smoothing.background import BackgroundModel
-from ..smoothing.transforms import TRANSFORMS, Transform
+from ...selection.tuning import effective_sample_size
+from ...solve.system import LOOSE_TOL
 from .censoring import is_pile
 from .field import tamed
 
@@ -38,7 +38,7 @@ def favours_roots(problem: Problem, folds: Sequence[Mask]) -> bool:
     background = BackgroundModel.of(problem, None)
     plain, of_roots = np.hstack(in_threads(lambda fold: _errors(problem, background, fold), folds))
     gain = plain - of_roots
-    chance = gain.std() / np.sqrt(independent(len(gain)))
+    chance = gain.std() / np.sqrt(effective_sample_size(len(gain)))
     return bool(gain.mean() > max(_WORTHWHILE * plain.mean(), chance))
 
 
@@ -55,7 +55,9 @@ def _errors(problem: Problem, background: BackgroundModel | None, withheld: Mask
         if background:
             offsets, trust = background.offsets(values, weights)
             known += (trust * offsets)[site]
-        fitted = known + system.design.values(solver.fit(values - known, None, ROUGH).coefficients)
+        fitted = known + system.design.matvec(
+            solver.fit(values - known, None, LOOSE_TOL).coefficients
+        )
         # Otherwise the roots would win on any skewed noise, just by lying nearer to its median.
         return transform.mean(fitted + np.median((values - fitted)[withheld]), 0.0)
 

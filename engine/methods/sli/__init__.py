@@ -2,6 +2,6 @@
 
 from .estimator import DISTANCES, METRICS, SLI
 from .fit import SLIFit
-from .kernels import KERNELS
+from .neighbours import KERNELS
 
 __all__ = ["DISTANCES", "KERNELS", "METRICS", "SLI", "SLIFit"]

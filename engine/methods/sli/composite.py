@@ -10,13 +10,12 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints, Sparse
 from ...geometry.mesh import Mesh
-from ...validation.holdout import gap_shaped
+from ...selection.holdout import gap_shaped
+from .cells import Survey
 from .field import Course
-from .kernels import as_matrix, closeness, inward, outward
 from .local import PULLS, SAMPLE, Local
-from .neighbours import Cloud, Neighbours, Spots
+from .neighbours import Cloud, Neighbours, Spots, as_matrix, closeness, inward, outward
 from .spread import Spread
-from .survey import Survey
 from .tuning import least, sample
 
 _NEIGHBOURS = 30

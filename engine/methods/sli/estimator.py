@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Mask
+from ...arrays import Floats, Mask
 from ...errors import InputError
-from ...feedback import portion, warn
-from ...geometry.mesh import Location, Mesh
+from ...feedback import progress_range, set_progress, warn
+from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
-from ...validation.holdout import gap_shaped
+from ...selection.holdout import HoldOut, gap_shaped
+from ...selection.scores import Z95, coverage, mae, rmse
 from .fit import SLIFit
-from .kernels import KERNELS
+from .geodesic import Water
 from .local import Local
 from .model import FIELDS, Model
-from .neighbours import Spots
+from .neighbours import KERNELS, Spots
 from .spread import Calibration
 from .trend import shows_seasons
-from .trials import Trials
-from .water import Water
 
+_MOST_SCORED = 50_000  # withheld values in a fold
+_DATE_STRIDE = 8  # one date in so many is withheld at once
+_LEAST_PER_DATE = 4  # values, below which the other gaps take whole dates anyway
 METRICS = ("auto", *FIELDS)
 DISTANCES = "water", "straight"
 _TABLE_FILL = 0.1  # the share of a table's cells with values, from which on it is treated as one
@@ -35,6 +39,57 @@ _METRIC_SENTENCES = {
     "separable": "Neighbours are near in space and, separately, near in time.",
     "composite": "Neighbours are near in a distance that combines space and time.",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    model: Model
+    holdout: HoldOut
+    value: Floats
+    estimate: Floats
+    share: Floats  # of the variance, which the model says is left
+
+    @classmethod
+    def of(cls, model: Model, data: Observations, sites: Spots, holdout: HoldOut) -> Trials:
+        results = []
+        for done, hidden in enumerate(holdout.folds):
+            set_progress(done / len(holdout.folds))
+            test = data.subset(np.flatnonzero(hidden)[:: 1 + hidden.sum() // _MOST_SCORED])
+            trial = model.on(data.subset(~hidden), sites)
+            results.append(
+                (test.value, *trial.at(sites[test.layout.site], test.covariates)(test.t))
+            )
+        return cls(model, holdout, *np.concatenate(results, axis=1))
+
+    @property
+    def error(self) -> float:
+        return rmse(self.value, self.estimate)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        return Calibration.fitted(self.share, self.value - self.estimate, self.model.variance)
+
+    def calibration_for_all_dates(self, data: Observations, sites: Spots) -> Calibration:
+        """A date without values is predicted from other dates alone, which gaps do not test."""
+        dates, date = np.unique(data.t, return_inverse=True)
+        if len(dates) < _DATE_STRIDE or len(data) < _LEAST_PER_DATE * len(dates):
+            return self.calibration
+        turns = (2, 4, 6)[: len(self.holdout.folds)]
+        holdout = HoldOut("whole dates", tuple(date % _DATE_STRIDE == turn for turn in turns))
+        trials = Trials.of(self.model, data, sites, holdout)
+        factor = self.calibration.shortfall(trials.share, trials.value - trials.estimate)
+        return replace(self.calibration, between_dates=factor)
+
+    def scores(self) -> dict[str, Any]:
+        half = Z95 * np.sqrt(self.calibration.of_measurement(self.share))
+        return {
+            "withheld": self.holdout.shape,
+            "folds": len(self.holdout.folds),
+            "values": len(self.value),
+            "rmse": self.error,
+            "mae": mae(self.value, self.estimate),
+            "coverage": coverage(self.value, self.estimate - half, self.estimate + half),
+        }
 
 
 class SLI:
@@ -71,7 +126,7 @@ class SLI:
         self.mesh, self.metric, self.kernel = mesh, metric, kernel
         self.distance, self.year = distance, year
 
-    def fit(self, data: Observations, sites: Location | None = None) -> SLIFit:
+    def fit(self, data: Observations, sites: MeshLocation | None = None) -> SLIFit:
         """`sites` locates `data.layout.sites` in the mesh, where that is already done."""
         data = data.observed()
         if sites is None and self.mesh is not None:
@@ -95,12 +150,12 @@ class SLI:
             return SLIFit(self.mesh, model, calibration, self._findings(model, data, {}))
         contenders = []
         for k, metric in enumerate(metrics):
-            with portion(0.8 * k / len(metrics), 0.8 * (k + 1) / len(metrics), "Tuning"):
+            with progress_range(0.8 * k / len(metrics), 0.8 * (k + 1) / len(metrics), "Tuning"):
                 contenders.append(Trials.of(tuned(metric), data, spots, holdout))
         first, last = contenders[0], contenders[-1]
         best = last if last.error < _CLEAR_LEAD * first.error else first
         findings = self._findings(best.model, data, best.scores())
-        with portion(0.8, 1.0, "Calibrating the intervals"):
+        with progress_range(0.8, 1.0, "Calibrating the intervals"):
             calibration = best.calibration_for_all_dates(data, spots)
         return SLIFit(self.mesh, best.model, calibration, findings, (best.value, best.estimate))
 
@@ -157,7 +212,7 @@ def _decisions(model: Model) -> list[str]:
     return decisions
 
 
-def _on_mesh(data: Observations, sites: Location) -> Observations:
+def _on_mesh(data: Observations, sites: MeshLocation) -> Observations:
     inside = sites.found[data.layout.site]
     if not inside.any():
         raise InputError("No value lies on the mesh. Check that both have the same coordinates.")

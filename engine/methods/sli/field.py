@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from ...arrays import Floats
-from ..fit import Arrays
+from ...arrays import Arrays, Floats
+from .cells import Survey
 from .neighbours import Spots
-from .survey import Survey
 
 # The estimate and its variance at n fixed places, for t of shape (n,) or, as D maps, (D, 1).
 Course = Callable[[Floats], tuple[Floats, Floats]]

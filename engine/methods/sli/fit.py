@@ -11,18 +11,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Ints, Sparse
+from ...arrays import Arrays, Floats, Ints, Sparse
 from ...errors import InputError
 from ...geometry.mesh import Mesh
 from ...places import Places
-from ...validation.scores import Z95
-from ..fit import Arrays
+from ...selection.scores import Z95
 from .field import Course
+from .geodesic import Water
 from .local import Local
 from .model import Model
 from .neighbours import Spots
 from .spread import Calibration, Spread
-from .water import Water
 
 _BATCH = 20_000  # places whose neighbours are held at once
 _MOST_REMEMBERED = 1_000_000  # places

@@ -7,24 +7,59 @@ with pull = ‖W‖₁ / (N c₁), a parameter that, unlike c₁, does not grow 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from ...arrays import Floats, Ints, Sparse
-from ..fit import Arrays
+from ...arrays import Arrays, Floats, Ints, Sparse
+from ...feedback import raise_if_cancelled, warn
+from .cells import Survey
 from .neighbours import Spots
-from .precision import conjugate_gradients, laplacian, precision
 from .spread import Spread
-from .survey import Survey
 from .tuning import sample
 
+_MOST_STEPS = 5000
 SAMPLE = 3000  # values left out in tuning
 PULLS = 1e-3, 100.0  # the bounds of the search
 
 LocalT = TypeVar("LocalT", bound="Local")
+
+
+def laplacian(weights: Sparse) -> Sparse:
+    """The matrix of the quadratic form Σ w_nk (x_n − x_k)²."""
+    mutual = weights + weights.T
+    return (sparse.diags(np.asarray(mutual.sum(axis=1)).ravel()) - mutual).tocsr()
+
+
+def precision(weights: Sparse, rigidity: float, scale: float = 1.0) -> Sparse:
+    """J = (I / N + c₁ J₁) / λ, (13) and (14). `weights` includes each point's weight on itself."""
+    count = weights.shape[0]
+    return (sparse.identity(count) / count + rigidity * laplacian(weights / weights.sum())) / scale
+
+
+def conjugate_gradients(
+    apply: Callable[[Floats], Floats], diagonal: Floats, right: Floats, tolerance: float
+) -> Floats:
+    """Solve a positive definite system. SciPy's versions disagree on how to name the tolerance."""
+    solution, residual = np.zeros_like(right), right.copy()
+    direction = residual / diagonal
+    size = first_size = np.vdot(residual, direction)
+    for _ in range(_MOST_STEPS):
+        if size <= tolerance**2 * first_size:
+            return solution
+        raise_if_cancelled()
+        image = apply(direction)
+        step = size / np.vdot(direction, image)
+        solution += step * direction
+        residual -= step * image
+        scaled = residual / diagonal
+        size, previous = np.vdot(residual, scaled), size
+        direction = scaled + size / previous * direction
+    warn("The values in the largest gaps had not settled when the solver stopped.")
+    return solution
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,19 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Arrays, Floats
 from ...observations import Observations
-from ..fit import Arrays
-from .axis import Axis
+from .cells import Survey
 from .composite import Composite
 from .field import Course, Field
+from .geodesic import Water
 from .neighbours import Spots
 from .offsets import Offsets
-from .product import Product
+from .product import Axis, Product
 from .separable import Separable
-from .survey import Survey
 from .trend import Trend
-from .water import Water
 
 FIELDS: dict[str, type[Field]] = {
     "product": Product,

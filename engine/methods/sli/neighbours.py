@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints, Mask
-from ...feedback import checkpoint
-from ...geometry.mesh import Location
-from .water import Detours, Water
+from ...arrays import Floats, Ints, Mask, Sparse
+from ...feedback import raise_if_cancelled
+from ...geometry.mesh import MeshLocation
+from .geodesic import Detours, Water
 
 ORDER = 3  # K of the paper: bandwidths are multiples of the distance to the K-th neighbour
 _PAIRS = 500_000  # searched at once
 _TINY = 1e-100
+Kernel = Callable[[Floats], Floats]  # of distance / bandwidth in [0, 1]
+
+KERNELS: dict[str, Kernel] = {
+    "triangular": lambda u: 1 - u,
+    "quadratic": lambda u: 1 - u * u,
+    "quartic": lambda u: (1 - u * u) ** 2,
+    "tricubic": lambda u: (1 - u * u * u) ** 3,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +37,7 @@ class Spots:
     shares: Floats | None = None  # (n, 3)
 
     @classmethod
-    def anchored(cls, points: Floats, location: Location | None, water: Water | None) -> Spots:
+    def anchored(cls, points: Floats, location: MeshLocation | None, water: Water | None) -> Spots:
         if water is None or location is None:
             return cls(points)
         return cls(points, *water.anchors(location))
@@ -106,7 +116,7 @@ class Cloud:
         for tried in np.unique(np.minimum(count * np.array([1, 2, 8]), len(self))):
             unsure = []
             for rows in np.array_split(pending, 1 + len(pending) * tried // _PAIRS):
-                checkpoint()
+                raise_if_cancelled()
                 straight, found = self._tree.query(
                     spots.coordinates[rows], np.arange(1, tried + 1), workers=-1
                 )
@@ -163,3 +173,31 @@ def _spacing(distance: Floats) -> Floats:
     first = distance[:, : ORDER + 1]
     spacing: Floats = first.max(axis=1, where=np.isfinite(first), initial=_TINY)
     return spacing
+
+
+def outward(near: Neighbours, kernel: str, bandwidth: float) -> Floats:
+    """w_pk = K(r / h_p), where h_p is `bandwidth` (μ) times the spacing at the point p."""
+    return _weights(near, kernel, bandwidth * near.spacing[:, None])
+
+
+def inward(near: Neighbours, kernel: str, bandwidth: float) -> Floats:
+    """w_kp = K(r / h_k), with the bandwidth of each neighbour k."""
+    return _weights(near, kernel, bandwidth * near.their_spacing)
+
+
+def closeness(cloud: Cloud, near: Neighbours) -> Floats:
+    """How much a neighbour tells. Weights alone do not say: bandwidths widen far from the data."""
+    return np.asarray(1 / (1 + (near.distance / cloud.typical_spacing) ** 2))
+
+
+def as_matrix(index: Ints, weights: Floats, members: int) -> Sparse:
+    """The sparse (n, members) matrix of the weights that n points give to listed members."""
+    kept = weights != 0
+    starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
+    return sparse.csr_matrix((weights[kept], index[kept], starts), shape=(len(index), members))
+
+
+def _weights(near: Neighbours, kernel: str, reach: Floats) -> Floats:
+    # Ending at the horizon bounds the work, and a neighbour fades before it leaves the list.
+    reach = np.minimum(reach, near.horizon[:, None])
+    return KERNELS[kernel](np.minimum(near.distance, reach) / reach)

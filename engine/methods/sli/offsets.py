@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats
-from .axis import Axis
+from .cells import Survey
 from .field import Course
 from .neighbours import Neighbours
-from .survey import Survey
+from .product import Axis
 from .trend import harmonics
 
 

@@ -1,7 +1,13 @@
-"""The separable metric (8): a kernel in space times a kernel in time, W = K_s ⊗ K_t."""
+"""The separable metric (8): a kernel in space times a kernel in time, W = K_s ⊗ K_t.
+
+Products of weights in space and in time, without forming their Kronecker product.
+
+A stencil is a sparse matrix of the weights that points give to the sites, or to the dates.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,16 +15,39 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints, Sparse
+from ...geometry.search import runs
+from .cells import Survey
 from .field import Course
-from .kernels import as_matrix, closeness, inward, outward
 from .local import PULLS, SAMPLE, Local
-from .neighbours import Cloud, Neighbours, Spots
+from .neighbours import Cloud, Neighbours, Spots, as_matrix, closeness, inward, outward
 from .spread import Spread
-from .stencils import products, weighted_sums
-from .survey import Survey
 from .tuning import least, sample
 
+_PAIRS = 1_000_000  # formed at once
 _SIDES = outward, inward
+
+
+def products(space: Sparse, time: Sparse) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
+    """The point, site, date and weight of every product of two weights in the same row."""
+    dates = np.diff(time.indptr).astype(np.int64)
+    total = int(np.diff(space.indptr) @ dates)
+    for rows in np.array_split(np.arange(len(dates)), min(1 + total // _PAIRS, len(dates))):
+        part = space[rows].tocoo()
+        entry, k = runs(dates[rows[part.row]])
+        point = rows[part.row[entry]]
+        slot = time.indptr[point] + k
+        yield point, part.col[entry], time.indices[slot], part.data[entry] * time.data[slot]
+
+
+def weighted_sums(tables: list[Floats], space: Sparse, time: Sparse, t: Floats) -> Floats:
+    """Σ_ij space_i table_ij time_j of each table: point by point, or as maps if t is a column."""
+    if t.ndim == 2:
+        dates = np.unique(time.indices)
+        return np.array([(space @ (time[:, dates] @ table[:, dates].T).T).T for table in tables])
+    sums = np.zeros((len(tables), len(t)))
+    for point, site, date, weight in products(space, time):
+        sums += [np.bincount(point, weight * table[site, date], len(t)) for table in tables]
+    return sums
 
 
 @dataclass(frozen=True, eq=False)

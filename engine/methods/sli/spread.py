@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from ...arrays import Floats
-from ...validation.scores import Z95
+from ...selection.scores import Z95
 
 _EPSILON = 1e-12
 _SAMPLE = 20_000

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...arrays import Floats, Ints
-from ...feedback import checkpoint
+from ...feedback import raise_if_cancelled
 
 
 def sample(count: int, most: int) -> Ints:
@@ -27,7 +27,7 @@ def least(
     """
 
     def cost(logs: Floats) -> float:
-        checkpoint()
+        raise_if_cancelled()
         # Rounding must not steer the search where the error is flat, or units would change the map.
         return round(float(np.log(error(*np.exp(logs)) + 1e-12)), 8)
 

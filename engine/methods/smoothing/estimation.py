@@ -7,22 +7,20 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...feedback import portion
+from ...feedback import progress_range
+from ...field.covariates import Regression, regress
+from ...field.site_effects import Background
+from ...field.surface import KnownSites, Surface
+from ...field.uncertainty import FieldVariance, Sources, Uncertainty, calibrate
 from ...geometry.areas import Areas
 from ...parallel import in_threads
-from ...solve.system import ROUGH, Solver, System
-from ...solve.trace import Trace
-from ...validation.gcv import gcv
-from ...validation.tuning import Choice, Trial
-from .account import Validation, decisions, settings_of
-from .background import Background
+from ...selection.tuning import Fold, Hyperparameters, gcv
+from ...solve.system import LOOSE_TOL, Solver, System
+from ...solve.variance import EffectiveDof
 from .fit import Effects, Scale, SmoothFit
 from .regions import Regions
-from .regression import Regression, regress
-from .sources import Sources
-from .surface import KnownSites, Surface
+from .summary import Validation, decisions, settings_of
 from .tuner import Tuned, Tuner
-from .uncertainty import FieldVariance, Uncertainty, calibrate
 
 _ENOUGH_TO_CALIBRATE = 2500  # withheld values
 
@@ -42,7 +40,7 @@ class Estimation:
     ) -> SmoothFit:
         problem, data, choice = self._problem, self._data, self._tuned.choice
         model, count = problem.model, len(data.values)
-        with portion(0.0, 0.3, "Fitting"):
+        with progress_range(0.0, 0.3, "Fitting"):
             trials = self._tuned.trials or []
             if not trials and (intervals == "calibrated" or choice.evaluations):
                 trials = self._tuner.trials(problem.system)
@@ -50,7 +48,7 @@ class Estimation:
 
             system = (problem.exact_system if intervals else problem.system)(self._weights)
             solver, tolerance = system.at(choice.theta), system.finest_tolerance
-            edf = Trace(ROUGH)(self._at_sites(solver))
+            edf = EffectiveDof(LOOSE_TOL)(self._at_sites(solver))
             regression = self._regression(solver, edf, tolerance, intervals == "wald")
             rest = data.values - data.covariates @ regression.beta
             surface, residuals = self._surface(solver, rest, choice.shares, tolerance)
@@ -58,11 +56,11 @@ class Estimation:
             squares = float(self._weights @ residuals**2)
             sigma2 = squares / max(count - edf, 1e-6)
             echoes = in_threads(
-                lambda column: self._surface(solver, column, choice.shares, ROUGH, surface)[0],
+                lambda column: self._surface(solver, column, choice.shares, LOOSE_TOL, surface)[0],
                 data.covariates.T,
             )
 
-        with portion(0.3, 1.0, "Error bars"):
+        with progress_range(0.3, 1.0, "Error bars"):
             uncertainty = None
             if intervals is not None:
                 # Errors of means over areas cannot tell how wrong the field is at points.
@@ -91,9 +89,7 @@ class Estimation:
         return SmoothFit(
             model.mesh,
             model.time,
-            Surface(
-                data.mean, surface.coefficients + model.baseline, self._at_known_sites(surface)
-            ),
+            Surface(data.mean, surface.coefficients + model.lifting, self._at_known_sites(surface)),
             Effects(
                 regression.beta,
                 regression.covariance,
@@ -111,7 +107,7 @@ class Estimation:
 
     def _at_sites(self, solver: Solver) -> Solver:
         """The quickest solver that gives the same values at the observations."""
-        if solver.system.levels.are_whole or not self._problem.is_reducible:
+        if solver.system.preconditioner.is_direct or not self._problem.is_reducible:
             return solver
         return self._problem.quick_system(self._weights).at(solver.penalty.theta)
 
@@ -152,7 +148,7 @@ class Estimation:
             values = values - whole.parts(design.space, self._problem.data.layout) @ shares
             background = whole.weighted(shares)
         field = solver.fit(values, None, tolerance).coefficients
-        return Surface(0.0, field, background), values - design.values(field)
+        return Surface(0.0, field, background), values - design.matvec(field)
 
     def _local_edf(self, shares: Floats, surface: Surface) -> float:
         if self._background is None or surface.background is None:
@@ -163,9 +159,9 @@ class Estimation:
         self,
         solver: Solver,
         surface: Surface,
-        choice: Choice,
+        choice: Hyperparameters,
         sigma2: float,
-        trials: list[tuple[Trial, Floats]],
+        trials: list[tuple[Fold, Floats]],
         wald: bool,
     ) -> Uncertainty:
         problem, model = self._problem, self._problem.model

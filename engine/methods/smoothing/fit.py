@@ -10,22 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Mask
-from ...basis.time import Harmonics, TimeBasis, basis_on
+from ...arrays import Arrays, Floats, Mask
 from ...errors import InputError
+from ...fem.time import Harmonics, TimeBasis, basis_on
+from ...field.covariates import coefficient_table
+from ...field.site_ar1 import Drift
+from ...field.site_effects import Background, Rhythms
+from ...field.surface import KnownSites, Surface
+from ...field.transforms import TRANSFORMS, Transform
+from ...field.uncertainty import FieldVariance, Uncertainty
 from ...geometry.mesh import Mesh
 from ...places import Places
+from ...selection.scores import Z95
 from ...solve.variance import Variances
-from ...validation.scores import Z95
-from ..fit import Arrays
-from .background import Background
-from .drift import Drift
 from .regions import Regions
-from .regression import coefficient_table
-from .rhythms import Rhythms
-from .surface import KnownSites, Surface
-from .transforms import TRANSFORMS, Transform
-from .uncertainty import FieldVariance, Uncertainty
 
 _INTERVALS = "std_error", "lower", "upper", "obs_lower", "obs_upper"
 

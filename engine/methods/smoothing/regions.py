@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ...basis.time import TimeBasis
+from ...fem.time import TimeBasis
 from ...geometry.areas import Areas
 from ...solve.system import Solver
 from ...solve.variance import variances_of_sums

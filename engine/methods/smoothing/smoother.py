@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Geometry
-from ...basis.operator import Operator
 from ...errors import InputError
-from ...feedback import portion
+from ...feedback import progress_range
+from ...fem.operator import Operator
+from ...field.covariates import check_covariates
+from ...field.problem import on_mesh
+from ...field.transforms import TRANSFORMS
 from ...geometry.areas import Areas
-from ...geometry.mesh import Location, Mesh
+from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Observations
-from ..problem import on_mesh
 from .fit import SmoothFit
-from .regression import check_covariates
 from .steps import Steps
-from .transforms import TRANSFORMS
 from .tuner import Tuner
 
 
@@ -97,7 +97,7 @@ class Smoother:
         if not low < high:
             raise InputError("The lower bound must be less than the upper one.")
 
-    def fit(self, data: Observations, sites: Location | None = None) -> SmoothFit:
+    def fit(self, data: Observations, sites: MeshLocation | None = None) -> SmoothFit:
         """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
         data, sites = on_mesh(data, self.mesh, sites)
         check_covariates(data.covariates)
@@ -106,10 +106,10 @@ class Smoother:
         if self.period is not None and not isinstance(sites, Areas):
             fitted = _folded(fitted, self.period)
         problem = steps.problem(fitted, sites, self.knots)
-        with portion(0.0, 0.6, "Tuning"):
+        with progress_range(0.0, 0.6, "Tuning"):
             tuner = Tuner(problem, steps.background(problem))
             tuned = steps.tuned(problem, tuner)
-        with portion(0.6, 1.0):
+        with progress_range(0.6, 1.0):
             return steps.fitted(tuner, tuned)
 
 

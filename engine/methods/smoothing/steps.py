@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Mask
-from ...basis import models
-from ...basis.knots import cyclic_basis, time_basis
-from ...basis.operator import Operator
+from ...fem import models
+from ...fem.operator import Operator
+from ...fem.time import cyclic_basis, time_basis
+from ...field.problem import Problem
+from ...field.site_effects import BackgroundModel
+from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.areas import Areas
-from ...geometry.mesh import Location
+from ...geometry.mesh import MeshLocation
 from ...observations import Observations
-from ..problem import Problem
-from .background import BackgroundModel
 from .estimation import Estimation
 from .fit import Scale, SmoothFit
-from .transforms import TRANSFORMS, Transform
 from .tuner import Tuned, Tuner
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Steps:
         return -np.inf if low is None else low, np.inf if high is None else high
 
     def problem(
-        self, data: Observations, sites: Location, knots: int | ArrayLike | None
+        self, data: Observations, sites: MeshLocation, knots: int | ArrayLike | None
     ) -> Problem:
         """For values that are transformed already."""
         model = self._model(data, knots)
@@ -69,7 +69,7 @@ class Steps:
         areas = Areas.of(smoother.mesh, smoother.regions) if len(smoother.regions) else None
         return Estimation(tuner, tuned).fit(smoother.intervals, scale, settings, areas)
 
-    def _model(self, data: Observations, knots: int | ArrayLike | None) -> models.Model:
+    def _model(self, data: Observations, knots: int | ArrayLike | None) -> models.FieldModel:
         operator = self.smoother.operator or Operator()
         if self.smoother.period is None:
             time = time_basis(data.layout, knots)

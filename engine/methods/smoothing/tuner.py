@@ -9,16 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...basis.models import SPACE, TIME, Model
-from ...feedback import portion
+from ...feedback import progress_range
+from ...fem.models import SPACE, TIME, FieldModel
+from ...field.covariates import regress
+from ...field.problem import Problem
+from ...field.site_effects import BackgroundModel
 from ...parallel import in_threads
-from ...solve.system import PRECISE, ROUGH, System
-from ...solve.trace import Trace
-from ...validation.gcv import gcv, tune_by_score
-from ...validation.tuning import Choice, Trial, tune_on_trials
-from ..problem import Problem
-from .background import BackgroundModel
-from .regression import regress
+from ...selection.tuning import Fold, Hyperparameters, gcv, tune_by_score, tune_on_trials
+from ...solve.system import LOOSE_TOL, TIGHT_TOL, System
+from ...solve.variance import EffectiveDof
 
 _FEWEST_KNOTS = 6
 _CLEAR = 0.015  # a change in the squared error
@@ -41,7 +40,7 @@ class Centred:
     def of(cls, problem: Problem) -> Centred:
         data, weights = problem.data, np.ascontiguousarray(problem.data.weights)
         share = problem.model.ignores_level * weights / weights.sum()
-        values = data.value - problem.baseline
+        values = data.value - problem.lifting
         mean, centre = float(share @ values), share @ data.covariates
         return cls(weights, values - mean, data.covariates - centre, mean, centre)
 
@@ -49,8 +48,8 @@ class Centred:
 @dataclass(frozen=True, eq=False)
 class Tuned:
     problem: Problem
-    choice: Choice
-    trials: list[Trial] | None = None  # those of the search
+    choice: Hyperparameters
+    trials: list[Fold] | None = None  # those of the search
 
 
 class Tuner:
@@ -61,17 +60,17 @@ class Tuner:
         self.background = background if self.holdout.folds else None
 
     def on_holdout(
-        self, start: Floats, free: Mask, with_knots: Callable[[int], Model] | None = None
+        self, start: Floats, free: Mask, with_knots: Callable[[int], FieldModel] | None = None
     ) -> Tuned:
         """Given `with_knots`, try fewer knots for a slow field: they cut off noise more sharply
         than a penalty does.
         """
         if not self.holdout.folds or not (free.any() or self.background):
-            return Tuned(self._problem, Choice(start, np.empty(0)))
-        with portion(0.0, 0.8):
+            return Tuned(self._problem, Hyperparameters(start, np.empty(0)))
+        with progress_range(0.0, 0.8):
             best = self._searched(self._problem, start, free)
         model, theta = self._problem.model, best.choice.theta
-        density = model.start(self.data.weights) / model.usual
+        density = model.start(self.data.weights) / model.prior_median
         in_time = np.array([term.name == TIME for term in model.terms])
         if with_knots is None or not (theta > _SLOW * density)[in_time].any():
             return best
@@ -81,8 +80,12 @@ class Tuner:
             if count < _FEWEST_KNOTS:
                 break
             coarser = self._problem.with_model(with_knots(count))
-            theta = latest.choice.theta / latest.problem.model.units * coarser.model.units
-            with portion(1 - 0.4 / thinning, 1 - 0.2 / thinning):
+            theta = (
+                latest.choice.theta
+                / latest.problem.model.scale_factors
+                * coarser.model.scale_factors
+            )
+            with progress_range(1 - 0.4 / thinning, 1 - 0.2 / thinning):
                 latest = self._searched(coarser, theta, free & (theta > 0), latest.choice)
             if latest.choice.loss > (1 + _CLEAR) * best.choice.loss:
                 break
@@ -92,7 +95,7 @@ class Tuner:
         return best
 
     def by_gcv(self, start: Floats, free: Mask) -> Tuned:
-        data, trace = self.data, Trace(PRECISE)
+        data, trace = self.data, EffectiveDof(TIGHT_TOL)
         system = self._problem.system(data.weights)
 
         def score(theta: Floats) -> float:
@@ -108,15 +111,15 @@ class Tuner:
         """Of the background, which the values decide."""
         return self._known[1][0].shape[1] if self.background else 0
 
-    def trials(self, system: Callable[[Floats], System]) -> list[Trial]:
+    def trials(self, system: Callable[[Floats], System]) -> list[Fold]:
         values, parts = self._known
         return [
-            Trial(system(self.data.weights * ~withheld), withheld, values, columns)
+            Fold(system(self.data.weights * ~withheld), withheld, values, columns)
             for withheld, columns in zip(self.holdout.folds, parts)
         ]
 
     def _searched(
-        self, problem: Problem, start: Floats, free: Mask, earlier: Choice | None = None
+        self, problem: Problem, start: Floats, free: Mask, earlier: Hyperparameters | None = None
     ) -> Tuned:
         trials = self.trials(problem.quick_system)
         extras = np.array([term.name not in (SPACE, TIME) for term in problem.model.terms])
@@ -133,7 +136,7 @@ class Tuner:
         values = data.values
         if data.covariates.size:
             solver = problem.quick_system(data.weights).at(problem.model.start(data.weights))
-            first = regress(solver, values, data.covariates, 0.0, ROUGH, background)
+            first = regress(solver, values, data.covariates, 0.0, LOOSE_TOL, background)
             values = values - data.covariates @ first.beta
         if background is None:
             return values, [np.empty((len(values), 0))] * len(self.holdout.folds)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Arrays, Floats, Ints
 from ...errors import InputError
-from ...feedback import checkpoint, note, warn
-from ...files.dates import label_times
-from ...files.reading import ReadOptions
-from ...files.report.page import Block, Picture, Section, written
+from ...feedback import note, raise_if_cancelled, warn
 from ...geometry.mesh import Mesh
-from ...methods.fit import Arrays, Fit
+from ...io.dates import label_times
+from ...io.reading import ReadOptions
+from ...io.report.page import Block, Picture, Section, written
+from ...methods.fit import Fit
 from ...methods.fpca import FpcaFit, FunctionalPCA
 from ...methods.fpca.units import CALENDAR, Dates, Groups, Periods
 from ...observations import YEAR, Observations
@@ -100,7 +100,7 @@ class Fpca(Method[FpcaFit]):
             _paint_units(fit, easel)
 
     def leading_sections(self, fit: FpcaFit, study: Study, pictures: Pictures) -> Sequence[Section]:
-        from ...files.report.figures import draw_scores, draw_scree  # matplotlib may be absent
+        from ...io.report.figures import draw_scores, draw_scree
 
         kind, scores = fit.units.kind, fit.scores[:, :_DRAWN]
         phases, shown = _phase_names(fit, study), np.unique(_evenly(len(fit.phases), _ABREAST))
@@ -214,7 +214,7 @@ def _paint(
     canvas = easel.canvas
     with easel.raster(f"{name}.tif", title, role, labels=labels) as write:
         for at in maps:
-            checkpoint()
+            raise_if_cancelled()
             write(canvas.picture(np.hstack([at(block) for block in canvas.blocks]).astype("f4")))
 
 

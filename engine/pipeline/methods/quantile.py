@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Floats
-from ...basis.knots import time_basis
-from ...files.dates import label_times
-from ...files.report.page import Picture, Section, Table
+from ...arrays import Arrays, Floats
+from ...fem.time import time_basis
 from ...geometry.mesh import Mesh
-from ...methods.fit import Arrays
+from ...io.dates import label_times
+from ...io.report.page import Picture, Section, Table
 from ...methods.quantile import CHANCE, QuantileFit, QuantileRegression, column_of
 from ...methods.quantile.regression import checked_levels
 from ...options import option

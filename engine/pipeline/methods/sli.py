@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 
-from ...arrays import Floats
+from ...arrays import Arrays, Floats
 from ...geometry.mesh import Mesh
-from ...methods.fit import Arrays, Fit
+from ...methods.fit import Fit
 from ...methods.sli import DISTANCES, KERNELS, METRICS, SLI, SLIFit
 from ...options import option
 from ..method import Layer, Method

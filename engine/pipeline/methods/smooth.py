@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 
-from ...arrays import Floats
-from ...basis.knots import cyclic_basis, time_basis
+from ...arrays import Arrays, Floats
 from ...errors import InputError
 from ...feedback import warn
+from ...fem.time import cyclic_basis, time_basis
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh
-from ...methods.fit import Arrays, Fit
+from ...methods.fit import Fit
 from ...methods.smoothing import Smoother, SmoothFit
+from ...methods.windows.fit import WindowedFit
 from ...options import option
 from ...places import Places
-from ...windows.fit import WindowedFit
 from ..method import Layer, Method, Predictor
 from ..options import WindowOptions
 from ..outputs import Easel

@@ -12,13 +12,13 @@ from ...areal import ArealObservations
 from ...arrays import Floats, Geometry, Ints
 from ...errors import InputError
 from ...feedback import note, warn
-from ...files import datasets
-from ...files.gis import Gis
-from ...files.reading import ReadOptions, read_features
-from ...files.reading.coordinates import with_written_geometries
-from ...files.reading.sources import TEXT_SUFFIXES, is_path, read_table
 from ...geometry.domain import Domain
 from ...geometry.polygons import members
+from ...io import datasets
+from ...io.gis import Gis
+from ...io.reading import ReadOptions, read_features
+from ...io.reading.coordinates import with_written_geometries
+from ...io.reading.sources import TEXT_SUFFIXES, is_path, read_table
 from ..options import Source
 from .cycles import typical_times
 from .options import SpanOptions

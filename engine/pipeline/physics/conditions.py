@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import Union
 
-from ...basis.boundaries import FixedFlux, FixedValue, edges_along
 from ...errors import InputError
-from ...files.gis import Features
-from ...files.reading.table import is_missing
+from ...fem.operator import FixedFlux, FixedValue, edges_along
 from ...geometry.mesh import Mesh
 from ...geometry.polygons import members, vertices
+from ...io.gis import Features
+from ...io.reading.table import is_missing
 
 Condition = Union[FixedValue, FixedFlux]
 

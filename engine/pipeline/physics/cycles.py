@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...feedback import note, warn
-from ...files.datasets import Clock
-from ...files.dates import label_times
+from ...io.datasets import TimeKind
+from ...io.dates import label_times
 from ...methods.smoothing import SmoothFit
 from ...observations import YEAR, Observations
 from ...places import Places
@@ -61,7 +61,7 @@ class Cycle:
         return max(products, 0.0) / max(int(counts @ (counts - 1)), 1)
 
 
-def typical_times(t: Floats, clock: Clock, cycle: str) -> Floats:
+def typical_times(t: Floats, clock: TimeKind, cycle: str) -> Floats:
     """The same days of the year, or minutes of the day, in the cycle before the data's first.
 
     So no map can be mistaken for that of a measured date.
@@ -88,7 +88,7 @@ def typical_times(t: Floats, clock: Clock, cycle: str) -> Floats:
     return times
 
 
-def in_one_cycle(data: Observations, clock: Clock, cycle: str) -> Observations:
+def in_one_cycle(data: Observations, clock: TimeKind, cycle: str) -> Observations:
     layout = data.layout
     times, date = np.unique(typical_times(layout.times, clock, cycle), return_inverse=True)
     folded = replace(layout, times=times, date=date[layout.date])

@@ -10,13 +10,13 @@ import numpy as np
 from ...arrays import Floats, Geometry
 from ...errors import InputError
 from ...feedback import warn
-from ...files.datasets import Clock
-from ...files.dates import label_times
-from ...files.gis import Features
-from ...files.reading.names import Spellings
-from ...files.reading.table import as_text, is_missing, listed
-from ...files.writing.tables import Column
 from ...geometry.domain import Domain
+from ...io.datasets import TimeKind
+from ...io.dates import label_times
+from ...io.gis import Features
+from ...io.reading.names import Spellings
+from ...io.reading.table import as_text, is_missing, listed
+from ...io.writing.text import Column
 from ...methods.smoothing import SmoothFit
 
 _NAME = Spellings("name region label id code", "name")
@@ -40,7 +40,7 @@ class NamedRegions:
             raise InputError(f"No polygon of {layer.name} lies in the domain. Check its CRS.")
         return cls(_names(layer), polygons)
 
-    def table(self, fit: SmoothFit, times: Floats, clock: Clock) -> list[Column]:
+    def table(self, fit: SmoothFit, times: Floats, clock: TimeKind) -> list[Column]:
         estimate, error = fit.region_means(times)
         if empty := [name for name, e in zip(self.names, estimate.T) if np.isnan(e).all()]:
             warn(f"Regions outside the mapped area have no mean: {listed(empty, 5)}.")

@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ...basis.boundaries import FixedFlux
-from ...basis.knots import time_basis
-from ...basis.operator import Operator, stretched
 from ...errors import InputError
-from ...feedback import note, portion, warn
-from ...files.datasets import Clock
-from ...geometry.mesh import Location
+from ...feedback import note, progress_range, warn
+from ...fem.operator import FixedFlux, Operator, stretched
+from ...fem.time import time_basis
+from ...geometry.mesh import MeshLocation
 from ...geometry.search import length
+from ...io.datasets import TimeKind
 from ...methods.anisotropy import estimate_anisotropy
 from ...observations import Observations
 from ..region import Region, Surveyor
@@ -44,7 +43,7 @@ class Medium:
 
     @classmethod
     def of(
-        cls, options: PhysicsOptions, region: Region, clock: Clock, surveyor: Surveyor
+        cls, options: PhysicsOptions, region: Region, clock: TimeKind, surveyor: Surveyor
     ) -> Medium:
         sampler, seconds = Sampler(region, surveyor.gis), 1.0 if clock == "number" else _DAY
         conditions = []
@@ -81,7 +80,7 @@ class Medium:
             seconds,
         )
 
-    def operator(self, data: Observations, sites: Location, evolving: bool) -> Operator:
+    def operator(self, data: Observations, sites: MeshLocation, evolving: bool) -> Operator:
         """`evolving` says that the diffusivity sets a pace in time, not only a shape in space."""
         direction, ratio = self.stretch or self._estimated(data, sites)
         size = self.diffusivity
@@ -90,8 +89,8 @@ class Medium:
         diffusion = size[:, None, None] * stretched(direction + self.north, ratio)
         return Operator(diffusion, self.velocity, self.decay, self.source, self.conditions)
 
-    def _estimated(self, data: Observations, sites: Location) -> tuple[float, float]:
-        with portion(0.0, 0.0):
+    def _estimated(self, data: Observations, sites: MeshLocation) -> tuple[float, float]:
+        with progress_range(0.0, 0.0):
             direction, ratio = estimate_anisotropy(sites.mesh, data, sites)
         direction = (direction - np.angle(np.exp(1j * np.radians(self.north)).sum(), True)) % 180
         note(
@@ -100,7 +99,7 @@ class Medium:
         )
         return float(direction), ratio
 
-    def _usual_diffusivity(self, data: Observations, sites: Location, evolving: bool) -> float:
+    def _usual_diffusivity(self, data: Observations, sites: MeshLocation, evolving: bool) -> float:
         spacing, speed = sites.mesh.spacing, float(length(self.velocity).mean())
         if not speed and not evolving:
             return 1.0
@@ -125,7 +124,7 @@ def _stretch(words: Sequence[str]) -> tuple[float, float] | None:
     return direction, ratio
 
 
-def _check_rates(options: PhysicsOptions, conditions: Sequence[Condition], clock: Clock) -> None:
+def _check_rates(options: PhysicsOptions, conditions: Sequence[Condition], clock: TimeKind) -> None:
     needy = {
         "--decay": options.decay is not None,
         "--source": options.source is not None,

@@ -12,8 +12,8 @@ from scipy.spatial import cKDTree
 from ...arrays import Floats
 from ...errors import InputError
 from ...feedback import warn
-from ...files.gis import Gis
-from ...files.reading import sample_raster
+from ...io.gis import Gis
+from ...io.reading import sample_raster
 from ..options import Source
 from ..region import Region
 from ..settings import flag

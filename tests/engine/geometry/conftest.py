@@ -3,8 +3,8 @@ import sys
 import pytest
 
 from shorefield.engine.feedback import Feedback, listening
-from shorefield.engine.files.headless_gis import HeadlessGis
 from shorefield.engine.geometry.domain import domain_from_polygons
+from shorefield.engine.io.headless_gis import HeadlessGis
 
 
 class Messages(Feedback):

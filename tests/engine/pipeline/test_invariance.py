@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_up import SOUTH, WEST, gauges, rows_of, write_csv
 
-from shorefield.engine.files.headless_gis import HeadlessGis
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.settings import Settings

@@ -3,7 +3,7 @@ import pytest
 from made_up import SOUTH, UTM, WEST, gauges, read_csv, read_tif, write_csv
 
 from shorefield.engine import InputError, ShorefieldWarning, predict
-from shorefield.engine.files.headless_gis import HeadlessGis
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.pipeline.model import Model
 
 COLUMNS = ["estimate", "std_error", "lower", "upper", "obs_lower", "obs_upper"]

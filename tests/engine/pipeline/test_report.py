@@ -9,7 +9,7 @@ from made_up import gauges
 from matplotlib.image import imread
 
 from shorefield.engine import ShorefieldWarning
-from shorefield.engine.files.report.figures import bars
+from shorefield.engine.io.report.figures import bars
 
 
 class Page(HTMLParser):

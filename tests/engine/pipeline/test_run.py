@@ -21,9 +21,9 @@ from shapely.geometry import LineString, box
 
 from shorefield.engine import Cancelled, InputError, ShorefieldWarning, predict, smooth
 from shorefield.engine.feedback import Feedback, listening
-from shorefield.engine.files.gis import Features
-from shorefield.engine.files.headless_gis import HeadlessGis
-from shorefield.engine.files.writing.staging import Destination
+from shorefield.engine.io.gis import Features
+from shorefield.engine.io.headless_gis import HeadlessGis
+from shorefield.engine.io.writing.staging import Destination
 from shorefield.engine.pipeline.meshing import write_mesh
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.engine.pipeline.run import run

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shorefield.engine import InputError, Observations
-from shorefield.engine.files.dates import label_times
+from shorefield.engine.io.dates import label_times
 from shorefield.engine.pipeline.options import OutputOptions
 from shorefield.engine.pipeline.timeline import choose_times
 

@@ -4,14 +4,14 @@ from shapely.geometry import LineString
 from squares import dense_design, dense_penalty, square, table, wave
 
 from shorefield.engine import FixedValue, Observations, Operator, ShorefieldWarning
-from shorefield.engine.basis import models
-from shorefield.engine.basis.time import Harmonics, basis_on
-from shorefield.engine.methods.problem import Problem, on_mesh
-from shorefield.engine.methods.smoothing.uncertainty import FieldVariance
+from shorefield.engine.fem import models
+from shorefield.engine.fem.time import Harmonics, basis_on
+from shorefield.engine.field.problem import Problem, on_mesh
+from shorefield.engine.field.uncertainty import FieldVariance
+from shorefield.engine.selection.tuning import Fold
 from shorefield.engine.solve import modes, system
 from shorefield.engine.solve.system import System
-from shorefield.engine.solve.trace import Trace
-from shorefield.engine.validation.tuning import Trial
+from shorefield.engine.solve.variance import EffectiveDof
 
 SPLINES = basis_on(np.linspace(0, 1, 7))
 CURRENT = Operator(0.05 * np.eye(2), advection=[0.6, 0.2])
@@ -82,7 +82,7 @@ def test_an_unfinished_solve_says_so(monkeypatch):
 def test_degrees_of_freedom(coarse, within):
     case = Case()
     expected = np.trace(case.inverse @ case.gram)
-    assert Trace(1e-3)(case.solver(coarse)) == pytest.approx(expected, rel=within)
+    assert EffectiveDof(1e-3)(case.solver(coarse)) == pytest.approx(expected, rel=within)
 
 
 @pytest.mark.parametrize(("coarse", "share"), [(100, 1), (30, 0.97)], ids=["whole", "sampled"])
@@ -120,7 +120,7 @@ def test_the_adjoint_gives_the_slopes_of_the_withheld_error():
 
     at = np.r_[0 * case.theta, 0.5]
     expected = [(squares(at + step) - squares(at)) / 1e-5 for step in 1e-5 * np.eye(len(at))]
-    trial = Trial(case.problem.system(weights * ~withheld), withheld, values, parts)
+    trial = Fold(case.problem.system(weights * ~withheld), withheld, values, parts)
     total, *slopes = trial.squares(case.theta, at[-1:], weights)
     assert total == pytest.approx(squares(at), rel=1e-3)
     np.testing.assert_allclose(np.concatenate(slopes), expected, rtol=0.03, atol=2e-3)
@@ -136,7 +136,7 @@ def test_few_modes_stand_in_for_the_mesh_at_few_sites(monkeypatch):
         make(case.data.weights) for make in (case.problem.system, case.problem.quick_system)
     )
     fitted = [
-        s.design.values(s.at(case.theta).fit(case.data.value).coefficients) for s in (whole, quick)
+        s.design.matvec(s.at(case.theta).fit(case.data.value).coefficients) for s in (whole, quick)
     ]
     assert quick.design.shape[0] < whole.design.shape[0] / 3
     np.testing.assert_allclose(*fitted, atol=0.01)

@@ -5,10 +5,11 @@ from scipy.linalg import subspace_angles
 from shapely.geometry import LineString
 
 from shorefield.engine import FunctionalPCA, InputError, Observations, Operator, ShorefieldWarning
-from shorefield.engine.basis import elements
-from shorefield.engine.basis.boundaries import FixedValue
-from shorefield.engine.methods.fpca import FpcaFit, extraction
-from shorefield.engine.methods.fpca.axes import elbow
+from shorefield.engine.fem import elements
+from shorefield.engine.fem.operator import FixedValue
+from shorefield.engine.methods.fpca import FpcaFit
+from shorefield.engine.methods.fpca import analysis as extraction
+from shorefield.engine.methods.fpca.fit import elbow
 
 TIMES = np.linspace(0, 1, 5)
 UNITS = 12

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shorefield.engine.files.dates import from_datetime
+from shorefield.engine.io.dates import from_datetime
 from shorefield.engine.methods.fpca.units import Groups, Periods, unit_names
 
 DAYS = st.dates(date(1890, 1, 1), date(2110, 1, 1))

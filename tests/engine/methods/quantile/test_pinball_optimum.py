@@ -5,11 +5,10 @@ from scipy.stats import norm
 from squares import dense_design, dense_penalty, rmse, scattered, square, wave
 
 from shorefield.engine import Observations, Operator, QuantileRegression
-from shorefield.engine.basis import models
-from shorefield.engine.basis.time import basis_on
-from shorefield.engine.methods.problem import Problem, on_mesh
-from shorefield.engine.methods.quantile.pinball import Descent, Pinball
-from shorefield.engine.methods.quantile.tuning import PinballTrial
+from shorefield.engine.fem import models
+from shorefield.engine.fem.time import basis_on
+from shorefield.engine.field.problem import Problem, on_mesh
+from shorefield.engine.methods.quantile.pinball import Descent, Pinball, PinballTrial
 
 MESH, KNOTS = square(2), [0.0, 0.5, 1.0]
 LAMBDAS = np.array([2e-4, 1e-3])
@@ -34,7 +33,7 @@ class Programme:
         data, model = problem.data, problem.model
         self.level, self.value = level, data.value
         self.design = np.c_[dense_design(model, data.x, data.y, data.t), data.covariates]
-        self.penalty = np.pad(dense_penalty(model, LAMBDAS * model.units), (0, 1))
+        self.penalty = np.pad(dense_penalty(model, LAMBDAS * model.scale_factors), (0, 1))
 
     def objective(self, z):
         r = self.value - self.design @ z
@@ -81,7 +80,7 @@ def test_admm_and_em_reach_the_optimum_of_a_quadratic_programme(level):
 
     seen = problem.data
     em = Descent(problem.system(np.ones(len(seen))), Pinball(level, 0.5, 1e-5), seen.covariates)
-    em.em(len(seen) * LAMBDAS * problem.model.units, seen.value, 1e-4)
+    em.em(len(seen) * LAMBDAS * problem.model.scale_factors, seen.value, 1e-4)
     assert programme.objective(np.r_[em.field.ravel(), em.beta]) == pytest.approx(optimum, rel=1e-3)
 
 

@@ -14,7 +14,7 @@ from shorefield.engine import (
     QuantileRegression,
     ShorefieldWarning,
 )
-from shorefield.engine.methods.quantile.distribution import Distribution
+from shorefield.engine.methods.quantile.location_scale import Distribution
 from shorefield.engine.places import Places
 
 MESH = square(4)

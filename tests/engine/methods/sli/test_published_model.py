@@ -8,12 +8,12 @@ from scipy.spatial.distance import cdist
 
 from shorefield.engine import SLI, InputError, Observations
 from shorefield.engine.methods.sli import KERNELS
+from shorefield.engine.methods.sli.cells import Survey
 from shorefield.engine.methods.sli.composite import Composite
 from shorefield.engine.methods.sli.neighbours import Spots
 from shorefield.engine.methods.sli.product import Product
 from shorefield.engine.methods.sli.separable import Separable
 from shorefield.engine.methods.sli.spread import Spread
-from shorefield.engine.methods.sli.survey import Survey
 
 FORMULAS = {
     "triangular": lambda u: 1 - u,

@@ -5,8 +5,8 @@ from shapely.geometry import box
 from shorefield.engine import SLI, Observations
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
+from shorefield.engine.methods.sli.geodesic import Water
 from shorefield.engine.methods.sli.neighbours import Cloud, Spots
-from shorefield.engine.methods.sli.water import Water
 from shorefield.engine.places import Places
 
 C_SHAPE = box(0, -1, 4, 1).difference(box(1, -0.05, 5, 0.05))

@@ -4,8 +4,8 @@ from scipy.signal import lfilter
 from squares import rmse, square, table, wave
 
 from shorefield.engine import Observations, Smoother
+from shorefield.engine.field.site_ar1 import MEMORY, Drift, DriftModel
 from shorefield.engine.methods.smoothing import SmoothFit
-from shorefield.engine.methods.smoothing.drift import MEMORY, Drift, DriftModel
 from shorefield.engine.places import Places
 
 STATIONS, DATES = 25, 150
@@ -32,7 +32,7 @@ def fitted(network, covariate=None):
 
 
 def test_the_drifts_are_those_of_dense_kriging(monkeypatch):
-    monkeypatch.setattr("shorefield.engine.methods.smoothing.drift._TOLERANCE", 1e-7)
+    monkeypatch.setattr("shorefield.engine.field.site_ar1._TOLERANCE", 1e-7)
     rng = np.random.default_rng(0)
     sites, knots = rng.random((6, 2)), np.cumsum(rng.uniform(1, 5, 30))
     kept = rng.random(180) < 0.8
@@ -77,7 +77,7 @@ def test_drifts_fill_outages_and_stay_out_of_the_maps(network, monkeypatch):
     x, y, t, value, lost = network
     between = table(np.random.default_rng(1).random((200, 2)), np.arange(float(DATES)))
     fit = fitted(network)
-    monkeypatch.setattr("shorefield.engine.methods.smoothing.drift._WORTHWHILE", 0)
+    monkeypatch.setattr("shorefield.engine.field.site_ar1._WORTHWHILE", 0)
     without = fitted(network)
     found = fit.evaluate(Places(x[lost], y[lost]), t[lost])
     others = without.predict(x[lost], y[lost], t[lost])
@@ -94,7 +94,7 @@ def test_maps_lose_nothing_where_no_station_drifts(network, monkeypatch, field):
     steady = x, y, t, field(x, y, t) + np.random.default_rng(3).normal(0, 0.2, len(x)), lost
     between = table(np.random.default_rng(1).random((200, 2)), np.arange(float(DATES)))
     error = rmse(fitted(steady).predict(*between), field(*between))
-    monkeypatch.setattr("shorefield.engine.methods.smoothing.drift._WORTHWHILE", 0)
+    monkeypatch.setattr("shorefield.engine.field.site_ar1._WORTHWHILE", 0)
     assert error < 1.03 * rmse(fitted(steady).predict(*between), field(*between))
 
 

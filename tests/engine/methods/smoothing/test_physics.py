@@ -16,7 +16,7 @@ from shorefield.engine import (
     Operator,
     Smoother,
 )
-from shorefield.engine.basis import models
+from shorefield.engine.fem import models
 from shorefield.engine.methods.anisotropy import estimate_anisotropy
 from shorefield.engine.methods.smoothing import SmoothFit
 from shorefield.engine.places import Places
@@ -165,7 +165,9 @@ def test_the_mean_over_a_polygon_and_its_error_match_a_dense_computation():
     )
     model = models.classic(mesh, fit.time, Operator())
     design = dense_design(model, data.x, data.y, data.t)
-    inverse = np.linalg.inv(design.T @ design + dense_penalty(model, [1e-3, 1e-2] * model.units))
+    inverse = np.linalg.inv(
+        design.T @ design + dense_penalty(model, [1e-3, 1e-2] * model.scale_factors)
+    )
     share = (np.arange(50) + 0.5) / 50
     x, y = (axis.ravel() for axis in np.meshgrid(0.2 + 0.5 * share, 0.1 + 0.4 * share))
     row = dense_design(model, x, y, np.full(len(x), 0.25)).mean(axis=0)

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from shorefield.engine.basis.operator import Operator
+from shorefield.engine.fem.operator import Operator
 from shorefield.engine.geometry.mesh import Mesh
 from shorefield.engine.methods.smoothing import Smoother
 from shorefield.engine.observations import Observations

@@ -4,7 +4,7 @@ from shapely.geometry import box
 from squares import dense_design, dense_penalty, rmse, scattered, square, table, wave
 
 from shorefield.engine import InputError, Mesh, Observations, Operator, ShorefieldWarning, Smoother
-from shorefield.engine.basis import models
+from shorefield.engine.fem import models
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
 from shorefield.engine.methods.smoothing import SmoothFit

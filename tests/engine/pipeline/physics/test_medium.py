@@ -11,7 +11,7 @@ from numpy import exp, pi, sin
 from shapely.geometry import LineString, box
 from squares import rmse
 
-from shorefield.engine.files.headless_gis import HeadlessGis
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.settings import Settings

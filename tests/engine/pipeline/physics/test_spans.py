@@ -13,7 +13,7 @@ from shapely.geometry import LineString, Polygon, box, shape
 from squares import rmse
 
 from shorefield.engine import predict, smooth
-from shorefield.engine.files.gis import Features
+from shorefield.engine.io.gis import Features
 
 EDGES = [0, 0.15, 0.3, 0.5, 0.8, 1]
 SPANS = list(zip(EDGES, EDGES[1:]))

@@ -1,0 +1,114 @@
+"""The coefficients β of covariates, beside a smooth field."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..parallel import in_threads
+from ..selection.scores import Z95
+from ..solve.system import Solver
+from .site_effects import BackgroundModel
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    beta: Floats
+    covariance: Floats
+    edf: float  # what the covariates add to the field's degrees of freedom
+    squares: float  # the weighted sum of squared residuals
+
+
+def check_covariates(covariates: Floats) -> None:
+    """Refuse covariates whose effects no data can tell apart."""
+    centred = covariates - covariates.mean(axis=0)
+    sizes = np.linalg.norm(centred, axis=0)
+    for column, size in enumerate(sizes):
+        if size <= 1e-12 * np.linalg.norm(covariates[:, column]):
+            raise InputError(
+                f"Covariate {column + 1} is constant, so its effect cannot be told from the mean "
+                "of the field. Leave it out."
+            )
+    if len(sizes) and np.linalg.eigvalsh(centred.T @ centred / np.outer(sizes, sizes))[0] < 1e-10:
+        raise InputError(
+            "The covariates are collinear: one is a combination of the others. Leave one out."
+        )
+
+
+def regress(
+    solver: Solver,
+    values: Floats,
+    covariates: Floats,
+    edf: float,
+    tolerance: float,
+    background: BackgroundModel | None = None,
+    wald: bool = False,
+) -> Regression:
+    """Generalised least squares: what the field leaves of the values, on what it leaves of each
+    covariate. `edf` is that of the field.
+
+    Where sites have offsets, a covariate counts by its changes at each site, and by the differences
+    between sites, which are only as many as the sites.
+    """
+    system, weights = solver.system, solver.system.weights
+    columns = np.column_stack([covariates, values])
+    between: Floats = np.zeros((columns.shape[1],) * 2)
+    if background is not None:
+        found = [background.offsets(column, weights) for column in columns.T]
+        offsets = np.column_stack([offset for offset, _ in found])
+        between = _between_sites(background, offsets, found[0][1])
+        columns = columns - offsets[system.design.site]
+        edf += np.count_nonzero(found[0][1]) * (1 - edf / len(values))
+
+    def residual(column: Floats) -> Floats:
+        return column - system.design.matvec(solver.fit(column, None, tolerance).coefficients)
+
+    left = np.column_stack(in_threads(residual, columns.T))
+    within, squares = (weights * columns.T) @ left, (weights * left.T) @ left
+    within = (within + within.T) / 2
+    floor = 1e-14 * float(weights @ (values - values.mean()) ** 2) + 1e-300
+    beta = np.zeros(covariates.shape[1])
+    for _ in range(4):  # β and the variance of the noise depend on each other
+        rest = float(np.r_[-beta, 1] @ squares @ np.r_[-beta, 1])
+        noise = max(rest, floor) / max(len(values) - edf - len(beta), 1.0)
+        information = within / noise + between
+        _check_identified(information[:-1, :-1] * noise, covariates, weights)
+        covariance = np.linalg.inv(information[:-1, :-1])
+        beta = covariance @ information[:-1, -1]
+    share = covariance @ squares[:-1, :-1] / noise
+    return Regression(beta, share @ covariance if wald else covariance, np.trace(share), rest)
+
+
+def coefficient_table(beta: Floats, covariance: Floats) -> list[dict[str, Any]]:
+    errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    return [
+        {
+            "estimate": float(estimate),
+            "std_error": float(error),
+            "lower": float(estimate - Z95 * error),
+            "upper": float(estimate + Z95 * error),
+            "p_value": float(2 * ndtr(-abs(estimate) / error)),
+        }
+        for estimate, error in zip(beta, errors)
+    ]
+
+
+def _between_sites(background: BackgroundModel, offsets: Floats, trust: Floats) -> Floats:
+    maps = background.maps
+    [(smoothing, variance)] = maps.choose(trust, [offsets[:, -1:]], offsets[:, :-1])
+    left = offsets - maps.space @ maps.solver(trust, smoothing)(offsets)
+    return np.asarray((trust * offsets.T) @ left / max(variance, 1e-14 * offsets.var() + 1e-100))
+
+
+def _check_identified(information: Floats, covariates: Floats, weights: Floats) -> None:
+    sizes = np.sqrt(weights @ (covariates - covariates.mean(axis=0)) ** 2)
+    if len(sizes) and np.linalg.eigvalsh(information / np.outer(sizes, sizes))[0] < 1e-9:
+        raise InputError(
+            "A covariate is collinear with the field: it varies so smoothly, as time itself does, "
+            "that its effect cannot be told apart. Leave it out."
+        )

@@ -1,0 +1,115 @@
+"""The places and times at which the user wants a model's values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats, Texts
+from ...errors import InputError
+from ...geometry.crs import Crs
+from ..datasets import ColumnNames, Queries, TimeKind
+from ..gis import Gis
+from . import coordinates, roles
+from .coordinates import Coordinates
+from .numbers import is_numeric, read_numbers
+from .options import ReadOptions
+from .records import categories
+from .rows import Sieve
+from .sources import Source, read_table
+from .table import Table, as_text, listed
+from .times import read_times
+
+
+def read_queries(
+    source: Source,
+    columns: ColumnNames,
+    clock: TimeKind,
+    crs: Crs | None,
+    covariates: Sequence[str],
+    options: ReadOptions,
+    gis: Gis,
+) -> Queries:
+    """Read a table like the one that had these `columns`, this `clock` and this `crs`.
+
+    No row is left out. Those that cannot be used are counted in the result, for the caller to tell.
+    """
+    table = coordinates.with_written_geometries(read_table(source, options, gis))
+    sieve = Sieve(table)
+    place, crs = _places(table, columns, crs, options, gis)
+    sieve.drop(place.unreadable, "an unreadable place")
+    sieve.drop(~np.isfinite(place.x + place.y), "no place")
+    if crs is not None and crs.geographic:
+        sieve.drop(coordinates.off_the_globe(place.x, place.y), "a place off the globe")
+    x, y = (np.where(sieve.kept, axis, np.nan) for axis in (place.x, place.y))
+    t = np.zeros(len(table)) if clock == "none" else _times(table, columns, clock, options, sieve)
+    values = {name: _covariate(table, name, options, sieve) for name in covariates}
+    station = roles.station_column(table, options.station or _if_present(table, columns.station))
+    cells = (np.array([as_text(c) for c in col.cells], object)[col.index] for col in table.columns)
+    rows = list(zip(*cells)) or [()] * len(table)
+    names = station.texts() if station else None
+    return Queries(table.name, table.header, rows, x, y, t, crs, names, values, sieve.dropped)
+
+
+def _if_present(table: Table, *names: str | None) -> str | None:
+    found = [name for name in names if name and table.find(name)]
+    return ",".join(found) if found and len(found) == len(names) else None
+
+
+def _places(
+    table: Table, trained: ColumnNames, crs: Crs | None, options: ReadOptions, gis: Gis
+) -> tuple[Coordinates, Crs | None]:
+    if table.geometries is not None and options.x is None and options.y is None:
+        place, rows = coordinates.of_geometries(table)
+        if len(rows) > len(table):
+            raise InputError(
+                f"{table.name} has multipoints, but a row can hold one result only. "
+                "Split them with 'Multipart to singleparts'."
+            )
+        return place, crs and coordinates.chosen_crs(table.crs or crs, table.name, options, gis)
+    alike = _if_present(table, trained.x, trained.y) is not None
+    x, y = roles.place_columns(
+        table,
+        options.x or (trained.x if alike else None),
+        options.y or (trained.y if alike else None),
+        projected=crs is None,
+    )
+    place = coordinates.of_columns(x, y, table, options)
+    if crs is not None and options.crs is not None:
+        crs = coordinates.chosen_crs(None, table.name, options, gis)
+        coordinates.check_given_crs(crs, x, y, place)
+    elif crs is not None and not crs.geographic and not alike and coordinates.in_degrees(x, y):
+        crs = coordinates.assume_wgs84(table.name, gis)
+    return place, crs
+
+
+def _times(
+    table: Table, trained: ColumnNames, clock: TimeKind, options: ReadOptions, sieve: Sieve
+) -> Floats:
+    found = roles.time_columns(table, options.time or _if_present(table, *trained.time))
+    if not found:
+        raise InputError(
+            f"{table.name} has no column of times, which the model needs. "
+            f"Add one, or name it with --time, from {listed(table.header, 30)}."
+        )
+    times = read_times(roles.joined_time(found), table, options, clock)
+    sieve.drop(times.unreadable, "an unreadable time")
+    sieve.drop(np.isnan(times.values), "no time")
+    return times.values
+
+
+def _covariate(table: Table, name: str, options: ReadOptions, sieve: Sieve) -> Floats | Texts:
+    column = table.find(name)
+    if column is None:
+        raise InputError(
+            f"The model uses the covariate '{name}', but {table.name} has no such column. Add it."
+        )
+    if column.sample() and not is_numeric(column):
+        texts = categories(column, options)
+        sieve.drop(texts == "", f"no '{name}'")
+        return texts
+    numbers = read_numbers(column, table, options)
+    sieve.drop(numbers.unreadable, f"an unreadable '{name}'")
+    sieve.drop(np.isnan(numbers.values), f"no '{name}'")
+    return numbers.values

@@ -1,0 +1,152 @@
+"""NetCDF files (the classic format with 64-bit offsets) that are filled row by row.
+
+SciPy's writer holds a whole file in memory, and QGIS has no other that is sure to be there.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats
+from ...geometry.crs import Crs
+from ...geometry.mesh import Mesh
+from ..datasets import TimeKind
+
+_TEXT, _TYPES = 2, {"i": 4, "f": 5, "d": 6}
+_DIMENSIONS, _VARIABLES, _TAGS = 10, 11, 12
+
+
+@dataclass(frozen=True)
+class Variable:
+    kind: str  # "i", "f" or "d"
+    axes: tuple[str, ...]
+    tags: Mapping[str, str | int] = field(default_factory=dict)
+
+
+@contextmanager
+def create_netcdf(
+    path: Path, axes: Mapping[str, int], variables: Mapping[str, Variable], tags: Mapping[str, str]
+) -> Iterator[Callable[[str, ArrayLike], None]]:
+    """Give a function that adds values to a variable, after those that it has."""
+    sizes = [
+        np.dtype(v.kind).itemsize * math.prod(axes[axis] for axis in v.axes)
+        for v in variables.values()
+    ]
+
+    def header(starts: Sequence[int]) -> bytes:
+        described = [
+            _text(name)
+            + _integers(len(v.axes), *map(list(axes).index, v.axes))
+            + _tags(v.tags)
+            + struct.pack(">IIQ", _TYPES[v.kind], size, start)
+            for (name, v), size, start in zip(variables.items(), sizes, starts)
+        ]
+        lengths = _list(_DIMENSIONS, [_text(name) + _integers(n) for name, n in axes.items()])
+        return b"CDF\x02" + _integers(0) + lengths + _tags(tags) + _list(_VARIABLES, described)
+
+    starts = np.cumsum([len(header(sizes)), *sizes[:-1]], dtype=np.int64).tolist()
+    ends = dict(zip(variables, starts))
+
+    def append(file: BinaryIO, name: str, values: Any) -> None:
+        file.seek(ends[name])
+        ends[name] += file.write(np.asarray(values, ">" + variables[name].kind).tobytes())
+
+    with path.open("wb") as file:
+        file.write(header(starts))
+        yield lambda name, values: append(file, name, values)
+
+
+def _integers(*numbers: int) -> bytes:
+    return struct.pack(f">{len(numbers)}i", *numbers)
+
+
+def _text(text: str) -> bytes:
+    encoded = text.encode()
+    return _integers(len(encoded)) + encoded + bytes(-len(encoded) % 4)
+
+
+def _list(kind: int, members: Sequence[bytes]) -> bytes:
+    return _integers(kind if members else 0, len(members)) + b"".join(members)
+
+
+def _tags(tags: Mapping[str, str | int]) -> bytes:
+    def encoded(value: str | int) -> bytes:
+        if isinstance(value, str):
+            return _integers(_TEXT) + _text(value)
+        return _integers(_TYPES["i"], 1, value)
+
+    return _list(_TAGS, [_text(name) + encoded(value) for name, value in tags.items()])
+
+
+def write_ugrid(
+    path: Path,
+    mesh: Mesh,
+    crs: Crs | None,
+    times: Floats,
+    clock: TimeKind,
+    fields: Sequence[str],
+    maps: Iterable[Mapping[str, Floats]],
+) -> None:
+    """`maps` gives the values of the `fields` at the nodes, time after time."""
+    axes = {"node": len(mesh.nodes), "face": len(mesh.triangles), "corner": 3}
+    variables = {"mesh": Variable("i", (), _TOPOLOGY)}
+    # QGIS looks for the CRS on the coordinates, and other readers on the fields.
+    plane = {} if crs is None else {"units": "m", "grid_mapping": "crs"}
+    for axis in "xy":
+        name = f"projection_{axis}_coordinate"
+        variables[f"node_{axis}"] = Variable("d", ("node",), {"standard_name": name, **plane})
+    variables["face_nodes"] = Variable("i", ("face", "corner"), _FACES)
+    x, y = mesh.nodes.T
+    fixed: dict[str, ArrayLike] = {
+        "mesh": 0,
+        "node_x": x,
+        "node_y": y,
+        "face_nodes": mesh.triangles,
+    }
+
+    placed = {"mesh": "mesh", "location": "node", "coordinates": "node_x node_y"}
+    if crs is not None:
+        code = {"epsg": crs.epsg} if crs.epsg else {}
+        variables["crs"] = Variable("i", (), {"wkt": crs.wkt, "crs_wkt": crs.wkt, **code})
+        fixed["crs"], placed["grid_mapping"] = 0, "crs"
+    shape: tuple[str, ...] = ("node",)
+    if clock != "none":
+        shape, axes["time"], fixed["time"] = ("time", "node"), len(times), times
+        variables["time"] = Variable("d", ("time",), _TIME_TAGS[clock])
+    names = {title: title.replace(".", "_") for title in fields}
+    for title, name in names.items():
+        variables[name] = Variable("f", shape, {"long_name": title, **placed})
+
+    with create_netcdf(path, axes, variables, {"Conventions": "CF-1.8 UGRID-1.0"}) as append:
+        for name, values in fixed.items():
+            append(name, values)
+        for at_nodes in islice(maps, 1 if clock == "none" else None):
+            for title, name in names.items():
+                append(name, at_nodes[title])
+
+
+_TOPOLOGY: dict[str, str | int] = {
+    "cf_role": "mesh_topology",
+    "topology_dimension": 2,
+    "node_coordinates": "node_x node_y",
+    "face_node_connectivity": "face_nodes",
+}
+_FACES: dict[str, str | int] = {"cf_role": "face_node_connectivity", "start_index": 0}
+_TIME_TAGS = {
+    "date": {
+        "standard_name": "time",
+        "units": "days since 1970-01-01 00:00:00",
+        "calendar": "proleptic_gregorian",
+    },
+    "number": {"long_name": "time", "units": "1"},
+}

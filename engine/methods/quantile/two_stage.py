@@ -1,0 +1,177 @@
+"""The default: levels that are fitted to the errors of the median field on withheld values.
+
+A field that follows the data closely leaves residuals far smaller than its errors in gaps. Levels
+that were fitted to the values themselves would lie too close together there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...arrays import Floats, Mask
+from ...feedback import progress_range
+from ...field.problem import Problem
+from ...field.site_effects import BackgroundModel
+from ...observations import Layout
+from ...selection.holdout import LARGEST_NETWORK
+from ...selection.scores import Z95
+from ...selection.tuning import effective_sample_size
+from ...solve.system import LOOSE_TOL
+from .coefficients import sandwich_variances
+from .field import TunedField
+from .fit import Levels
+from .location_scale import Distribution, Frame
+from .median import Centre, Withheld
+from .pinball import Descent, Pinball, spread_of
+
+_CENTRAL = 0.1, 0.9  # levels beyond these borrow their patterns
+_OF_SIZE = 0.75  # the quantile of the errors' sizes that measures the spread
+_FAINT = 20.0
+_PER_BIN, _MOST_BINS = 25, 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """How one quantile of the errors varies, less any constant."""
+
+    field: Floats
+    beta: Floats
+    variances: Floats
+    unseen: Floats  # at each error, by a fit that did not see it
+
+
+def fit_levels(
+    centre: Centre,
+    problem: Problem,
+    background: BackgroundModel | None,
+    covariate_centre: Floats,
+    levels: Sequence[float],
+) -> tuple[Levels, Floats]:
+    """`problem` holds the withheld observations. Also gives their (levels, n) unseen quantiles."""
+    withheld = centre.withheld
+    folds = _folds(withheld, problem.data.layout)
+    with progress_range(0.0, 0.3):
+        frame, spread = _frame(centre, problem, folds, background)
+    errors = withheld.errors / spread
+    accident = _accidental_bias(errors, problem.data.layout)
+    errors -= accident
+    covariates = (problem.data.covariates - covariate_centre) / spread[:, None]
+
+    anchors = np.clip(levels, *_CENTRAL)
+    patterns = {}
+    for k, anchor in enumerate(np.unique(anchors)):
+        with progress_range(*0.3 + 0.7 * np.array([k, k + 1]) / len(np.unique(anchors))):
+            patterns[anchor] = _pattern(problem, folds, errors, covariates, anchor)
+
+    fields, beta, variances, unseen = [], [], [], []
+    for level, anchor in zip(levels, anchors):
+        pattern, stretch = (
+            patterns[anchor],
+            1.0 if level == anchor else ndtri(level) / ndtri(anchor),
+        )
+        rest = errors - stretch * pattern.unseen
+        fields.append(Distribution.of(rest).quantile(level) + stretch * pattern.field)
+        beta.append(centre.beta + stretch * pattern.beta)
+        variances.append(centre.variances + stretch**2 * pattern.variances)
+        beyond = [rest[fold] - Distribution.of(rest[~fold]).quantile(level) for fold in folds]
+        unseen.append(problem.data.value - spread * (_joined(folds, beyond) + accident))
+    parts = np.array(fields), np.array(beta), np.array(variances)
+    found = Levels(problem.model.time, *parts, covariate_centre, Distribution.of(errors), frame)
+    return found, np.sort(unseen, axis=0)
+
+
+def _folds(withheld: Withheld, layout: Layout) -> list[Mask]:
+    """Up to three. On a frame of pixels, all errors share one accident, so it stays whole."""
+    by_date = len(layout.sites) > LARGEST_NETWORK and len(np.unique(layout.date)) >= 3
+    third = np.unique(layout.date if by_date else withheld.fold, return_inverse=True)[1] % 3
+    return [third == fold for fold in np.unique(third)]
+
+
+def _faint(problem: Problem) -> Floats:
+    """A stiff θ: patterns in the errors are faint, and errors in one gap repeat each other."""
+    count = len(problem.data)
+    return _FAINT * count / effective_sample_size(count) * problem.model.prior_median
+
+
+def _frame(
+    centre: Centre, problem: Problem, folds: Sequence[Mask], background: BackgroundModel | None
+) -> tuple[Frame, Floats]:
+    """And the spread of each withheld value, by fits that did not see it."""
+    withheld = centre.withheld
+    # The floor keeps errors that happen to be tiny from deciding.
+    sizes = np.log(np.hypot(withheld.errors / withheld.spread, 0.2))
+    trend = _trend(withheld, sizes)
+    rest = sizes - np.interp(withheld.centre, *trend)
+    mean = float(np.quantile(rest, _OF_SIZE))
+    local = _faint_field(problem, folds, rest - mean, _OF_SIZE, background)
+    spread = withheld.spread * np.exp(sizes - _joined(folds, local.errors))
+    return Frame(centre.fit, trend, local.as_fit(mean)), spread
+
+
+def _trend(withheld: Withheld, sizes: Floats) -> Floats:
+    """The size of the errors at some heights of the centre, with more of them at both ends."""
+    count = int(np.clip(effective_sample_size(len(sizes)) / _PER_BIN, 1, _MOST_BINS))
+    ends = len(sizes) * (1 - np.cos(np.pi * np.arange(1, count) / count)) / 2
+    bins = np.split(np.argsort(withheld.centre), ends.astype(int))
+    return np.transpose(
+        [(np.median(withheld.centre[b]), np.quantile(sizes[b], _OF_SIZE)) for b in bins]
+    )
+
+
+def _pattern(
+    problem: Problem, folds: Sequence[Mask], errors: Floats, covariates: Floats, level: float
+) -> _Pattern:
+    errors = errors - np.quantile(errors, level)
+    beta: Floats = np.zeros(covariates.shape[1])
+    variances = beta
+    if len(beta):
+        descent = Descent(
+            problem.quick_system(np.ones(len(errors))), _loss(errors, level), covariates
+        )
+        descent.em(_faint(problem), errors, LOOSE_TOL / 6)
+        site = problem.data.layout.site
+        variances = sandwich_variances(descent, descent.residuals, site)
+        # An effect departs from that on the median only as far as the evidence is clear.
+        beta = descent.beta * _clarity(descent.beta, variances)
+    found = _faint_field(problem, folds, errors - covariates @ beta, level)
+    unseen = errors - _joined(folds, found.errors)
+    return _Pattern(found.descent.field, beta, variances, unseen)
+
+
+def _accidental_bias(errors: Floats, layout: Layout) -> float:
+    """The part of the errors' median that a few clouds or stations may have caused by chance."""
+    median = float(np.median(errors))
+    signs = np.sign(errors - median) * np.ptp(np.quantile(errors, [0.4, 0.6])) / 0.4 / len(errors)
+    variance = sum(np.sum(np.bincount(group, signs) ** 2) for group in (layout.site, layout.date))
+    return float(median * (1 - _clarity(median, float(variance))))
+
+
+def _clarity(estimate: Floats | float, variance: Floats | float) -> Floats:
+    """Zero for an estimate within its 95% interval about zero, and one for one far beyond it."""
+    return np.asarray(np.maximum(1 - Z95**2 * variance / (estimate**2 + 1e-300), 0))
+
+
+def _faint_field(
+    problem: Problem,
+    folds: Sequence[Mask],
+    values: Floats,
+    level: float,
+    background: BackgroundModel | None = None,
+) -> TunedField:
+    return TunedField(problem, folds, values, _loss(values, level), _faint(problem), background)
+
+
+def _loss(values: Floats, level: float) -> Pinball:
+    width = spread_of(values - np.median(values)) / 2
+    return Pinball(level, width, width)
+
+
+def _joined(folds: Sequence[Mask], errors: Sequence[Floats]) -> Floats:
+    whole = np.empty(len(folds[0]))
+    for fold, part in zip(folds, errors):
+        whole[fold] = part
+    return whole

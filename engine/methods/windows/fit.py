@@ -1,0 +1,87 @@
+"""The fits to the windows, joined into one."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Collection
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Arrays, Floats
+from ...feedback import raise_if_cancelled
+from ...fem.time import basis_on
+from ...field.surface import Surface
+from ...field.uncertainty import FieldVariance
+from ...geometry.mesh import Mesh
+from ...places import Places
+from ...solve.variance import Variances
+from ..smoothing import SmoothFit
+
+
+class WindowedFit:
+    """Across each of the `seams`, one window's columns fade smoothly into those of the next.
+
+    `pieces` has each window's arrays, as `window0.coefficients` and so on. They are read when they
+    are needed, and only two windows are held at a time.
+    """
+
+    def __init__(self, common: SmoothFit, seams: Floats, pieces: Arrays) -> None:
+        self._common, self._seams, self._pieces = common, seams, pieces
+        self._window = lru_cache(maxsize=2)(self._read_window)
+
+    @property
+    def withheld(self) -> tuple[Floats, Floats] | None:
+        return self._common.withheld
+
+    def evaluate(
+        self, places: Places, t: Floats, columns: Collection[str] | None = None
+    ) -> dict[str, Floats]:
+        """As `SmoothFit.evaluate` does."""
+        t = np.asarray(t, dtype=float)
+        t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
+        if not t.size or not len(self._seams):
+            return self._window(0).evaluate(places, t, columns)
+        # Whole in a window's own time, and in between on a seam.
+        steps = np.arange(len(self._seams) + 1).repeat(2)[1:-1]
+        position = np.interp(np.nan_to_num(t.ravel()), self._seams.ravel(), steps)
+        blended: dict[str, Floats] = {}
+        for window in np.unique([np.floor(position), np.ceil(position)]).astype(int).tolist():
+            raise_if_cancelled()
+            nearness = 1 - np.abs(position - window)
+            rows = nearness > 0
+            share = nearness[rows] ** 2 * (3 - 2 * nearness[rows])
+            some = places if t.ndim == 2 else places.subset(rows)
+            for name, values in self._window(window).evaluate(some, t[rows], columns).items():
+                column = blended.setdefault(name, np.zeros((len(t), *values.shape[1:])))
+                column[rows] += (share * values.T).T
+        return blended
+
+    def summary(self) -> dict[str, Any]:
+        return self._common.summary()
+
+    def to_arrays(self) -> Arrays:
+        pieces: Any = self._pieces
+        return ChainMap({**self._common.to_arrays(), "seams": self._seams}, pieces)
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> WindowedFit:
+        return cls(SmoothFit.from_arrays(arrays, mesh), arrays["seams"], arrays)
+
+    def _read_window(self, window: int) -> SmoothFit:
+        def stored(name: str) -> Floats:
+            return self._pieces[f"window{window}.{name}"]
+
+        common, coefficients = self._common, stored("coefficients")
+        variances = Variances(stored("node_variances"), stored("edge_variances"))
+        field, doubt = FieldVariance(stored("variance_times"), variances), common.uncertainty
+        no_echo = Surface(0.0, np.zeros(coefficients.shape), None)
+        return replace(
+            common,
+            time=basis_on(stored("knots")),
+            surface=replace(common.surface, coefficients=coefficients),
+            effects=replace(common.effects, echoes=(no_echo,) * len(common.beta)),
+            uncertainty=doubt and replace(doubt, field=field),
+        )
