@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
 
 from ..arrays import Floats, Geometry, Mask, Texts
 from ..geometry.crs import Crs
@@ -43,6 +45,12 @@ class Points:
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows left out, by cause
     units: str = ""
 
+    def subset(self, rows: Mask) -> Points:
+        arrays: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, covariates={k: v[rows] for k, v in self.covariates.items()}, **arrays)
+
 
 @dataclass(frozen=True)
 class Frames:
@@ -59,21 +67,11 @@ class Frames:
 
 
 @dataclass(frozen=True)
-class Areas:
-    """One entry for each measurement that holds for a polygon, at a time or over a period."""
+class Polygons(Points):
+    """Measurements that hold for polygons, at a time or over a period. x and y lie in each."""
 
-    name: str
-    polygons: Sequence[Geometry]
-    t: Floats
-    t_end: Floats | None
-    value: Floats
-    crs: Crs | None
-    clock: TimeKind
-    columns: ColumnNames = field(default_factory=ColumnNames)
-    weights: Floats | None = None
-    covariates: Mapping[str, Floats | Texts] = field(default_factory=dict)
-    dropped: Mapping[str, int] = field(default_factory=dict)
-    units: str = ""
+    polygons: Sequence[Geometry] = ()
+    t_end: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ The arithmetic never goes through the operating system, whose clock may begin in
 
 from __future__ import annotations
 
+import calendar
 import math
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, timezone
@@ -27,6 +28,16 @@ def from_datetime(moment: date) -> float:
         return float(moment.toordinal() - _EPOCH.toordinal())
     epoch = _EPOCH if moment.utcoffset() is None else _EPOCH.replace(tzinfo=timezone.utc)
     return (moment - epoch) / _DAY
+
+
+def months_after(t: float, months: int) -> float:
+    """The same day and hour of a later month, or of its last day. Infinite after the year 9999."""
+    moment = to_datetime(t)
+    year, month = divmod(12 * moment.year + moment.month - 1 + months, 12)
+    if year > 9999:
+        return math.inf
+    day = min(moment.day, calendar.monthrange(year, month + 1)[1])
+    return from_datetime(moment.replace(year=year, month=month + 1, day=day))
 
 
 def label_times(t: Iterable[float], clock: TimeKind) -> list[str]:

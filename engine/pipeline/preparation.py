@@ -11,9 +11,9 @@ from ..feedback import note, progress_range
 from ..geometry.areas import Areas as AreasOnMesh
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.projection import Projection
-from ..io.datasets import Areas, Frames, Points
+from ..io.datasets import Frames, Points, Polygons
 from ..io.gis import Features, Gis
-from ..io.reading import ReadOptions, read_areal
+from ..io.reading import ReadOptions
 from ..observations import Observations
 from .admission import (
     check_count,
@@ -29,7 +29,7 @@ from .extremes import warn_of_extremes
 from .frames import PixelTable, spread_dates, values_at_pixels
 from .limits import MAX_PIXELS
 from .options import MeshOptions, OutputOptions, Source, StudyOptions, WindowOptions
-from .physics.areas import Parcels, areal_observations, as_points, opened
+from .physics.areas import Parcels, areal_observations, as_points
 from .physics.cycles import PERIODS, Cycle, in_one_cycle
 from .physics.means import NamedRegions
 from .physics.medium import Medium
@@ -54,13 +54,13 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
         if outline is not None:
             _check_pixels(*outline, settings)
         source, units = _read(data, settings, gis)
-        if isinstance(source, Points) and source.crs is None:
+        if type(source) is Points and source.crs is None:
             layer = settings[StudyOptions].mesh if domain is None else domain
             source = surveyor.with_domains_crs(source, layer)
     with progress_range(0.3, 1.0):
         if isinstance(source, Frames):
             study = _study_of_frames(source, outline, settings, surveyor)
-        elif isinstance(source, Areas):
+        elif isinstance(source, Polygons):
             study = _study_of_areas(source, outline, settings, surveyor)
         else:
             study = _study_of_points(source, outline, settings, surveyor)
@@ -76,20 +76,15 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study
     return study
 
 
-def _read(
-    data: Source, settings: Settings, gis: Gis
-) -> tuple[Points | Frames | Areas, UnitColumn | None]:
-    options = settings[ReadOptions]
-    data, areal = opened(data, options, gis)
-    if areal and SpanOptions not in settings:
+def _read(data: Source, settings: Settings, gis: Gis) -> tuple[Points | Frames, UnitColumn | None]:
+    source, units = read_with_units(data, settings.given.get("unit"), settings[ReadOptions], gis)
+    if isinstance(source, Polygons) and SpanOptions not in settings:
         raise InputError(
             "The data are polygons, which only smooth takes. Use that, or give the data as points."
         )
-    if areal:
-        return read_areal(data, options, gis), None
-    if _spans(settings).totals != "none":
+    if not isinstance(source, Polygons) and _spans(settings).totals != "none":
         raise InputError("--totals is for values of polygons, and the data have none. Omit it.")
-    return read_with_units(data, settings.given.get("unit"), options, gis)
+    return source, units
 
 
 def _spans(settings: Settings) -> SpanOptions:
@@ -115,7 +110,7 @@ def _with_physics(study: Study, settings: Settings, surveyor: Surveyor) -> Study
 
 
 def _study_of_areas(
-    areas: Areas, outline: Outline | None, settings: Settings, surveyor: Surveyor
+    areas: Polygons, outline: Outline | None, settings: Settings, surveyor: Surveyor
 ) -> Study:
     gis, options, parcels = surveyor.gis, settings[StudyOptions], Parcels.of(areas)
     if options.covariate_rasters:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
 import math
 import re
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..feedback import note
 from ..io.datasets import TimeKind
-from ..io.dates import from_datetime, label_times, parse_time, to_datetime
+from ..io.dates import from_datetime, label_times, months_after, parse_time, to_datetime
 from ..observations import YEAR, Layout
 from .limits import MAX_MAPS
 from .options import OutputOptions
@@ -80,7 +79,7 @@ class Step:
         if self.unit not in _MONTHS:
             return start + self.length * np.arange(count, dtype=float)
         months = int(self.count) * _MONTHS[self.unit]
-        times = np.array([_months_later(start, months * k) for k in range(count + 1)])
+        times = np.array([months_after(start, months * k) for k in range(count + 1)])
         return times[times <= end]
 
     def first_after(self, time: float) -> float:
@@ -90,7 +89,7 @@ class Step:
             return math.ceil(time / unit - 1e-6) * unit
         day = to_datetime(time).date().replace(day=1)
         first = from_datetime(day.replace(month=1) if self.unit == "year" else day)
-        return first if first >= time else _months_later(first, _MONTHS[self.unit])
+        return first if first >= time else months_after(first, _MONTHS[self.unit])
 
 
 def choose_times(
@@ -164,15 +163,6 @@ def _fitting_step(layout: Layout, clock: TimeKind) -> Step:
     else:
         steps = [Step(lead * 10.0 ** math.floor(math.log10(wanted))) for lead in (1, 2, 5, 10)]
     return min(steps, key=lambda step: abs(math.log(step.length / wanted)))
-
-
-def _months_later(time: float, months: int) -> float:
-    moment = to_datetime(time)
-    year, month = divmod(12 * moment.year + moment.month - 1 + months, 12)
-    if year > 9999:
-        return math.inf
-    day = min(moment.day, calendar.monthrange(year, month + 1)[1])
-    return from_datetime(moment.replace(year=year, month=month + 1, day=day))
 
 
 def _span(times: Floats, clock: TimeKind) -> str:

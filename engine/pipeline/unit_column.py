@@ -12,7 +12,7 @@ from ..feedback import warn
 from ..io.datasets import Frames, Points
 from ..io.gis import Gis
 from ..io.reading import ReadOptions, read_data
-from ..io.reading.records import categories
+from ..io.reading.measurements import categories
 from ..io.reading.sources import read_table
 from ..io.reading.table import listed
 from ..methods.fpca.units import CALENDAR, KINDS, unit_names

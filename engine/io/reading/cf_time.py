@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...feedback import note
-from ..dates import from_datetime
+from ..dates import from_datetime, months_after
 
 _UNITS = re.compile(
     r"\s*([a-z]+?)s?\s+since\s+(\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?"
@@ -70,12 +70,6 @@ def real_dates(moments: Sequence[tuple[int, int, float]], calendar_name: str) ->
     )
 
 
-def months_after(year: int, month: int, day: int, months: int) -> float:
-    """The same day of a later month, or that month's last."""
-    year, month = divmod(12 * year + month - 1 + months, 12)
-    return from_datetime(date(year, month + 1, min(day, calendar.monthrange(year, month + 1)[1])))
-
-
 def _decoded(counts: Floats, units: re.Match[str], kind: str) -> Floats:
     year, month, day = (int(units[i] or 1) for i in (2, 3, 4))
     hour, minute, second, zone_hour, zone_minute = (float(units[i] or 0) for i in (5, 6, 7, 9, 10))
@@ -83,11 +77,9 @@ def _decoded(counts: Floats, units: re.Match[str], kind: str) -> Floats:
     clock = (3600 * hour + 60 * (minute - zone) + second) / 86_400
     if units[1] in _MONTHS:
         whole, part = np.divmod(counts * _MONTHS[units[1]] + 1e-9, 1)
-        start, end = (
-            np.array([months_after(year, month, day, int(n) + k) for n in whole]) for k in (0, 1)
-        )
-        real = start + np.floor(part * (end - start)) + clock
-        return _checked(real)
+        first = from_datetime(date(year, month, day))
+        start, end = (np.array([months_after(first, int(n) + k) for n in whole]) for k in (0, 1))
+        return _checked(start + np.floor(part * (end - start)) + clock)
     days = counts * {**_SECONDS, **_FRACTIONS}[units[1]] / 86_400 + clock
     if kind in _MODEL_CALENDARS:
         starts = np.cumsum([0, *_MODEL_CALENDARS[kind]])

@@ -12,8 +12,8 @@ from ...errors import InputError
 from ...geometry.crs import Crs
 from ..datasets import Frames, Points
 from ..gis import Gis
+from .measurements import read_measurements
 from .options import ReadOptions
-from .points import read_points
 from .rasters import read_frames, sample_file
 from .sources import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Source, existing_path, is_path, read_table
 from .xarray import read_labelled
@@ -27,7 +27,7 @@ _SUBDATASET = re.compile(r"(NETCDF|HDF\w+|GPKG|GTIFF_DIR):", re.IGNORECASE)
 
 
 def read_data(source: Source, options: ReadOptions, gis: Gis) -> Points | Frames:
-    """Read a table, a point layer, a raster, a folder or list of rasters, or an xarray object."""
+    """Read a table, a layer, a raster, a folder or list of rasters, or an xarray object."""
     if hasattr(source, "dims") and hasattr(source, "coords"):
         return read_labelled(source, options, gis)
     if isinstance(source, (list, tuple)):
@@ -44,7 +44,7 @@ def read_data(source: Source, options: ReadOptions, gis: Gis) -> Points | Frames
             return read_frames(_rasters_in(path), path.resolve().name, options, gis)
         if _is_raster(path, gis):
             return read_frames([str(path)], path.name, options, gis)
-    return read_points(read_table(source, options, gis), options, gis)
+    return read_measurements(read_table(source, options, gis), options, gis)
 
 
 def sample_raster(source: Source, x: Floats, y: Floats, crs: Crs | None, gis: Gis) -> Floats:

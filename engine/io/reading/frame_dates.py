@@ -10,8 +10,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ..datasets import TimeKind
-from ..dates import parse_time, to_datetime
-from .cf_time import months_after
+from ..dates import months_after, parse_time
 from .numbers import is_number
 from .options import ReadOptions
 from .table import Column, Table
@@ -97,10 +96,8 @@ def stepped_dates(count: int, options: ReadOptions) -> tuple[Floats, TimeKind]:
     if size > 0 and unit in _DAYS:
         return start + np.arange(count) * size * _DAYS[unit], "date"
     if size > 0 and size.is_integer() and unit in _MONTHS:
-        day = to_datetime(start)
-        months = range(0, count * int(size) * _MONTHS[unit], int(size) * _MONTHS[unit])
-        days = [months_after(day.year, day.month, day.day, month) for month in months]
-        return np.array(days) + start % 1, "date"
+        months = int(size) * _MONTHS[unit]
+        return np.array([months_after(start, k * months) for k in range(count)]), "date"
     raise InputError(
         f"--date-step '{options.date_step}' is not known. Write it as '8 days', '6 hours', "
         "'1 month' or '1 year'."

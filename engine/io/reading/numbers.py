@@ -99,7 +99,7 @@ def for_places_and_times(options: ReadOptions) -> ReadOptions:
     return replace(options, nodata=tuple(codes))
 
 
-def read_measurements(column: Column, table: Table, options: ReadOptions) -> Numbers:
+def read_strictly(column: Column, table: Table, options: ReadOptions) -> Numbers:
     """Numbers of which none may be in doubt."""
     numbers = read_numbers(column, table, options)
     if numbers.unreadable.any():

@@ -13,9 +13,9 @@ from ..datasets import ColumnNames, Queries, TimeKind
 from ..gis import Gis
 from . import coordinates, roles
 from .coordinates import Coordinates
+from .measurements import categories
 from .numbers import is_numeric, read_numbers
 from .options import ReadOptions
-from .records import categories
 from .rows import Sieve
 from .sources import Source, read_table
 from .table import Table, as_text, listed

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError
+from ..datasets import ColumnNames
+from ..gis import Features
 from . import names
 from .names import Spellings
 from .numbers import is_number, is_numeric, readings
@@ -14,6 +18,23 @@ from .options import ReadOptions, is_none
 from .table import Cell, Column, Table, as_text, is_missing, listed
 from .times import is_date
 from .written_dates import month_number
+
+
+def guess_columns(features: Features) -> ColumnNames:
+    """The columns that a run would choose, as far as they are evident. A few rows are enough."""
+    table = Table.of_features(features)
+    found = ColumnNames()
+    if table.geometries is None:
+        with suppress(InputError):
+            x, y = place_columns(table, None, None)
+            found = ColumnNames(x.name, y.name)
+    with suppress(InputError):
+        found = replace(found, time=tuple(c.name for c in time_columns(table, None)))
+    station = station_column(table, None)
+    with suppress(InputError):
+        taken = [found.x or "", found.y or "", *found.time]
+        found = replace(found, value=value_column(table, None, taken).name)
+    return replace(found, station=station.name if station else None)
 
 
 def place_columns(

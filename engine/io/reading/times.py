@@ -155,13 +155,14 @@ def read_times(
     return Times(first, "date", unreadable, second if (second > first).any() else None)
 
 
-def unreadable_time(column: Column, times: Times) -> InputError:
-    kind = "a number, as the other times are" if times.clock == "number" else "a date"
-    return InputError(
-        f"{column.cite(int(np.argmax(times.unreadable)))} cannot be read as {kind} (rows like it: "
-        f"{times.unreadable.sum():,}). Write it as 2020-01-31 or 2020-01-31 14:00, "
-        "or give its pattern with --date-format, such as %d/%m/%Y."
-    )
+def refuse_unreadable(column: Column, clock: TimeKind, rows: Mask) -> None:
+    if rows.any():
+        kind = "a number, as the other times are" if clock == "number" else "a date"
+        raise InputError(
+            f"{column.cite(int(np.argmax(rows)))} cannot be read as {kind} (rows like it: "
+            f"{rows.sum():,}). Write it as 2020-01-31 or 2020-01-31 14:00, "
+            "or give its pattern with --date-format, such as %d/%m/%Y."
+        )
 
 
 def is_date(cell: Cell) -> bool:

@@ -17,11 +17,11 @@ from .table import Column, Table, listed
 from .written_dates import read_date
 
 
-def lengthened(table: Table, options: ReadOptions) -> Table | None:
-    """The table with a row for each place and date, or None if its header holds no dates."""
+def long_form(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """The table with a row for each place and date, and the options that name its columns."""
     timed = any(c.sample() for c in table.columns if c.name.lower() in ("time", "date"))
-    if timed or table.find(options.value or "value"):
-        return None
+    if timed or options.time is not None or table.find(options.value or "value"):
+        return table, options
     series: dict[str, list[tuple[str, Column]]] = defaultdict(list)
     for column in table.columns:
         if split := _prefix_and_date(column.name, options.date_format):
@@ -29,7 +29,7 @@ def lengthened(table: Table, options: ReadOptions) -> Table | None:
     dated = {column for members in series.values() for _, column in members}
     found = [prefix for prefix, members in series.items() if len(members) > 1]
     if not found:
-        return None
+        return table, options
     found = [p for p in found if p.casefold() == (options.value or "").casefold()] or found
     if len(found) > 1:
         raise InputError(
@@ -45,7 +45,8 @@ def lengthened(table: Table, options: ReadOptions) -> Table | None:
     cells = (column.cells[i] for column in columns for i in column.index)
     value = Column.of(options.value or "value", cells, long.lines, table.name)
     kept = [column for column in long.columns if column.name not in (time.name, value.name)]
-    return replace(long, columns=[*kept, time, value])
+    named = replace(options, time=time.name, value=value.name)
+    return replace(long, columns=[*kept, time, value]), named
 
 
 def _prefix_and_date(name: str, date_format: str | None) -> tuple[str, str] | None:

@@ -11,7 +11,7 @@ from shorefield.engine.io.gis import Features
 from shorefield.engine.io.reading import (
     ReadOptions,
     guess_columns,
-    read_areal,
+    read_data,
     read_features,
     swap_hint,
 )
@@ -146,17 +146,16 @@ def test_one_of_several_layers_must_be_chosen(layer, read, refusal):
     assert places(read(path.with_name("data.gpkg|layername=new"))) == [(3, 4)]
 
 
-def test_polygons_are_areas_and_no_points(layer, refusal, gis):
+def test_a_layer_of_polygons_is_read_as_polygons(layer, gis):
     path = layer([mapping(box(0, 0, 1, 1)), None])
-    assert "is a Polygon, not a point" in refusal(path)
-    areas = read_areal(path, ReadOptions(), gis)
+    areas = read_data(path, ReadOptions(), gis)
     assert ([p.area for p in areas.polygons], areas.dropped) == ([1], {"no place": 1})
     assert (areas.t.tolist(), areas.t_end, areas.value.tolist()) == ([18266], None, [0.5])
 
 
 def test_areas_with_periods(gis):
     columns = {"start": ["2020-01-05"], "end": ["2020-02-17"], "waste": [3]}
-    areas = read_areal(Features("towns", [box(0, 0, 1, 1)], columns, None), ReadOptions(), gis)
+    areas = read_data(Features("towns", [box(0, 0, 1, 1)], columns, None), ReadOptions(), gis)
     np.testing.assert_array_equal([areas.t, areas.t_end, areas.value], [[18266], [18309], [3]])
 
 

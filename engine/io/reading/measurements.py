@@ -1,42 +1,133 @@
-"""What each row of a table says apart from its place."""
+"""Measurements from a table or a layer: at points, or over polygons."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import InputError
 from ...feedback import note, warn
-from ..datasets import ColumnNames, TimeKind
-from . import names, roles
-from .numbers import Nodata, is_numeric, read_measurements
+from ...geometry.crs import Crs, Projector
+from ..datasets import ColumnNames, Points, Polygons, TimeKind
+from . import coordinates, names, roles
+from .numbers import Nodata, is_numeric, read_strictly
 from .options import ReadOptions
-from .rows import Sieve, seen_before, sift_repeats, stray_dates
+from .rows import Sieve, seen_before, selected, sift_repeats, stray_dates
 from .table import Column, Table, is_missing, listed
-from .times import Times, read_times, unreadable_time
+from .times import read_times, refuse_unreadable
+from .wide import long_form
+
+_POLYGONS = ("Polygon", "MultiPolygon")
 
 
-@dataclass(frozen=True)
-class Records:
-    """One entry for each row of the table, kept or not."""
+def read_measurements(table: Table, options: ReadOptions, projector: Projector) -> Points:
+    """`Polygons` if the rows' geometries are polygons, and no columns of places are named."""
+    table = coordinates.with_written_geometries(table.without_blank_rows())
+    if not len(table):
+        raise InputError(f"{table.name} has no rows. Check the file, and any filter or selection.")
+    table, options = long_form(selected(table, options), options)
+    if table.geometries is None or options.x is not None or options.y is not None:
+        x, y, crs, columns = _written_places(table, options, projector)
+        return _at_points(table, x, y, crs, columns, options)
+    crs = coordinates.chosen_crs(table.crs, table.name, options, projector)
+    first = next((g for g in table.geometries if g is not None and not g.is_empty), None)
+    if first is not None and first.geom_type in _POLYGONS:
+        return _over_polygons(table, crs, options)
+    place, rows = coordinates.of_geometries(table)
+    if len(rows) > len(table):
+        note(f"Each point of a multipoint in {table.name} is given the value of its row.")
+        table = table.take(rows)
+    return _at_points(table, place.x, place.y, crs, ColumnNames(), options)
 
-    t: Floats
-    clock: TimeKind
-    value: Floats
-    units: str
-    columns: ColumnNames
-    station: Texts | None
-    weights: Floats | None
-    covariates: dict[str, Floats | Texts]
+
+def _written_places(
+    table: Table, options: ReadOptions, projector: Projector
+) -> tuple[Floats, Floats, Crs | None, ColumnNames]:
+    crs = coordinates.chosen_crs(None, table.name, options, projector)
+    projected = options.cartesian or (crs is not None and not crs.geographic)
+    x, y = roles.place_columns(table, options.x, options.y, projected=projected)
+    if options.x is None or options.y is None:
+        note(f"Coordinates of {table.name}: '{x.name}' and '{y.name}'.")
+    place = coordinates.of_columns(x, y, table, options)
+    if place.unreadable.any():
+        row = int(np.argmax(place.unreadable))
+        raise InputError(
+            f"{(x if np.isnan(place.x[row]) else y).cite(row)} is not a coordinate. "
+            "Correct it, or name it with --nodata to leave such rows out."
+        )
+    if options.crs is None:
+        degrees = coordinates.in_degrees(x, y)
+        crs = coordinates.assume_wgs84(table.name, projector) if degrees else table.crs
+    else:
+        coordinates.check_given_crs(crs, x, y, place)
+    return place.x, place.y, crs, ColumnNames(x.name, y.name)
 
 
-def read_records(
-    table: Table, site: Ints, taken: Sequence[str], options: ReadOptions, sieve: Sieve
-) -> Records:
-    """`site` numbers the distinct places. The columns in `taken` have a role already."""
+def _at_points(
+    table: Table, x: Floats, y: Floats, crs: Crs | None, columns: ColumnNames, options: ReadOptions
+) -> Points:
+    sieve = Sieve(table)
+    sieve.drop(~np.isfinite(x + y), "no place")
+    if crs is not None and crs.geographic:
+        coordinates.check_degrees(x, y, table.name)
+        sieve.drop(coordinates.off_the_globe(x, y), "a place off the globe")
+        sieve.drop(coordinates.at_null_island(x, y), "the place 0, 0")
+    site = np.unique(np.nan_to_num(x + 1j * y), return_inverse=True)[1]
+    taken = [name for name in (columns.x, columns.y) if name]
+    rows = _every_row(table, x, y, crs, site, taken, options, sieve)
+    sieve.report()
+    columns = replace(rows.columns, x=columns.x, y=columns.y)
+    return replace(rows.subset(sieve.kept), columns=columns, dropped=sieve.dropped)
+
+
+def _over_polygons(table: Table, crs: Crs | None, options: ReadOptions) -> Polygons:
+    shapes = [None if g is None or g.is_empty else g for g in table.geometries or ()]
+    if any(shape is not None and shape.geom_type not in _POLYGONS for shape in shapes):
+        raise InputError(f"{table.name} is not a layer of polygons. Give one polygon for each row.")
+    sieve = Sieve(table)
+    sieve.drop(np.array([shape is None for shape in shapes]), "no place")
+    site = Column.of("", (g and g.wkb for g in shapes), table.lines, table.name).index
+    distinct = (shapes[row] for row in np.unique(site, return_index=True)[1])
+    inner = [g.representative_point().coords[0][:2] if g else (np.nan, np.nan) for g in distinct]
+    x, y = np.array(inner)[site].T
+
+    starts = names.START.among(table.header)
+    ends = names.END.among([column.name for column in table.columns if column.sample()])
+    end = table.find(ends[0]) if len(ends) == 1 else None
+    if end is not None and len(starts) == 1:
+        options = replace(options, time=options.time or starts[0])
+    rows = _every_row(table, x, y, crs, site, [end.name] if end else [], options, sieve)
+    t_end = None
+    if end is not None and rows.clock != "none":
+        times = read_times(end, table, options, rows.clock)
+        refuse_unreadable(end, times.clock, times.unreadable)
+        if (early := times.values < rows.t).any():
+            raise InputError(
+                f"{end.cite(int(np.argmax(early)))} ends a period before it starts. "
+                "Correct the row."
+            )
+        sieve.drop(np.isnan(times.values), "no end time")
+        t_end = times.values[sieve.kept]
+    sieve.report()
+    kept = replace(rows.subset(sieve.kept), station=None, dropped=sieve.dropped)
+    polygons = [shapes[row] for row in np.flatnonzero(sieve.kept)]
+    return Polygons(**vars(kept), polygons=polygons, t_end=t_end)
+
+
+def _every_row(
+    table: Table,
+    x: Floats,
+    y: Floats,
+    crs: Crs | None,
+    site: Ints,
+    taken: Sequence[str],
+    options: ReadOptions,
+    sieve: Sieve,
+) -> Points:
+    """Kept or not. `site` numbers the distinct places. The columns in `taken` have a role."""
     taken = [*taken, *roles.claimed(table, options)]
     time = roles.time_columns(table, options.time, taken)
     taken += [column.name for column in time]
@@ -74,7 +165,20 @@ def read_records(
     sift_repeats(table, site, t, clock, named, options, sieve)
     if clock == "none":
         columns = ColumnNames(value=columns.value, station=columns.station)
-    return Records(t, clock, values, value.units, columns, stations, weights, covariates)
+    return Points(
+        table.name,
+        x,
+        y,
+        t,
+        values,
+        crs,
+        clock,
+        columns,
+        stations,
+        weights,
+        covariates,
+        units=value.units,
+    )
 
 
 def categories(column: Column, options: ReadOptions) -> Texts:
@@ -133,7 +237,7 @@ def _check_stations(station: Column, site: Ints) -> None:
 def _measured(
     column: Column, table: Table, options: ReadOptions, sieve: Sieve, cause: str
 ) -> Floats:
-    numbers = read_measurements(column, table, options)
+    numbers = read_strictly(column, table, options)
     sieve.drop(numbers.named, f"'{column.name}' named by --nodata")
     sieve.drop(np.isnan(numbers.values), cause)
     return numbers.values
@@ -169,10 +273,7 @@ def _times(
     if times.clock == "none":
         note(f"The column '{column.name}' is empty, so {table.name} gives one map.")
         return np.zeros(len(table)), "none"
-    if (times.unreadable & sieve.kept).any():
-        raise unreadable_time(
-            column, Times(times.values, times.clock, times.unreadable & sieve.kept)
-        )
+    refuse_unreadable(column, times.clock, times.unreadable & sieve.kept)
     t = times.values
     if times.repeated is not None:
         # The order of the rows tells the two apart, and a logger may list the newest first.
