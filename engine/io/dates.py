@@ -10,11 +10,21 @@ import math
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, timezone
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
 from ..errors import InputError
 from .datasets import TimeKind
 
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1)
+
+# The units of time, in the singular.
+SECONDS: dict[str, float] = {"week": 604_800, "day": 86_400, "d": 86_400, "hour": 3600, "hr": 3600}
+SECONDS |= {"h": 3600, "minute": 60, "min": 60, "second": 1, "sec": 1, "s": 1}
+SECONDS |= {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+MONTHS = {"month": 1, "year": 12}
 
 
 def to_datetime(t: float) -> datetime:
@@ -28,6 +38,12 @@ def from_datetime(moment: date) -> float:
         return float(moment.toordinal() - _EPOCH.toordinal())
     epoch = _EPOCH if moment.utcoffset() is None else _EPOCH.replace(tzinfo=timezone.utc)
     return (moment - epoch) / _DAY
+
+
+def from_datetime64(moments: ArrayLike) -> Floats:
+    since_1970 = np.asarray(moments, "datetime64[ms]") - np.datetime64(_EPOCH)
+    days: Floats = since_1970 / np.timedelta64(1, "D")
+    return days
 
 
 def months_after(t: float, months: int) -> float:

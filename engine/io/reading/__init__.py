@@ -1,11 +1,10 @@
 """Readers of data, domains and query points."""
 
 from .coordinates import swap_hint
-from .data import read_data, sample_raster
 from .options import ReadOptions
 from .queries import read_queries
 from .roles import guess_columns
-from .sources import read_features
+from .sources import read_data, read_features, sample_raster
 
 __all__ = [
     "ReadOptions",

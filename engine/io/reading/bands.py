@@ -1,4 +1,4 @@
-"""A raster's bands as plain numbers: scaled, with NaN where they are missing."""
+"""A raster's bands as plain numbers, NaN where they are missing, and their values at points."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...feedback import raise_if_cancelled
 from ...geometry.crs import Crs, Projector
 from ...geometry.grid import Grid
-from ..gis import Band, Gis, RasterFile
+from ..gis import Band, Gis
 from .numbers import Nodata, find_sentinel, sentinel_error
 
 _BLOCK_CELLS = 8_000_000  # read at one opening of a file
@@ -31,10 +31,6 @@ class Raster:
     tags: Mapping[str, str]
     in_degrees: bool = False  # by the names or units of its axes, whatever CRS it states
     turn: tuple[int, int] | None = None  # if stored transposed: the ways of the rows and columns
-
-    @classmethod
-    def of(cls, file: RasterFile, source: str, name: str) -> Raster:
-        return cls(source, name, file.grid, file.bands, file.tags)
 
     def upright(self, stored: NDArray[Any]) -> NDArray[Any]:
         return stored if self.turn is None else stored.T[:: self.turn[0], :: self.turn[1]]

@@ -12,17 +12,13 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...feedback import note
-from ..dates import from_datetime, months_after
+from ..dates import MONTHS, SECONDS, from_datetime, months_after
 
 _UNITS = re.compile(
     r"\s*([a-z]+?)s?\s+since\s+(\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?"
     r"(?:[t\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
     r"\s*(?:z|utc|gmt)?\s*(?:([+-]?)(\d\d?):?(\d\d)?)?\s*"
 )
-_SECONDS = {"day": 86_400, "d": 86_400, "hour": 3600, "hr": 3600, "h": 3600, "minute": 60}
-_SECONDS |= {"min": 60, "second": 1, "sec": 1, "s": 1, "week": 604_800}
-_FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
-_MONTHS = {"month": 1, "year": 12}
 _COMMON_YEAR = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _LEAP_YEAR = (31, 29, *_COMMON_YEAR[2:])
 _MODEL_CALENDARS = {
@@ -75,12 +71,12 @@ def _decoded(counts: Floats, units: re.Match[str], kind: str) -> Floats:
     hour, minute, second, zone_hour, zone_minute = (float(units[i] or 0) for i in (5, 6, 7, 9, 10))
     zone = (60 * zone_hour + zone_minute) * (-1 if units[8] == "-" else 1)
     clock = (3600 * hour + 60 * (minute - zone) + second) / 86_400
-    if units[1] in _MONTHS:
-        whole, part = np.divmod(counts * _MONTHS[units[1]] + 1e-9, 1)
+    if units[1] in MONTHS:
+        whole, part = np.divmod(counts * MONTHS[units[1]] + 1e-9, 1)
         first = from_datetime(date(year, month, day))
         start, end = (np.array([months_after(first, int(n) + k) for n in whole]) for k in (0, 1))
         return _checked(start + np.floor(part * (end - start)) + clock)
-    days = counts * {**_SECONDS, **_FRACTIONS}[units[1]] / 86_400 + clock
+    days = counts * SECONDS[units[1]] / 86_400 + clock
     if kind in _MODEL_CALENDARS:
         starts = np.cumsum([0, *_MODEL_CALENDARS[kind]])
         years, into_year = np.divmod(starts[month - 1] + day - 1 + days, starts[-1])

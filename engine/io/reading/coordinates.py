@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import shapely.errors
@@ -29,19 +29,15 @@ _ANGLE = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Coordinates:
-    x: Floats  # NaN where a row has no place
-    y: Floats
-    unreadable: Mask
-
-
-def of_columns(x: Column, y: Column, table: Table, options: ReadOptions) -> Coordinates:
+def from_columns(
+    x: Column, y: Column, table: Table, options: ReadOptions
+) -> tuple[Floats, Floats, Mask]:
+    """x and y, NaN where a row has no place, and the rows where one is written but unreadable."""
     east, north = _axis(x, "EW", table, options), _axis(y, "NS", table, options)
-    return Coordinates(east[0], north[0], east[1] | north[1])
+    return east[0], north[0], east[1] | north[1]
 
 
-def of_geometries(table: Table) -> tuple[Coordinates, Ints]:
+def from_geometries(table: Table) -> tuple[Floats, Floats, Ints]:
     """The points of a layer without Z and M, and the row of each: a multipoint has several."""
     points: list[tuple[int, float, float]] = []
     for row, geometry in enumerate(table.geometries or ()):
@@ -55,7 +51,7 @@ def of_geometries(table: Table) -> tuple[Coordinates, Ints]:
             )
         points += [(row, part.x, part.y) for part in parts] or [(row, math.nan, math.nan)]
     rows, x, y = np.array(points, float).reshape(-1, 3).T
-    return Coordinates(x, y, np.zeros(len(x), bool)), rows.astype(np.intp)
+    return x, y, rows.astype(np.intp)
 
 
 def with_written_geometries(table: Table) -> Table:
@@ -92,11 +88,11 @@ def in_degrees(*columns: Column) -> bool:
     return all(names.LONGITUDE.match(c.name) or names.LATITUDE.match(c.name) for c in columns)
 
 
-def check_given_crs(crs: Crs | None, x: Column, y: Column, place: Coordinates) -> None:
+def check_given_crs(crs: Crs | None, x: Column, y: Column, east: Floats, north: Floats) -> None:
     """--crs is easily taken for that of the maps, which would turn degrees into metres."""
     if crs is None or crs.geographic or not in_degrees(x, y):
         return
-    if not off_the_globe(place.x, place.y).any() and np.isfinite(place.x + place.y).any():
+    if not off_the_globe(east, north).any() and np.isfinite(east + north).any():
         raise InputError(
             f"'{x.name}' and '{y.name}' in {x.source} hold degrees, but --crs says that they are "
             f"in {crs.name}. Leave --crs out: it describes the data, not the maps."

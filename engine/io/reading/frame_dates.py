@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ..datasets import TimeKind
-from ..dates import months_after, parse_time
+from ..dates import MONTHS, SECONDS, months_after, parse_time
 from .numbers import is_number
 from .options import ReadOptions
 from .table import Column, Table
@@ -44,9 +44,6 @@ _DATE_TAGS = (
     "date_acquired start_date start_time time_coverage_start rangebeginningdate system:time_start"
 )
 _STEP = re.compile(r"(\d+(?:\.\d+)?)?\s*([a-z]+?)s?")
-_DAYS = {"second": 1 / 86_400, "minute": 1 / 1440, "min": 1 / 1440, "hour": 1 / 24, "h": 1 / 24}
-_DAYS |= {"day": 1, "d": 1, "week": 7}
-_MONTHS = {"month": 1, "year": 12}
 
 
 def dates_in(
@@ -62,7 +59,7 @@ def dates_in(
     found = []
     for texts in candidates:
         lines = np.arange(1, len(labels) + 1)
-        column = Column.of("name", texts, lines, source)
+        column = Column.from_cells("name", texts, lines, source)
         times = read_times(column, Table(source, [column], lines), options)
         if np.isfinite(times.values).all():
             found.append((times.values, times.clock))
@@ -93,10 +90,10 @@ def stepped_dates(count: int, options: ReadOptions) -> tuple[Floats, TimeKind]:
     start = parse_time(first, "date")
     found = _STEP.fullmatch(step or "day")
     size, unit = (float(found[1] or 1), found[2]) if found else (0.0, "")
-    if size > 0 and unit in _DAYS:
-        return start + np.arange(count) * size * _DAYS[unit], "date"
-    if size > 0 and size.is_integer() and unit in _MONTHS:
-        months = int(size) * _MONTHS[unit]
+    if size > 0 and unit in SECONDS:
+        return start + np.arange(count) * size * (SECONDS[unit] / 86_400), "date"
+    if size > 0 and size.is_integer() and unit in MONTHS:
+        months = int(size) * MONTHS[unit]
         return np.array([months_after(start, k * months) for k in range(count)]), "date"
     raise InputError(
         f"--date-step '{options.date_step}' is not known. Write it as '8 days', '6 hours', "

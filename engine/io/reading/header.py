@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...feedback import note, raise_if_cancelled, warn
 from .names import names_a_place, units_in
 from .numbers import is_number
-from .table import Cell, Codes, Column, Table, as_text, is_missing
+from .table import Cell, Column, ColumnBuilder, Table, as_text, is_missing
 
 Row = Sequence[Cell]
 Rows = Iterator[tuple[int, Row]]  # each with its number in the file
@@ -74,7 +74,7 @@ def _transposed(
     """The line and the width of each row, and the columns. `strict` refuses unnamed cells."""
     lines: list[int] = []
     widths: list[int] = []
-    codes = [Codes() for _ in header]
+    codes = [ColumnBuilder() for _ in header]
     # Batches this small stay in the cache, and die before the garbage collector looks at them.
     while batch := list(islice(rows, 256)):
         raise_if_cancelled()

@@ -15,7 +15,7 @@ from ..datasets import ColumnNames, Points, Polygons, TimeKind
 from . import coordinates, names, roles
 from .numbers import Nodata, is_numeric, read_strictly
 from .options import ReadOptions
-from .rows import Sieve, seen_before, selected, sift_repeats, stray_dates
+from .rows import RowFilter, drop_repeats, seen_before, selected, stray_dates
 from .table import Column, Table, is_missing, listed
 from .times import read_times, refuse_unreadable
 from .wide import long_form
@@ -36,11 +36,11 @@ def read_measurements(table: Table, options: ReadOptions, projector: Projector) 
     first = next((g for g in table.geometries if g is not None and not g.is_empty), None)
     if first is not None and first.geom_type in _POLYGONS:
         return _over_polygons(table, crs, options)
-    place, rows = coordinates.of_geometries(table)
+    x, y, rows = coordinates.from_geometries(table)
     if len(rows) > len(table):
         note(f"Each point of a multipoint in {table.name} is given the value of its row.")
         table = table.take(rows)
-    return _at_points(table, place.x, place.y, crs, ColumnNames(), options)
+    return _at_points(table, x, y, crs, ColumnNames(), options)
 
 
 def _written_places(
@@ -51,45 +51,45 @@ def _written_places(
     x, y = roles.place_columns(table, options.x, options.y, projected=projected)
     if options.x is None or options.y is None:
         note(f"Coordinates of {table.name}: '{x.name}' and '{y.name}'.")
-    place = coordinates.of_columns(x, y, table, options)
-    if place.unreadable.any():
-        row = int(np.argmax(place.unreadable))
+    east, north, unreadable = coordinates.from_columns(x, y, table, options)
+    if unreadable.any():
+        row = int(np.argmax(unreadable))
         raise InputError(
-            f"{(x if np.isnan(place.x[row]) else y).cite(row)} is not a coordinate. "
+            f"{(x if np.isnan(east[row]) else y).cite(row)} is not a coordinate. "
             "Correct it, or name it with --nodata to leave such rows out."
         )
     if options.crs is None:
         degrees = coordinates.in_degrees(x, y)
         crs = coordinates.assume_wgs84(table.name, projector) if degrees else table.crs
     else:
-        coordinates.check_given_crs(crs, x, y, place)
-    return place.x, place.y, crs, ColumnNames(x.name, y.name)
+        coordinates.check_given_crs(crs, x, y, east, north)
+    return east, north, crs, ColumnNames(x.name, y.name)
 
 
 def _at_points(
     table: Table, x: Floats, y: Floats, crs: Crs | None, columns: ColumnNames, options: ReadOptions
 ) -> Points:
-    sieve = Sieve(table)
-    sieve.drop(~np.isfinite(x + y), "no place")
+    usable = RowFilter(table)
+    usable.drop(~np.isfinite(x + y), "no place")
     if crs is not None and crs.geographic:
         coordinates.check_degrees(x, y, table.name)
-        sieve.drop(coordinates.off_the_globe(x, y), "a place off the globe")
-        sieve.drop(coordinates.at_null_island(x, y), "the place 0, 0")
+        usable.drop(coordinates.off_the_globe(x, y), "a place off the globe")
+        usable.drop(coordinates.at_null_island(x, y), "the place 0, 0")
     site = np.unique(np.nan_to_num(x + 1j * y), return_inverse=True)[1]
     taken = [name for name in (columns.x, columns.y) if name]
-    rows = _every_row(table, x, y, crs, site, taken, options, sieve)
-    sieve.report()
+    rows = _every_row(table, x, y, crs, site, taken, options, usable)
+    usable.report()
     columns = replace(rows.columns, x=columns.x, y=columns.y)
-    return replace(rows.subset(sieve.kept), columns=columns, dropped=sieve.dropped)
+    return replace(rows.subset(usable.kept), columns=columns, dropped=usable.dropped)
 
 
 def _over_polygons(table: Table, crs: Crs | None, options: ReadOptions) -> Polygons:
     shapes = [None if g is None or g.is_empty else g for g in table.geometries or ()]
     if any(shape is not None and shape.geom_type not in _POLYGONS for shape in shapes):
         raise InputError(f"{table.name} is not a layer of polygons. Give one polygon for each row.")
-    sieve = Sieve(table)
-    sieve.drop(np.array([shape is None for shape in shapes]), "no place")
-    site = Column.of("", (g and g.wkb for g in shapes), table.lines, table.name).index
+    usable = RowFilter(table)
+    usable.drop(np.array([shape is None for shape in shapes]), "no place")
+    site = Column.from_cells("", (g and g.wkb for g in shapes), table.lines, table.name).index
     distinct = (shapes[row] for row in np.unique(site, return_index=True)[1])
     inner = [g.representative_point().coords[0][:2] if g else (np.nan, np.nan) for g in distinct]
     x, y = np.array(inner)[site].T
@@ -99,7 +99,7 @@ def _over_polygons(table: Table, crs: Crs | None, options: ReadOptions) -> Polyg
     end = table.find(ends[0]) if len(ends) == 1 else None
     if end is not None and len(starts) == 1:
         options = replace(options, time=options.time or starts[0])
-    rows = _every_row(table, x, y, crs, site, [end.name] if end else [], options, sieve)
+    rows = _every_row(table, x, y, crs, site, [end.name] if end else [], options, usable)
     t_end = None
     if end is not None and rows.clock != "none":
         times = read_times(end, table, options, rows.clock)
@@ -109,11 +109,11 @@ def _over_polygons(table: Table, crs: Crs | None, options: ReadOptions) -> Polyg
                 f"{end.cite(int(np.argmax(early)))} ends a period before it starts. "
                 "Correct the row."
             )
-        sieve.drop(np.isnan(times.values), "no end time")
-        t_end = times.values[sieve.kept]
-    sieve.report()
-    kept = replace(rows.subset(sieve.kept), station=None, dropped=sieve.dropped)
-    polygons = [shapes[row] for row in np.flatnonzero(sieve.kept)]
+        usable.drop(np.isnan(times.values), "no end time")
+        t_end = times.values[usable.kept]
+    usable.report()
+    kept = replace(rows.subset(usable.kept), station=None, dropped=usable.dropped)
+    polygons = [shapes[row] for row in np.flatnonzero(usable.kept)]
     return Polygons(**vars(kept), polygons=polygons, t_end=t_end)
 
 
@@ -125,7 +125,7 @@ def _every_row(
     site: Ints,
     taken: Sequence[str],
     options: ReadOptions,
-    sieve: Sieve,
+    usable: RowFilter,
 ) -> Points:
     """Kept or not. `site` numbers the distinct places. The columns in `taken` have a role."""
     taken = [*taken, *roles.claimed(table, options)]
@@ -144,25 +144,25 @@ def _every_row(
     )
     _note_guesses(table, columns, options)
 
-    values = _measured(value, table, options, sieve, "no value")
+    values = _measured(value, table, options, usable, "no value")
     named = [table.column(name, "--covariates") for name in options.covariates]
     if not options.as_is:
-        _check_one_quantity(table, [*taken, value.name, *(c.name for c in named)], sieve.kept)
+        _check_one_quantity(table, [*taken, value.name, *(c.name for c in named)], usable.kept)
     if station is not None:
         station = station.stripped()
-        _check_stations(station.take(sieve.kept), site[sieve.kept])
+        _check_stations(station.take(usable.kept), site[usable.kept])
         site = site * len(station.cells) + station.index
     stations = station.texts() if station else None
-    t, clock = _times(time, site, table, options, sieve)
+    t, clock = _times(time, site, table, options, usable)
     weights = None
     if options.weights is not None:
-        weights = _weights(table.column(options.weights, "--weights"), table, options, sieve)
+        weights = _weights(table.column(options.weights, "--weights"), table, options, usable)
     covariates = {}
     for column in named:
         if column is value:
             raise InputError(f"'{column.name}' is the value itself. Take it out of --covariates.")
-        covariates[column.name] = _covariate(column, table, options, sieve)
-    sift_repeats(table, site, t, clock, named, options, sieve)
+        covariates[column.name] = _covariate(column, table, options, usable)
+    drop_repeats(table, site, t, clock, named, options, usable)
     if clock == "none":
         columns = ColumnNames(value=columns.value, station=columns.station)
     return Points(
@@ -235,36 +235,38 @@ def _check_stations(station: Column, site: Ints) -> None:
 
 
 def _measured(
-    column: Column, table: Table, options: ReadOptions, sieve: Sieve, cause: str
+    column: Column, table: Table, options: ReadOptions, usable: RowFilter, cause: str
 ) -> Floats:
     numbers = read_strictly(column, table, options)
-    sieve.drop(numbers.named, f"'{column.name}' named by --nodata")
-    sieve.drop(np.isnan(numbers.values), cause)
+    usable.drop(numbers.named, f"'{column.name}' named by --nodata")
+    usable.drop(np.isnan(numbers.values), cause)
     return numbers.values
 
 
-def _weights(column: Column, table: Table, options: ReadOptions, sieve: Sieve) -> Floats:
-    weights = _measured(column, table, options, sieve, "no weight")
+def _weights(column: Column, table: Table, options: ReadOptions, usable: RowFilter) -> Floats:
+    weights = _measured(column, table, options, usable, "no weight")
     if (weights < 0).any():
         raise InputError(
             f"The weight {column.cite(int(np.argmax(weights < 0)))} is negative. "
             "Weights must be zero or more."
         )
-    sieve.drop(weights == 0, "a weight of zero")
+    usable.drop(weights == 0, "a weight of zero")
     return weights
 
 
-def _covariate(column: Column, table: Table, options: ReadOptions, sieve: Sieve) -> Floats | Texts:
+def _covariate(
+    column: Column, table: Table, options: ReadOptions, usable: RowFilter
+) -> Floats | Texts:
     cause = f"no '{column.name}'"
     if is_numeric(column):
-        return _measured(column, table, options, sieve, cause)
+        return _measured(column, table, options, usable, cause)
     texts = categories(column, options)
-    sieve.drop(texts == "", cause)
+    usable.drop(texts == "", cause)
     return texts
 
 
 def _times(
-    columns: Sequence[Column], site: Ints, table: Table, options: ReadOptions, sieve: Sieve
+    columns: Sequence[Column], site: Ints, table: Table, options: ReadOptions, usable: RowFilter
 ) -> tuple[Floats, TimeKind]:
     if not columns:
         return np.zeros(len(table)), "none"
@@ -273,15 +275,15 @@ def _times(
     if times.clock == "none":
         note(f"The column '{column.name}' is empty, so {table.name} gives one map.")
         return np.zeros(len(table)), "none"
-    refuse_unreadable(column, times.clock, times.unreadable & sieve.kept)
+    refuse_unreadable(column, times.clock, times.unreadable & usable.kept)
     t = times.values
     if times.repeated is not None:
         # The order of the rows tells the two apart, and a logger may list the newest first.
         way = -1 if np.nansum(np.sign(np.diff(t))) < 0 else 1
         t = np.where(seen_before(site[::way], t[::way])[::way], times.repeated, t)
-    sieve.drop(np.isnan(t), "no time")
+    usable.drop(np.isnan(t), "no time")
     if times.clock == "date" and not options.as_is:
-        stray = stray_dates(np.where(sieve.kept, t, np.nan))
+        stray = stray_dates(np.where(usable.kept, t, np.nan))
         advice = f"Is {column.cite(int(np.argmax(stray)))} mistyped? --as-is keeps it."
-        sieve.drop(stray, "a date far from all others", advice)
+        usable.drop(stray, "a date far from all others", advice)
     return t, times.clock

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,15 +30,6 @@ _AUXILIARY = re.compile(
 _DIMENSION = "NETCDF_DIM_"
 _DEGREES = re.compile(r"(lon|longitude)#.*|(.*)#units=degrees?[_ ]?e(?:ast)?", re.IGNORECASE)
 _METRES = re.compile(r"(x)#.*|(.*)#(?:axis=x|standard_name=projection_x_coordinate)", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The bands that make a series."""
-
-    bands: list[int]
-    times: Floats | None = None
-    clock: TimeKind = "none"
 
 
 def variable_name(subdataset: str) -> str:
@@ -80,8 +71,8 @@ def domain_mask(flags: Floats, frames: Frames, name: str) -> Mask | None:
     return inside
 
 
-def select_bands(raster: Raster, options: ReadOptions) -> Selection:
-    """Cut every dimension but time."""
+def select_bands(raster: Raster, options: ReadOptions) -> tuple[list[int], Floats | None, TimeKind]:
+    """The bands that are left when every dimension but time is cut, and their times if stated."""
     listing = raster.tags.get(_DIMENSION + "EXTRA", "").strip("{}")
     dimensions = [name for name in listing.split(",") if name] or [
         key.removeprefix(_DIMENSION) for key in raster.bands[0].tags if key.startswith(_DIMENSION)
@@ -102,9 +93,9 @@ def select_bands(raster: Raster, options: ReadOptions) -> Selection:
         kept &= axes[name] == levels[name][position]
     bands = np.flatnonzero(kept).tolist()
     if time is None or options.first_date is not None:
-        return Selection(bands)
+        return bands, None, "none"
     calendar = raster.tags.get(f"{time}#calendar", "")
-    return Selection(bands, *counted_times(axes[time][kept], units[time], calendar))
+    return (bands, *counted_times(axes[time][kept], units[time], calendar))
 
 
 def time_dimension(units: Mapping[str, str], wanted: str | None) -> str | None:

@@ -12,11 +12,10 @@ from ...geometry.crs import Crs
 from ..datasets import ColumnNames, Queries, TimeKind
 from ..gis import Gis
 from . import coordinates, roles
-from .coordinates import Coordinates
 from .measurements import categories
 from .numbers import is_numeric, read_numbers
 from .options import ReadOptions
-from .rows import Sieve
+from .rows import RowFilter
 from .sources import Source, read_table
 from .table import Table, as_text, listed
 from .times import read_times
@@ -36,20 +35,19 @@ def read_queries(
     No row is left out. Those that cannot be used are counted in the result, for the caller to tell.
     """
     table = coordinates.with_written_geometries(read_table(source, options, gis))
-    sieve = Sieve(table)
-    place, crs = _places(table, columns, crs, options, gis)
-    sieve.drop(place.unreadable, "an unreadable place")
-    sieve.drop(~np.isfinite(place.x + place.y), "no place")
+    usable = RowFilter(table)
+    x, y, crs = _places(table, columns, crs, options, gis, usable)
+    usable.drop(~np.isfinite(x + y), "no place")
     if crs is not None and crs.geographic:
-        sieve.drop(coordinates.off_the_globe(place.x, place.y), "a place off the globe")
-    x, y = (np.where(sieve.kept, axis, np.nan) for axis in (place.x, place.y))
-    t = np.zeros(len(table)) if clock == "none" else _times(table, columns, clock, options, sieve)
-    values = {name: _covariate(table, name, options, sieve) for name in covariates}
+        usable.drop(coordinates.off_the_globe(x, y), "a place off the globe")
+    x, y = (np.where(usable.kept, axis, np.nan) for axis in (x, y))
+    t = np.zeros(len(table)) if clock == "none" else _times(table, columns, clock, options, usable)
+    values = {name: _covariate(table, name, options, usable) for name in covariates}
     station = roles.station_column(table, options.station or _if_present(table, columns.station))
     cells = (np.array([as_text(c) for c in col.cells], object)[col.index] for col in table.columns)
     rows = list(zip(*cells)) or [()] * len(table)
     names = station.texts() if station else None
-    return Queries(table.name, table.header, rows, x, y, t, crs, names, values, sieve.dropped)
+    return Queries(table.name, table.header, rows, x, y, t, crs, names, values, usable.dropped)
 
 
 def _if_present(table: Table, *names: str | None) -> str | None:
@@ -58,16 +56,25 @@ def _if_present(table: Table, *names: str | None) -> str | None:
 
 
 def _places(
-    table: Table, trained: ColumnNames, crs: Crs | None, options: ReadOptions, gis: Gis
-) -> tuple[Coordinates, Crs | None]:
+    table: Table,
+    trained: ColumnNames,
+    crs: Crs | None,
+    options: ReadOptions,
+    gis: Gis,
+    usable: RowFilter,
+) -> tuple[Floats, Floats, Crs | None]:
     if table.geometries is not None and options.x is None and options.y is None:
-        place, rows = coordinates.of_geometries(table)
+        east, north, rows = coordinates.from_geometries(table)
         if len(rows) > len(table):
             raise InputError(
                 f"{table.name} has multipoints, but a row can hold one result only. "
                 "Split them with 'Multipart to singleparts'."
             )
-        return place, crs and coordinates.chosen_crs(table.crs or crs, table.name, options, gis)
+        return (
+            east,
+            north,
+            crs and coordinates.chosen_crs(table.crs or crs, table.name, options, gis),
+        )
     alike = _if_present(table, trained.x, trained.y) is not None
     x, y = roles.place_columns(
         table,
@@ -75,17 +82,18 @@ def _places(
         options.y or (trained.y if alike else None),
         projected=crs is None,
     )
-    place = coordinates.of_columns(x, y, table, options)
+    east, north, unreadable = coordinates.from_columns(x, y, table, options)
+    usable.drop(unreadable, "an unreadable place")
     if crs is not None and options.crs is not None:
         crs = coordinates.chosen_crs(None, table.name, options, gis)
-        coordinates.check_given_crs(crs, x, y, place)
+        coordinates.check_given_crs(crs, x, y, east, north)
     elif crs is not None and not crs.geographic and not alike and coordinates.in_degrees(x, y):
         crs = coordinates.assume_wgs84(table.name, gis)
-    return place, crs
+    return east, north, crs
 
 
 def _times(
-    table: Table, trained: ColumnNames, clock: TimeKind, options: ReadOptions, sieve: Sieve
+    table: Table, trained: ColumnNames, clock: TimeKind, options: ReadOptions, usable: RowFilter
 ) -> Floats:
     found = roles.time_columns(table, options.time or _if_present(table, *trained.time))
     if not found:
@@ -94,12 +102,12 @@ def _times(
             f"Add one, or name it with --time, from {listed(table.header, 30)}."
         )
     times = read_times(roles.joined_time(found), table, options, clock)
-    sieve.drop(times.unreadable, "an unreadable time")
-    sieve.drop(np.isnan(times.values), "no time")
+    usable.drop(times.unreadable, "an unreadable time")
+    usable.drop(np.isnan(times.values), "no time")
     return times.values
 
 
-def _covariate(table: Table, name: str, options: ReadOptions, sieve: Sieve) -> Floats | Texts:
+def _covariate(table: Table, name: str, options: ReadOptions, usable: RowFilter) -> Floats | Texts:
     column = table.find(name)
     if column is None:
         raise InputError(
@@ -107,9 +115,9 @@ def _covariate(table: Table, name: str, options: ReadOptions, sieve: Sieve) -> F
         )
     if column.sample() and not is_numeric(column):
         texts = categories(column, options)
-        sieve.drop(texts == "", f"no '{name}'")
+        usable.drop(texts == "", f"no '{name}'")
         return texts
     numbers = read_numbers(column, table, options)
-    sieve.drop(numbers.unreadable, f"an unreadable '{name}'")
-    sieve.drop(np.isnan(numbers.values), f"no '{name}'")
+    usable.drop(numbers.unreadable, f"an unreadable '{name}'")
+    usable.drop(np.isnan(numbers.values), f"no '{name}'")
     return numbers.values

@@ -1,4 +1,4 @@
-"""A series of frames, from one raster with many bands or from many rasters."""
+"""A series of frames on one grid, from one raster with many bands or from many rasters."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from ..gis import Gis, RasterFile
 from . import coordinates, netcdf
 from .bands import BandReader, Raster, bilinear, decoded, nearest, pixel_positions
 from .frame_dates import dates_in, has_date, stepped_dates, tagged_date
-from .netcdf import Selection, with_axes
+from .netcdf import with_axes
 from .numbers import Nodata
 from .options import ReadOptions, is_none
 from .rows import stray_dates
@@ -35,8 +35,10 @@ class _Member:
     """One file of a series."""
 
     raster: Raster
-    selection: Selection
-    size: tuple[float, float] | None  # see `stack.size_of`
+    bands: list[int]
+    times: Floats | None
+    clock: TimeKind
+    size: tuple[float, float] | None  # see `_magnitudes`
     mask: str | None  # the subdataset that may mark the domain
 
 
@@ -46,18 +48,22 @@ def read_frames(sources: Sequence[str], name: str, options: ReadOptions, gis: Gi
         set_progress(i / len(sources))
         members.append(_member(source, options, gis, measure=len(sources) > 1))
     if not options.as_is:
-        check_scales({member.raster: member.size for member in members if member.size})
-    bands = [(member.raster, band) for member in members for band in member.selection.bands]
+        _check_scales({member.raster: member.size for member in members if member.size})
+    bands = [(member.raster, band) for member in members for band in member.bands]
     times, clock = _times(members, name, options)
     order = _in_order(times, clock, bands, options)
     bands = [bands[i] for i in order]
 
     rasters = [member.raster for member in members]
-    grid = common_grid(rasters, gis)
+    grid = _common_grid(rasters, gis)
     reader = BandReader(bands, Nodata(options.nodata), gis)
 
     def read(number: int) -> Floats:
-        return regridded(reader.read(number), bands[number][0].grid, grid, gis)
+        values, own = reader.read(number), bands[number][0].grid
+        if own == grid:
+            return values
+        position = pixel_positions(own, *grid.centres(), grid.crs, gis)
+        return nearest(values, *position).reshape(grid.shape)
 
     first = bands[0][0].bands[bands[0][1]]
     if variable := first.tags.get("NETCDF_VARNAME") if options.value is None else None:
@@ -71,7 +77,7 @@ def read_frames(sources: Sequence[str], name: str, options: ReadOptions, gis: Gi
 def sample_file(source: str, x: Floats, y: Floats, crs: Crs | None, gis: Gis) -> Floats:
     options = ReadOptions()
     member = _member(source, options, gis, measure=False)
-    raster, bands = member.raster, member.selection.bands
+    raster, bands = member.raster, member.bands
     if len(bands) > 1:
         warn(f"{raster.name} has {len(bands)} bands. Only the first is used.")
     grid = replace(raster.grid, crs=_crs(raster, raster.grid.crs, raster.name, options, gis))
@@ -85,10 +91,10 @@ def _member(source: str, options: ReadOptions, gis: Gis, *, measure: bool) -> _M
     name = Path(source.split('"')[1] if source.count('"') == 2 else source).name
 
     def described(file: RasterFile, source: str, mask: str | None) -> _Member:
-        raster = Raster.of(file, source, name)
+        raster = Raster(source, name, file.grid, file.bands, file.tags)
         if not raster.bands:
             raise InputError(f"{name} holds no raster. Check that it opens in QGIS as one.")
-        selection = netcdf.select_bands(raster, options)
+        bands, times, clock = netcdf.select_bands(raster, options)
         if raster.grid.geotransform == _UNPLACED and not options.cartesian:
             raise InputError(
                 f"{name} is not on a regular grid with coordinates. Georeference it or warp it to "
@@ -96,10 +102,11 @@ def _member(source: str, options: ReadOptions, gis: Gis, *, measure: bool) -> _M
             )
         size = None
         if measure:
-            band = selection.bands[0]
-            values = decoded(file.read(band), raster.bands[band], Nodata(options.nodata), name)
-            size = size_of(values)
-        return _Member(with_axes(raster, gis), selection, size, mask)
+            values = decoded(
+                file.read(bands[0]), raster.bands[bands[0]], Nodata(options.nodata), name
+            )
+            size = _magnitudes(values)
+        return _Member(with_axes(raster, gis), bands, times, clock, size, mask)
 
     with gis.open_raster(source) as file:
         variables = {netcdf.variable_name(part): part for part in file.subdatasets}
@@ -115,13 +122,13 @@ def _member(source: str, options: ReadOptions, gis: Gis, *, measure: bool) -> _M
 
 
 def _times(members: Sequence[_Member], name: str, options: ReadOptions) -> tuple[Floats, TimeKind]:
-    bands = [member.raster.bands[i] for member in members for i in member.selection.bands]
+    bands = [member.raster.bands[i] for member in members for i in member.bands]
     if len(bands) == 1 and is_none(options.time):
         return np.zeros(1), "none"
     if options.first_date is not None or options.date_step is not None:
         return stepped_dates(len(bands), options)
-    counted = [member.selection.times for member in members if member.selection.times is not None]
-    clocks = {member.selection.clock for member in members}
+    counted = [member.times for member in members if member.times is not None]
+    clocks = {member.clock for member in members}
     if len(counted) == len(members) and (clocks == {"date"} or len(members) == 1):
         return np.concatenate(counted), clocks.pop()
 
@@ -192,14 +199,14 @@ def _mask(member: _Member, frames: Frames, gis: Gis) -> Mask | None:
     if member.mask is None:
         return None
     with gis.open_raster(member.mask) as file:
-        raster = with_axes(Raster.of(file, member.mask, "the mask"), gis)
+        raster = with_axes(Raster(member.mask, "the mask", file.grid, file.bands, file.tags), gis)
     if replace(raster.grid, crs=frames.grid.crs) != frames.grid:
         return None
     flags = BandReader([(raster, 0)], Nodata(["none"]), gis).read(0)
     return netcdf.domain_mask(flags, frames, netcdf.variable_name(member.mask))
 
 
-def common_grid(rasters: Sequence[Raster], projector: Projector) -> Grid:
+def _common_grid(rasters: Sequence[Raster], projector: Projector) -> Grid:
     """The most usual grid, widened to hold the files that are cut from the same lattice."""
     counts = Counter(raster.grid for raster in rasters)
     usual = max(counts, key=lambda grid: (counts[grid], grid.rows * grid.columns))
@@ -233,27 +240,21 @@ def common_grid(rasters: Sequence[Raster], projector: Projector) -> Grid:
     )
 
 
-def regridded(values: Floats, own: Grid, grid: Grid, projector: Projector) -> Floats:
-    if own == grid:
-        return values
-    position = pixel_positions(own, *grid.centres(), grid.crs, projector)
-    return nearest(values, *position).reshape(grid.shape)
-
-
-def size_of(values: Floats) -> tuple[float, float] | None:
+def _magnitudes(values: Floats) -> tuple[float, float] | None:
     """The median and a high magnitude of a frame. Zeros say nothing about a scale."""
     known = values[np.isfinite(values) & (values != 0)]
     known = known[:: max(1, known.size // 10_000)]
     return (float(np.median(known)), float(np.quantile(np.abs(known), 0.9))) if known.size else None
 
 
-def check_scales(sizes: Mapping[Raster, tuple[float, float]]) -> None:
+def _check_scales(sizes: Mapping[Raster, tuple[float, float]]) -> None:
     """Refuse files that fall into two groups, as by a scale factor or by kelvin and Celsius."""
     rasters = list(sizes)
     if len(rasters) < 2:
         return
     median, magnitude = np.array(list(sizes.values())).T
-    small = _below_widest_gap(np.log(magnitude))
+    ordered = np.sort(magnitude)
+    small = magnitude <= ordered[np.argmax(np.diff(np.log(ordered)))]  # below the widest gap
     ratio = magnitude[~small].min() / magnitude[small].max() if not small.all() else 1
     packing = [
         {(r.bands[0].dtype, r.bands[0].scale) for r in np.array(rasters)[g]}
@@ -274,12 +275,6 @@ def check_scales(sizes: Mapping[Raster, tuple[float, float]]) -> None:
         f"{np.median(median[~odd]):.4g}. Rescale them or leave them out; "
         "if the values are right, add --as-is."
     )
-
-
-def _below_widest_gap(values: Floats) -> Mask:
-    ordered = np.sort(values)
-    below: Mask = values <= ordered[np.argmax(np.diff(ordered))]
-    return below
 
 
 def _own_corners(grid: Grid) -> Floats:

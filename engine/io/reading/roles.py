@@ -22,7 +22,7 @@ from .written_dates import month_number
 
 def guess_columns(features: Features) -> ColumnNames:
     """The columns that a run would choose, as far as they are evident. A few rows are enough."""
-    table = Table.of_features(features)
+    table = Table.from_features(features)
     found = ColumnNames()
     if table.geometries is None:
         with suppress(InputError):

@@ -1,4 +1,4 @@
-"""Leaves rows out, and keeps the account of them: none may vanish untold."""
+"""The rows that are selected or left out, and their count: none may vanish untold."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .options import ReadOptions
 from .table import Column, Table, listed
 
 
-class Sieve:
+class RowFilter:
     """The rows that are still in, and how many left for each cause."""
 
     def __init__(self, table: Table) -> None:
@@ -75,22 +75,22 @@ def seen_before(*keys: Floats | Ints) -> Mask:
     return seen
 
 
-def sift_repeats(
+def drop_repeats(
     table: Table,
     site: Ints,
     t: Floats,
     clock: TimeKind,
     covariates: Sequence[Column],
     options: ReadOptions,
-    sieve: Sieve,
+    usable: RowFilter,
 ) -> None:
     """Rows that differ in a covariate, such as their depth or their unit, are no repeats."""
-    if not seen_before(site, np.where(sieve.kept, t, np.nan)).any():
+    if not seen_before(site, np.where(usable.kept, t, np.nan)).any():
         return
     if not options.as_is:
         own = [column.index for column in table.columns if column.name.lower() != "fid"]
-        sieve.drop(seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
-    again = seen_before(site, np.where(sieve.kept, t, np.nan), *(c.index for c in covariates))
+        usable.drop(seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
+    again = seen_before(site, np.where(usable.kept, t, np.nan), *(c.index for c in covariates))
     if again.any() and not options.as_is:
         advice = " If they differ in depth or the like, choose one with --select."
         if clock == "none":

@@ -61,9 +61,9 @@ class Column:
     units: str = ""
 
     @classmethod
-    def of(cls, name: str, cells: Iterable[Cell], lines: Ints, source: str) -> Column:
+    def from_cells(cls, name: str, cells: Iterable[Cell], lines: Ints, source: str) -> Column:
         raise_if_cancelled()
-        codes = Codes()
+        codes = ColumnBuilder()
         codes.extend(cells)
         return codes.column(name, lines, source)
 
@@ -84,7 +84,7 @@ class Column:
 
     def stripped(self) -> Column:
         """The column of these names, in which 'A' and 'A ' are one cell."""
-        merged = self.of("", map(_name, self.cells), self.lines, "")
+        merged = self.from_cells("", map(_name, self.cells), self.lines, "")
         return replace(self, cells=merged.cells, index=merged.index[self.index])
 
     def cite(self, row: int) -> str:
@@ -96,7 +96,7 @@ class Column:
         return self.cite(int(np.argmax(self.index == cell)))
 
 
-class Codes:
+class ColumnBuilder:
     """A column in the making, which numbers each cell when it first occurs."""
 
     def __init__(self) -> None:
@@ -123,11 +123,11 @@ class Table:
         return len(self.lines)
 
     @classmethod
-    def of_features(cls, features: Features) -> Table:
+    def from_features(cls, features: Features) -> Table:
         counts = [len(cells) for cells in features.columns.values()]
         lines = np.arange(1, max([len(features.geometries), *counts]) + 1)
         columns = [
-            Column.of(name, map(_hashable, cells), lines, features.name)
+            Column.from_cells(name, map(_hashable, cells), lines, features.name)
             for name, cells in features.columns.items()
         ]
         spatial = any(geometry is not None for geometry in features.geometries)

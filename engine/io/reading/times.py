@@ -16,7 +16,7 @@ from ...arrays import Floats, Mask
 from ...errors import InputError
 from ...feedback import note, raise_if_cancelled, warn
 from ..datasets import TimeKind
-from ..dates import from_datetime, label_times, to_datetime
+from ..dates import from_datetime, from_datetime64, label_times, to_datetime
 from .names import YEAR, words
 from .numbers import (
     Nodata,
@@ -31,78 +31,10 @@ from .table import Cell, Column, Table, as_text, is_missing
 from .written_dates import ORDERS, WrittenDate, compact_date, read_date
 
 _SERIAL_1970 = 25_569  # a spreadsheet's number for 1970-01-01
-SERIALS = (18_264, 54_789)  # 1950 to 2050
-FIRST, LAST = from_datetime(date(1, 1, 3)), from_datetime(date(9999, 12, 29))
+_SERIALS = (18_264, 54_789)  # 1950 to 2050
+_FIRST, _LAST = from_datetime(date(1, 1, 3)), from_datetime(date(9999, 12, 29))
 _ISO = r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?)?"
 _COUNTS = ("excel", "unix", "number")
-
-
-def counted_days(
-    numbers: Floats, column: Column, style: str | None, clock: TimeKind | None
-) -> Floats | None:
-    """The dates that numbers stand for, or None if they are just numbers."""
-    known = numbers[np.isfinite(numbers)]
-
-    def mostly(low: float, high: float) -> bool:
-        """A few slips must not turn a column of dates into one of plain numbers."""
-        return bool(np.mean((low <= known) & (known <= high)) > 0.75)
-
-    if style is None and known.size:
-        dated = clock == "date" or YEAR.match(column.name) or "date" in words(column.name)
-        whole = not (known % 1).any()
-        if mostly(1000, 2500) if dated else whole and mostly(1800, 2100):
-            return _years(numbers, column.name)
-        if whole and mostly(150_001, 22_001_231_235_959):
-            dates = [compact_date(f"{n:.0f}") if n > 9999 else None for n in numbers]
-            if sum(day is not None for day in dates) > 0.75 * known.size:
-                return to_days(dates, None, 0)
-        if mostly(*SERIALS) or (dated and mostly(3000, 80_000)):
-            style = "excel"
-        elif mostly(3e8, 4e9):
-            style = "unix"
-        elif mostly(3e11, 4e12):
-            style, numbers = "unix", numbers / 1000
-        else:
-            # 200105 is a date, but in an order that only the user knows.
-            undecided = clock == "date" or (dated and mostly(10_000, math.inf))
-            return np.full(len(numbers), np.nan) if undecided else None
-        days = numbers - _SERIAL_1970 if style == "excel" else numbers / 86_400
-        first = int(np.argmax((days > FIRST) & (days < LAST)))
-        warn(
-            f"{column.cite_cell(first)} is read as {label_times([days[first]], 'date')[0]} "
-            f"(--date-format {style}). If the times are no dates, use --date-format number."
-        )
-    return numbers / 86_400 if style == "unix" else from_serial(numbers)
-
-
-def from_serial(numbers: Floats) -> Floats:
-    # Ten decimals of a day fall a few microseconds short of the hour that they mean.
-    return np.round((numbers - _SERIAL_1970) * 86_400) / 86_400
-
-
-def _years(numbers: Floats, name: str) -> Floats:
-    """2016.01 to 2016.12 are months. Other decimals are parts of a year."""
-    known = numbers[np.isfinite(numbers)]
-    if np.isin(np.round(known % 1 * 100, 6), range(1, 13)).all():
-        note(f"The numbers in '{name}' are read as year.month.")
-        return to_days(
-            [compact_date(f"{100 * n:.0f}") if n > 0 else None for n in numbers], None, 0
-        )
-    note(f"The numbers in '{name}' are read as years.")
-    return np.array([_year_start(year) for year in numbers])
-
-
-def _year_start(year: float) -> float:
-    """The moment of a year with decimals."""
-    if not 1 <= year < 9999:
-        return math.nan
-    return from_datetime(date(int(year), 1, 1)) + year % 1 * (365 + calendar.isleap(int(year)))
-
-
-def to_days(moments: Sequence[datetime | None], zone: tzinfo | None, fold: int) -> Floats:
-    local = (m if not m or m.tzinfo else m.replace(tzinfo=zone, fold=fold) for m in moments)
-    days = np.array([from_datetime(moment) if moment else np.nan for moment in local])
-    return np.where((days > FIRST) & (days < LAST), days, np.nan)
 
 
 @dataclass(frozen=True)
@@ -133,13 +65,13 @@ def read_times(
     if style in _COUNTS or (style is None and 2 * sum(map(is_number, sample)) > len(sample)):
         numbers = np.empty(len(column.cells))
         numbers[column.index] = read_numbers(column, table, options).values
-        days = None if style == "number" else counted_days(numbers, column, style, clock)
+        days = None if style == "number" else _counted_days(numbers, column, style, clock)
         if days is None:
             if clock is None:
                 check_sentinels(np.minimum(numbers, 0)[column.index], column, options)
             unreadable = present & np.isnan(numbers)
             return Times(numbers[column.index], "number", unreadable[column.index])
-        moments = [to_datetime(t) if FIRST < t < LAST else None for t in days]
+        moments = [to_datetime(t) if _FIRST < t < _LAST else None for t in days]
     if moments is None or not all(m for m, there in zip(moments, present) if there):
         texts = _written_moments(column, present, None if style in _COUNTS else style)
         moments = [a or b for a, b in zip(moments, texts)] if moments else texts
@@ -150,7 +82,7 @@ def read_times(
             f"Only some times in '{column.name}' state their zone. The others count as UTC, "
             "unless --timezone names theirs."
         )
-    first, second = (to_days(moments, zone, fold)[column.index] for fold in (0, 1))
+    first, second = (_to_days(moments, zone, fold)[column.index] for fold in (0, 1))
     unreadable = present[column.index] & np.isnan(first)
     return Times(first, "date", unreadable, second if (second > first).any() else None)
 
@@ -172,6 +104,74 @@ def is_date(cell: Cell) -> bool:
     return isinstance(cell, date)
 
 
+def _counted_days(
+    numbers: Floats, column: Column, style: str | None, clock: TimeKind | None
+) -> Floats | None:
+    """The dates that numbers stand for, or None if they are just numbers."""
+    known = numbers[np.isfinite(numbers)]
+
+    def mostly(low: float, high: float) -> bool:
+        """A few slips must not turn a column of dates into one of plain numbers."""
+        return bool(np.mean((low <= known) & (known <= high)) > 0.75)
+
+    if style is None and known.size:
+        dated = clock == "date" or YEAR.match(column.name) or "date" in words(column.name)
+        whole = not (known % 1).any()
+        if mostly(1000, 2500) if dated else whole and mostly(1800, 2100):
+            return _years(numbers, column.name)
+        if whole and mostly(150_001, 22_001_231_235_959):
+            dates = [compact_date(f"{n:.0f}") if n > 9999 else None for n in numbers]
+            if sum(day is not None for day in dates) > 0.75 * known.size:
+                return _to_days(dates, None, 0)
+        if mostly(*_SERIALS) or (dated and mostly(3000, 80_000)):
+            style = "excel"
+        elif mostly(3e8, 4e9):
+            style = "unix"
+        elif mostly(3e11, 4e12):
+            style, numbers = "unix", numbers / 1000
+        else:
+            # 200105 is a date, but in an order that only the user knows.
+            undecided = clock == "date" or (dated and mostly(10_000, math.inf))
+            return np.full(len(numbers), np.nan) if undecided else None
+        days = numbers - _SERIAL_1970 if style == "excel" else numbers / 86_400
+        first = int(np.argmax((days > _FIRST) & (days < _LAST)))
+        warn(
+            f"{column.cite_cell(first)} is read as {label_times([days[first]], 'date')[0]} "
+            f"(--date-format {style}). If the times are no dates, use --date-format number."
+        )
+    return numbers / 86_400 if style == "unix" else _from_serial(numbers)
+
+
+def _from_serial(numbers: Floats) -> Floats:
+    # Ten decimals of a day fall a few microseconds short of the hour that they mean.
+    return np.round((numbers - _SERIAL_1970) * 86_400) / 86_400
+
+
+def _years(numbers: Floats, name: str) -> Floats:
+    """2016.01 to 2016.12 are months. Other decimals are parts of a year."""
+    known = numbers[np.isfinite(numbers)]
+    if np.isin(np.round(known % 1 * 100, 6), range(1, 13)).all():
+        note(f"The numbers in '{name}' are read as year.month.")
+        return _to_days(
+            [compact_date(f"{100 * n:.0f}") if n > 0 else None for n in numbers], None, 0
+        )
+    note(f"The numbers in '{name}' are read as years.")
+    return np.array([_year_start(year) for year in numbers])
+
+
+def _year_start(year: float) -> float:
+    """The moment of a year with decimals."""
+    if not 1 <= year < 9999:
+        return math.nan
+    return from_datetime(date(int(year), 1, 1)) + year % 1 * (365 + calendar.isleap(int(year)))
+
+
+def _to_days(moments: Sequence[datetime | None], zone: tzinfo | None, fold: int) -> Floats:
+    local = (m if not m or m.tzinfo else m.replace(tzinfo=zone, fold=fold) for m in moments)
+    days = np.array([from_datetime(moment) if moment else np.nan for moment in local])
+    return np.where((days > _FIRST) & (days < _LAST), days, np.nan)
+
+
 def _iso_days(column: Column) -> Floats | None:
     """The quick way, for a column that holds nothing but ISO dates in one zone."""
     texts = [as_text(cell) or "NaT" for cell in column.cells]
@@ -179,11 +179,9 @@ def _iso_days(column: Column) -> Floats | None:
     if set(texts) <= {"NaT"} or not all(map(re.compile(f"{_ISO}{zone}|NaT").fullmatch, texts)):
         return None
     try:
-        moments = np.array([text.removesuffix("Z") for text in texts], "datetime64[ms]")
+        return from_datetime64([text.removesuffix("Z") for text in texts])
     except ValueError:
         return None
-    days: Floats = (moments - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-    return days
 
 
 def _style(date_format: str | None, clock: TimeKind | None) -> str | None:
@@ -227,8 +225,8 @@ def _written(cell: Cell, style: str | None, *, serials: bool = False) -> Written
         except (ValueError, re.error):
             return WrittenDate({})
     number = readings(cell)[0]
-    if serials and SERIALS[0] <= number <= SERIALS[1]:  # a cell that lost its date format
-        return _written(to_datetime(float(from_serial(np.array(number)))), style)
+    if serials and _SERIALS[0] <= number <= _SERIALS[1]:  # a cell that lost its date format
+        return _written(to_datetime(float(_from_serial(np.array(number)))), style)
     if style in ORDERS and text.isdecimal() and 5 <= len(text) <= 8:
         text = text.zfill(len(text) + len(text) % 2)  # a spreadsheet drops the leading zero
         year = len(text) - 4
@@ -249,7 +247,7 @@ def _order(dates: Sequence[WrittenDate], column: Column) -> str:
             f"{column.cite_cell(one)} and {column.cite_cell(other)} put day and month in "
             "different orders. Write all dates in one way, best as 2020-01-31."
         )
-    days = {order: to_days([day[order] for day in legible.values()], None, 0) for order in fitting}
+    days = {order: _to_days([day[order] for day in legible.values()], None, 0) for order in fitting}
     # 15/01/20 could be in 2015, but people rarely mean that unless it draws the dates together.
     if len(fitting) > 1 and "ymd" in fitting and np.ptp(days["ymd"]) >= np.ptp(days[fitting[0]]):
         fitting.remove("ymd")

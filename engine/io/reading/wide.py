@@ -43,7 +43,7 @@ def long_form(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     date = np.repeat(np.arange(len(dates)), len(table))
     time = Column("time", dates, date, np.full(len(long), table.lines[0] - 1), table.name)
     cells = (column.cells[i] for column in columns for i in column.index)
-    value = Column.of(options.value or "value", cells, long.lines, table.name)
+    value = Column.from_cells(options.value or "value", cells, long.lines, table.name)
     kept = [column for column in long.columns if column.name not in (time.name, value.name)]
     named = replace(options, time=time.name, value=value.name)
     return replace(long, columns=[*kept, time, value]), named

@@ -9,7 +9,6 @@ import posixpath
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO
@@ -58,7 +57,7 @@ def read_sheet(path: Path, sheet: str | None) -> Rows:
     """The rows by number, of the named sheet or of the only one that holds a table."""
     try:
         with ZipFile(path) as archive:
-            book = _Workbook.of(archive)
+            book = _Workbook(archive)
             return _chosen(path.name, sheet, list(book.sheets), book.rows)
     except InputError:
         raise
@@ -88,16 +87,8 @@ def _chosen(name: str, sheet: str | None, sheets: list[str], rows: Callable[[str
     return filled[tables[0]] if tables else {}
 
 
-@dataclass(frozen=True)
 class _Workbook:
-    archive: ZipFile
-    sheets: dict[str, str]  # title -> member of the archive
-    strings: list[str]
-    dated: list[bool]  # by style
-    epoch: datetime
-
-    @classmethod
-    def of(cls, archive: ZipFile) -> _Workbook:
+    def __init__(self, archive: ZipFile) -> None:
         def elements(member: str, path: str) -> list[Element]:
             present = member in archive.namelist()
             return _root(archive, member).findall(path) if present else []
@@ -107,7 +98,7 @@ class _Workbook:
             link.get("Id"): posixpath.join("/xl", link.attrib["Target"])[1:]
             for link in elements("xl/_rels/workbook.xml.rels", "*")
         }
-        sheets = {
+        self.sheets = {  # title -> member of the archive
             sheet.attrib["name"]: targets[link]
             for sheet in book.findall("{*}sheets/*")
             for key, link in sheet.items()
@@ -120,13 +111,10 @@ class _Workbook:
         }
         styles = elements("xl/styles.xml", "{*}cellXfs/*")
         mac = any(p.get("date1904") in ("1", "true") for p in book.findall("{*}workbookPr"))
-        return cls(
-            archive,
-            sheets,
-            [_text(item) for item in elements("xl/sharedStrings.xml", "{*}si")],
-            [int(style.get("numFmtId", 0)) in dated for style in styles],
-            datetime(1904, 1, 1) if mac else datetime(1899, 12, 30),
-        )
+        self.archive = archive
+        self.strings = [_text(item) for item in elements("xl/sharedStrings.xml", "{*}si")]
+        self.dated = [int(style.get("numFmtId", 0)) in dated for style in styles]
+        self.epoch = datetime(1904, 1, 1) if mac else datetime(1899, 12, 30)
 
     def rows(self, sheet: str) -> Rows:
         rows: Rows = {}

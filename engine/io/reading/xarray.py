@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...geometry.crs import Crs
 from ...geometry.grid import Grid
 from ..datasets import Frames, TimeKind
+from ..dates import from_datetime64
 from ..gis import Band, Gis
 from . import coordinates, names, netcdf
 from .bands import decoded
@@ -22,7 +23,7 @@ from .options import ReadOptions
 from .table import listed
 
 
-def read_labelled(source: Any, options: ReadOptions, gis: Gis) -> Frames:
+def read_xarray(source: Any, options: ReadOptions, gis: Gis) -> Frames:
     name = f"the {type(source).__name__}"
     array, mask = source, None
     if hasattr(source, "data_vars"):
@@ -122,8 +123,7 @@ def _times(
     axis = array[time or "time"]
     values = np.atleast_1d(axis.values)
     if values.dtype.kind == "M":
-        since_1970 = values.astype("datetime64[ms]") - np.datetime64("1970-01-01")
-        return since_1970 / np.timedelta64(1, "D"), "date"
+        return from_datetime64(values), "date"
     if values.dtype.kind in "uif":
         facts = (str(axis.attrs.get(key, "")) for key in ("units", "calendar"))
         return netcdf.counted_times(values.astype(float), *facts)

@@ -1,4 +1,4 @@
-"""NetCDF files (the classic format with 64-bit offsets) that are filled row by row.
+"""Maps on the mesh as UGRID, in classic NetCDF with 64-bit offsets, filled row by row.
 
 SciPy's writer holds a whole file in memory, and QGIS has no other that is sure to be there.
 """

@@ -1,4 +1,4 @@
-"""CSV files that a spreadsheet opens without running anything."""
+"""Results as text: strict JSON, and CSV that a spreadsheet opens without running anything."""
 
 from __future__ import annotations
 

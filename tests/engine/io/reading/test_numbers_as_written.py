@@ -15,7 +15,7 @@ finite = st.floats(allow_nan=False, allow_infinity=False)
 
 def parsed(cells):
     lines = np.arange(len(cells))
-    column = Column.of("value", cells, lines, "data.csv")
+    column = Column.from_cells("value", cells, lines, "data.csv")
     return read_numbers(column, Table("data.csv", [column], lines, delimiter=";"), ReadOptions())
 
 

@@ -148,7 +148,7 @@ def test_earlier_survey_is_no_typo(read):
 
 def parsed(cells, **options):
     lines = np.arange(len(cells))
-    column = Column.of("time", cells, lines, "data.csv")
+    column = Column.from_cells("time", cells, lines, "data.csv")
     return read_times(column, Table("data.csv", [column], lines), ReadOptions(**options))
 
 
