@@ -31,8 +31,8 @@ def lumped_mass(mesh: Mesh) -> Floats:
 
 def stiffness(mesh: Mesh, diffusion: ArrayLike = ISOTROPIC) -> Sparse:
     """∫ ∇ψ_i · K ∇ψ_j"""
-    slopes = gradients(mesh)
-    local = slopes @ np.asarray(diffusion) @ slopes.transpose(0, 2, 1)
+    grads = gradients(mesh)
+    local = grads @ np.asarray(diffusion) @ grads.transpose(0, 2, 1)
     return _assembled(mesh, mesh.areas[:, None, None] * local)
 
 

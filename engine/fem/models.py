@@ -40,7 +40,7 @@ class Norm:
     root: Sparse
 
     @classmethod
-    def of(cls, root: Sparse) -> Norm:
+    def from_root(cls, root: Sparse) -> Norm:
         return cls(Form((root.T @ root).tocsr()), root.tocsr())
 
     def over(self, time_root: Sparse, name: str) -> Term:
@@ -57,30 +57,32 @@ class Norms:
         self._root_area = np.sqrt(elements.lumped_mass(self._mesh)) / self._mesh.spacing
 
     @cached_property
-    def size(self) -> Norm:
+    def l2(self) -> Norm:
         """∫ f², with a lumped mass matrix."""
-        return Norm.of(sparse.diags(self._root_area) @ self._free)
+        return Norm.from_root(sparse.diags(self._root_area) @ self._free)
 
     @cached_property
-    def exact_size(self) -> Norm:
-        return Norm.of(elements.mass_root(self._mesh) @ self._free / self._mesh.spacing)
+    def exact_l2(self) -> Norm:
+        return Norm.from_root(elements.mass_root(self._mesh) @ self._free / self._mesh.spacing)
 
     @cached_property
-    def nodal_size(self) -> Norm:
-        return Norm.of(self._free)
+    def euclidean(self) -> Norm:
+        return Norm.from_root(self._free)
 
     @cached_property
-    def slope(self) -> Norm:
+    def h1_seminorm(self) -> Norm:
         """∫ ∇f·K∇f"""
-        return Norm.of(elements.stiffness_root(self._mesh, self._shape) @ self._free)
+        return Norm.from_root(elements.stiffness_root(self._mesh, self._shape) @ self._free)
 
-    def misfit(self, operator: Sparse) -> Norm:
+    def residual(self, operator: Sparse) -> Norm:
         """∫ (L f)², with a lumped mass matrix, which keeps it sparse."""
-        return Norm.of(sparse.diags(1 / self._root_area) @ self._free @ operator @ self._free)
+        return Norm.from_root(
+            sparse.diags(1 / self._root_area) @ self._free @ operator @ self._free
+        )
 
-    def exact_misfit(self, operator: Sparse) -> Norm:
+    def exact_residual(self, operator: Sparse) -> Norm:
         """LᵀR0⁻¹L is dense, so it is applied through the factors of R0."""
-        mass, lumped = self.exact_size, self.misfit(operator).form.matrix
+        mass, lumped = self.exact_l2, self.residual(operator).form.matrix
         operator = (self._free @ operator @ self._free).tocsr()
         solve = positive_factor(
             mass.form.matrix + sparse.identity(len(self._root_area)) - self._free
@@ -99,16 +101,16 @@ class Norms:
 
     def evolution(self, operator: Sparse, time: TimeBasis, name: str) -> Term:
         """∫∫ (∂f/∂t + L f)², where `operator` is L per step in time."""
-        size, misfit = self.size, self.misfit(operator)
-        value, rate = time.root(0), time.root(1)
-        mixed, across = (rate.T @ value).tocsr(), (size.root.T @ misfit.root).tocsr()
+        size, residual = self.l2, self.residual(operator)
+        value, first = time.root(0), time.root(1)
+        mixed, across = (first.T @ value).tocsr(), (size.root.T @ residual.root).tocsr()
         products = [
-            ((rate.T @ rate).tocsr(), size.form),
-            ((value.T @ value).tocsr(), misfit.form),
+            ((first.T @ first).tocsr(), size.form),
+            ((value.T @ value).tocsr(), residual.form),
             (mixed, Form(across)),
             (mixed.T.tocsr(), Form(across.T.tocsr())),
         ]
-        return Term(name, products, [(rate, size.root), (value, misfit.root)])
+        return Term(name, products, [(first, size.root), (value, residual.root)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,19 +136,19 @@ class FieldModel:
     @cached_property
     def lifting(self) -> Floats:
         """(N, M) coefficients of the field that sources and boundary values alone would give."""
-        steady, drift = self.equation.steady_state()
+        steady, growth = self.equation.steady_state()
         lifting = np.outer(steady, self.time.constant)
         if self.evolves and isinstance(self.time, Splines):
-            lifting += np.outer(drift, self.time.elapsed)
+            lifting += np.outer(growth, self.time.elapsed)
         return lifting
 
     def design(self, layout: Layout, sites: MeshLocation) -> Design:
         space, free = sites.matrix, self.equation.free
         if not free.all():
             space = space @ sparse.diags(free.astype(float))
-        return design_of(space, self.courses(layout, sites), layout.site, layout.date)
+        return design_of(space, self.time_matrix(layout, sites), layout.site, layout.date)
 
-    def courses(self, layout: Layout, sites: MeshLocation) -> Sparse:
+    def time_matrix(self, layout: Layout, sites: MeshLocation) -> Sparse:
         """(D, M) the time basis as each date's observations see it."""
         if isinstance(sites, Areas) and sites.durations is not None:
             return means_over(self.time, layout.times, sites.durations)
@@ -159,7 +161,9 @@ class FieldModel:
         coarse level holds all the data.
         """
         seen, mass = design.marginals(weights)[1], self.mass.matrix
-        return Eigenbasis.of(self.roughness, seen * (mass.sum() / (seen.sum() or 1.0)) + 0.1 * mass)
+        return Eigenbasis.from_forms(
+            self.roughness, seen * (mass.sum() / (seen.sum() or 1.0)) + 0.1 * mass
+        )
 
     def start(self, weights: Floats) -> Floats:
         """The θ that tuning starts from, and is drawn toward."""
@@ -173,40 +177,43 @@ class FieldModel:
 
 
 def classic(mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = False) -> FieldModel:
-    """λS T0 ⊗ LᵀR0⁻¹L + λT T2 ⊗ R0. With `identity`, T0 and the second R0 are identities."""
+    """λS T0 ⊗ LᵀR0⁻¹L + λT T2 ⊗ R0: (7) and (6) of Bernardi and others.
+
+    With `identity`, T0 and the second R0 are identities, as in their (19).
+    """
     h, step, equation = mesh.spacing, time.step, operator.on(mesh)
     norms, (matrix, strength) = Norms(equation), _normalised(equation)
-    misfit, mass = norms.exact_misfit(matrix), norms.exact_size
+    residual, mass = norms.exact_residual(matrix), norms.exact_l2
     if identity:
         rows = [
             (
-                misfit.over(sparse.identity(time.size, format="csr"), SPACE),
+                residual.over(sparse.identity(time.size, format="csr"), SPACE),
                 0.1,
                 (strength / h) ** 2,
             ),
-            (norms.nodal_size.over(time.root(2), TIME), 0.1, step**-3),
+            (norms.euclidean.over(time.root(2), TIME), 0.1, step**-3),
         ]
     else:
         rows = [
-            (misfit.over(time.root(0), SPACE), 0.1, step * (strength / h) ** 2),
+            (residual.over(time.root(0), SPACE), 0.1, step * (strength / h) ** 2),
             (mass.over(time.root(2), TIME), 0.1, h**2 / step**3),
         ]
-    return _model(equation, time, rows, misfit.form, mass.form)
+    return _model(equation, time, rows, residual.form, mass.form)
 
 
 def parabolic(mesh: Mesh, time: TimeBasis, operator: Operator) -> FieldModel:
-    """λ ∫∫ (∂f/∂t + L f − u)². The first map is estimated, under a penalty on its slope."""
+    """λ ∫∫ (∂f/∂t + L f − u)². The first map is estimated, under a penalty on its gradient."""
     if time.size == 1:
         raise InputError("The parabolic model needs more than one date. Use --model classic.")
     equation = operator.on(mesh)
     norms = Norms(equation)
     rows = [
         _evolution(equation, norms, time, SPACE),
-        (norms.slope.over(time.values(time.knots[:1]), "first map"), 0.1, 1.0),
+        (norms.h1_seminorm.over(time.values(time.knots[:1]), "first map"), 0.1, 1.0),
     ]
-    misfit = norms.misfit(_normalised(equation)[0]).form.matrix
-    roughness = Form(misfit + 0.01 * norms.slope.form.matrix)
-    return _model(equation, time, rows, roughness, norms.size.form, evolves=True)
+    residual = norms.residual(_normalised(equation)[0]).form.matrix
+    roughness = Form(residual + 0.01 * norms.h1_seminorm.form.matrix)
+    return _model(equation, time, rows, roughness, norms.l2.form, evolves=True)
 
 
 def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> FieldModel:
@@ -218,24 +225,24 @@ def adaptive(mesh: Mesh, time: TimeBasis, operator: Operator) -> FieldModel:
     """
     h, step, equation = mesh.spacing, time.step, operator.on(mesh)
     norms, (matrix, strength) = Norms(equation), _normalised(equation)
-    value, rate, bend = (time.root(derivative) for derivative in range(3))
-    curvature, by_current = norms.misfit(matrix), []
+    value, first, second = (time.root(derivative) for derivative in range(3))
+    curvature, by_current = norms.residual(matrix), []
     if equation.velocity.any():
         by_current.append((curvature.over(value, "steady flow"), 0.1, step * (strength / h) ** 2))
         if time.size > 1:
             by_current.append(_evolution(equation, norms, time, "transport"))
-        curvature, strength = norms.misfit(elements.stiffness(mesh, equation.shape)), 1.0
-    size, slope = norms.size, norms.slope
+        curvature, strength = norms.residual(elements.stiffness(mesh, equation.shape)), 1.0
+    size, gradient = norms.l2, norms.h1_seminorm
     rows = [
         (curvature.over(value, SPACE), 0.1, step * (strength / h) ** 2),
-        (slope.over(value, "tension"), 0.1, step),
+        (gradient.over(value, "tension"), 0.1, step),
         (size.over(value, "size"), 1e-4, step * h**2),
-        (size.over(rate, "change of level"), 5e-4, h**2 / step),
-        (slope.over(rate, "change of pattern"), 0.03, 1 / step),
-        (size.over(bend, TIME), 0.003, h**2 / step**3),
+        (size.over(first, "change of level"), 5e-4, h**2 / step),
+        (gradient.over(first, "change of pattern"), 0.03, 1 / step),
+        (size.over(second, TIME), 0.003, h**2 / step**3),
         *by_current,
     ]
-    roughness = Form(curvature.form.matrix + 2 * slope.form.matrix)
+    roughness = Form(curvature.form.matrix + 2 * gradient.form.matrix)
     return _model(equation, time, rows, roughness, size.form)
 
 

@@ -184,9 +184,9 @@ class Equation:
 
         That change is the mean source of each closed part, whose level cannot settle.
         """
-        field, drift = np.nan_to_num(self.fixed), np.zeros(len(self.fixed))
+        field, growth = np.nan_to_num(self.fixed), np.zeros(len(self.fixed))
         if self.is_homogeneous:
-            return field, drift
+            return field, growth
         mesh, free, operator = self.mesh, self.free, self.matrix().tocsr()
         anchored = np.r_[mesh.parts[~free], mesh.parts[mesh.triangles[self.reaction > 0, 0]]]
         closed = mesh.parts[:, None] == np.setdiff1d(mesh.parts, anchored)

@@ -1,4 +1,4 @@
-"""Bases φ for the course of a field in time."""
+"""Bases φ in time: splines, harmonics, or a single instant."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..feedback import note, raise_if_cancelled
 from .crs import Crs, Projector
 from .grid import Grid
-from .mesh import Mesh, as_points
+from .mesh import Mesh, stack_xy
 from .polygons import (
     as_multipolygon,
     enclosed_polygons,
@@ -30,7 +30,7 @@ from .polygons import (
     united,
 )
 from .projection import Projection, choose_projection
-from .reprojection import gathered_longitudes, in_degrees, project_outline
+from .reprojection import gathered_longitudes, project_outline, within_lon_lat
 from .search import SegmentIndex
 
 _PADDING = 0.1  # of the points' extent
@@ -48,7 +48,7 @@ class Domain:
 
     def contains(self, x: ArrayLike, y: ArrayLike, margin: float = 0.0) -> Mask:
         """Which points lie inside, on the outline, or at most `margin` outside it."""
-        points = as_points(x, y)
+        points = stack_xy(x, y)
         bounds = np.reshape(self.outline.bounds, (2, 2))
         margin += 1e-13 * np.abs(bounds).max()  # rounding
         inside: Mask = ((points >= bounds[0] - margin) & (points <= bounds[1] + margin)).all(axis=1)
@@ -104,15 +104,15 @@ def domain_around_points(
     x: ArrayLike, y: ArrayLike, crs: Crs | None, projector: Projector
 ) -> tuple[Domain, Projection]:
     """The convex hull of the points, padded by a tenth of its extent."""
-    points = as_points(x, y)
+    points = stack_xy(x, y)
     distinct = np.unique(points[np.isfinite(points).all(axis=1)] @ [1, 1j])
-    points = as_points(distinct.real, distinct.imag)
+    points = stack_xy(distinct.real, distinct.imag)
     if not len(points):
         raise InputError("No observation has coordinates. Name their columns with --x and --y.")
-    if crs is not None and crs.geographic and in_degrees([[points]]):
+    if crs is not None and crs.geographic and within_lon_lat([[points]]):
         points[:, 0] = gathered_longitudes(points[:, 0])
     projection = choose_projection(points[:, 0], points[:, 1], crs, projector)
-    points = as_points(*projection.from_crs(crs, projector)(points[:, 0], points[:, 1]))
+    points = stack_xy(*projection.from_crs(crs, projector)(points[:, 0], points[:, 1]))
     extent = float(np.ptp(points, axis=0).max())
     padding = _PADDING * extent or (1.0 if crs is None else _LONE_POINT_RADIUS)
     hull = LineString(np.vstack([points, points[:1]])).convex_hull

@@ -98,7 +98,7 @@ class Mesh:
 
         The default reach is half of `spacing`.
         """
-        points = as_points(x, y)
+        points = stack_xy(x, y)
         reach = self.spacing / 2 if reach is None else reach
         triangle = np.empty(len(points), dtype=np.int64)
         weights = np.empty((len(points), 3))
@@ -132,7 +132,7 @@ class Mesh:
         return SegmentIndex(self.nodes[start], self.nodes[end])
 
 
-def as_points(x: ArrayLike, y: ArrayLike) -> Floats:
+def stack_xy(x: ArrayLike, y: ArrayLike) -> Floats:
     """(n, 2) coordinates."""
     east, north = np.asarray(x, dtype=float).ravel(), np.asarray(y, dtype=float).ravel()
     if len(east) != len(north):

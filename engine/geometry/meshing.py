@@ -19,7 +19,7 @@ from .placement import place
 from .polygons import as_multipolygon, members, rings
 from .search import SegmentIndex
 from .shore import Shore, resolved_parts, without_small_holes
-from .simplification import thinned, widened
+from .simplification import widened, without_ears
 from .triangulation import filled, lattice
 
 __all__ = ["build_mesh", "default_nodes", "domain_of_mesh", "mesh_from_triangles", "place"]
@@ -61,7 +61,7 @@ def build_mesh(
     origin = np.reshape(outline.bounds, (2, 2)).mean(axis=0)
     places = np.empty((0, 2)) if sites is None else np.asarray(sites, dtype=float).reshape(-1, 2)
     places = places[domain.contains(places[:, 0], places[:, 1], unit / 2)]
-    sketch = _Sketch.of(
+    sketch = _Sketch.from_outline(
         affine_transform(outline, np.array([1, 0, 0, 1, *-origin]) / unit),
         (places - origin) / unit,
         (pins - origin) / unit,
@@ -99,7 +99,7 @@ class _Sketch:
     required: Ints  # the parts at a bridge or barrier
 
     @classmethod
-    def of(cls, outline: Geometry, sites: Floats, pins: Floats) -> _Sketch:
+    def from_outline(cls, outline: Geometry, sites: Floats, pins: Floats) -> _Sketch:
         if not (outline.is_valid and outline.boundary.is_simple):  # part rings that touch
             outline = outline if outline.is_valid else outline.buffer(0)
             raise_if_cancelled()
@@ -107,10 +107,10 @@ class _Sketch:
         raise_if_cancelled()
         points = np.vstack([pins, _outermost(sites)])
         inside = Domain(outline).contains(points[:, 0], points[:, 1], 1e-9)
-        shore = Shore.of(outline)
+        shore = Shore.from_outline(outline)
         edge, _, distances = SegmentIndex(shore.points, shore.points[shore.after]).nearest(points)
         parts = shore.part[edge]
-        shore = thinned(shore.split(), cKDTree(points[inside]), _FINE_EAR / 64, _FINE_EAR)
+        shore = without_ears(shore.split(), cKDTree(points[inside]), _FINE_EAR / 64, _FINE_EAR)
         observed, required = np.unique(parts[len(pins) :]), np.unique(parts[: len(pins)])
         return cls(shore, points[inside], parts[inside], distances[inside], observed, required)
 
@@ -122,13 +122,13 @@ class _Sketch:
         sites = cKDTree(
             self.sites[meshed[self.site_parts] & (self.site_distances < 2 * side)] / side
         )
-        shore = thinned(shore, sites, 4 * _FINE_EAR, 1.01).split()
+        shore = without_ears(shore, sites, 4 * _FINE_EAR, 1.01).split()
         for _ in range(8):
             before = shore
             shore = widened(widened(shore, sites), sites)
             if shore is before:
                 break
-            shore = thinned(shore, sites, 0.101, 1.01).split()
+            shore = without_ears(shore, sites, 0.101, 1.01).split()
         for _ in range(4):
             shore = widened(shore, sites)
         return shore

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..feedback import raise_if_cancelled
 from .domain import Domain, domain_of_mesh
-from .mesh import Mesh, MeshLocation, as_points, directed_edges
+from .mesh import Mesh, MeshLocation, directed_edges, stack_xy
 from .polygons import members, segments
 from .search import SegmentIndex, closest_on_segments, length, runs
 
@@ -24,7 +24,7 @@ def place(domain: Domain, mesh: Mesh, x: ArrayLike, y: ArrayLike) -> MeshLocatio
     across land. One on an islet snaps to the nearest shore. One on a remote part that has no mesh
     is not found.
     """
-    points = as_points(x, y)
+    points = stack_xy(x, y)
     located = mesh.locate(points[:, 0], points[:, 1], reach=0)
     triangle, weights, snapped = located.triangle, located.weights, located.snapped
     outside = np.flatnonzero(~located.found)

@@ -1,8 +1,6 @@
 """Polygons from their own CRS into the working projection, whole across seams and poles.
 
-Polygons in degrees, made whole where the map's seam cuts them.
-
-A polygon is a list of closed rings of (longitude, latitude), with the shell first.
+A polygon is a list of closed rings, with the shell first. In degrees, longitude comes first.
 """
 
 from __future__ import annotations
@@ -24,7 +22,7 @@ _HAIRLINE = 1e-7  # of the extent: a crack this thin is rounding, not land
 _EQUATOR = 40_075_016.0  # metres, the width of a map such as Web Mercator
 
 
-def in_degrees(polygons: list[list[Floats]]) -> bool:
+def within_lon_lat(polygons: list[list[Floats]]) -> bool:
     shells = np.vstack([polygon[0] for polygon in polygons])
     return bool((np.abs(shells) <= [540, 90 + SEAM]).all())
 
@@ -101,7 +99,7 @@ def project_outline(
 
     Unless `literal`, an edge from longitude 179 to -179 takes the short way.
     """
-    if crs is not None and crs.geographic and in_degrees(polygons):  # else it is reported below
+    if crs is not None and crs.geographic and within_lon_lat(polygons):  # else it is reported below
         polygons = gathered(polygons if literal else unwrapped(polygons))
     # Neighbours are joined before projecting, which would bend their shared edges apart.
     outline = united(polygons)
@@ -113,7 +111,7 @@ def project_outline(
     low, high = np.reshape(outline.bounds, (2, 2))
     step = float((high - low).max()) / _PIECES
     polygons = [[_densified(ring, step) for ring in rings(p)] for p in outline.geoms]
-    if crs.geographic and in_degrees(polygons):
+    if crs.geographic and within_lon_lat(polygons):
         polygons = on_one_sheet(polygons)
     shells = np.vstack([polygon[0] for polygon in polygons])
     # An outline alone does not tell a polar cap from the rest of the globe.

@@ -32,10 +32,10 @@ class Shore:
     part: Ints  # ascending
     home: Floats  # where the vertex lay before it was moved
     lost: Floats  # the area of the water that was cut off behind the vertex
-    flooded: Floats  # the farthest point of land that the next edge has turned into water, or NaN
+    submerged: Floats  # the farthest point of land that the next edge has turned into water, or NaN
 
     @classmethod
-    def of(cls, outline: Geometry) -> Shore:
+    def from_outline(cls, outline: Geometry) -> Shore:
         """Parts, holes and vertices come in one order, whatever their order in the outline."""
         polygons = []
         for shell, *holes in map(rings, outline.geoms):
@@ -100,7 +100,7 @@ class Shore:
             points=self.points / unit,
             home=self.home / unit,
             lost=self.lost / unit**2,
-            flooded=self.flooded / unit,
+            submerged=self.submerged / unit,
         )
 
     def split(self) -> Shore:

@@ -1,15 +1,14 @@
-"""Removal of a shore's vertices, the least important first. Lengths are in element sides.
+"""A shore made fit for triangles, with its topology intact. Lengths are in element sides.
 
-A vertex and its two neighbours form an ear. Cutting the ear off cannot change the topology if no
-other vertex lies in it, and that holds for any number of ears at once that share no edge.
+Vertices go, the least important first, as in Visvalingam and Whyatt's method. A vertex and its two
+neighbours form an ear. Cutting it off cannot change the topology if no other vertex lies in it, and
+that holds for any number of ears at once that share no edge.
+
+The rest move in small steps, to widen channels. Between any vertex and any edge runs a line that
+neither crosses in a step, so a channel grows into the land only for as long as there is land.
 
 Limits such as 0.651 are not round, here and in the other steps of meshing, so that no tidy outline
 lies exactly on one, where rounding would decide and a change of units could change the mesh.
-
-Small moves of a shore's vertices that make room for triangles. Lengths are in element sides.
-
-Between any vertex and any edge runs a line that neither of them crosses in a step. So no step
-changes the topology: a channel grows into the land only for as long as there is land.
 """
 
 from __future__ import annotations
@@ -26,7 +25,7 @@ from .shore import Shore
 
 _SHORT_EDGE = 0.651
 _SHORT_CHORD = 0.451
-_DEEPEST_FLOOD = 0.451  # so a spit is shortened by less than half an element, however thin it is
+_DEEPEST_SUBMERSION = 0.451  # so even the thinnest spit is shortened by under half an element
 _LARGEST_LOSS = 0.501  # so a creek with more water than about one element stays
 _LARGEST_SHARE = 0.0201  # of all water: a domain that is nothing but a creek stays too
 _GROWTH = 1.5
@@ -36,10 +35,10 @@ _NARROWEST_CORNER = 0.25  # from a vertex to the edge that follows its neighbour
 _NARROWEST_LAND = 0.01
 _SHORTEST_EDGE = 0.5
 _LONGEST_STEP = 0.12
-_FARTHEST_DRIFT = 0.45
+_FARTHEST_SHIFT = 0.45
 
 
-def thinned(shore: Shore, sites: cKDTree, smallest: float, largest: float) -> Shore:
+def without_ears(shore: Shore, sites: cKDTree, smallest: float, largest: float) -> Shore:
     """Cut off crowded ears, under a limit on their area that grows from `smallest` to `largest`."""
     limit = smallest
     blocked = np.zeros(len(shore), dtype=bool)
@@ -69,12 +68,12 @@ def dispensable(shore: Shore, largest: float = np.inf) -> Mask:
     # The vertex that stands for a creek yields only to a close one that does so too.
     loss = min(_LARGEST_LOSS, _LARGEST_SHARE * float(shore.ring_areas.sum()))
     anchored = shore.lost + np.maximum(area, 0) > loss
-    heir = np.where(back < ahead, shore.before, shore.after)
-    relieved = (shore.lost[heir] > loss / 2) & (np.minimum(back, ahead) < _SHORT_CHORD)
+    successor = np.where(back < ahead, shore.before, shore.after)
+    relieved = (shore.lost[successor] > loss / 2) & (np.minimum(back, ahead) < _SHORT_CHORD)
     spare: Mask = crowded & (np.abs(area) <= largest) & (~anchored | relieved)
     spare &= np.repeat(shore.sizes > 3, shore.sizes)
     land = np.flatnonzero(spare & (area < -(ON_LINE**2)))
-    spare[land] = _farthest_flooded(shore, land)[1] <= _DEEPEST_FLOOD
+    spare[land] = _farthest_submerged(shore, land)[1] <= _DEEPEST_SUBMERSION
     return spare
 
 
@@ -121,18 +120,20 @@ def _holds_vertex(shore: Shore, ears: Ints) -> Mask:
 
 def _cut(shore: Shore, ears: Ints) -> Shore:
     a, b, c = _corners(shore, ears)
-    lost, flooded = shore.lost.copy(), shore.flooded.copy()
-    heir = np.where(length(b - a) < length(c - b) + ON_LINE, shore.before[ears], shore.after[ears])
-    np.add.at(lost, heir, shore.lost[ears] + cross(b - a, c - b) / 2)
-    flooded[shore.before[ears]] = _farthest_flooded(shore, ears)[0]
+    lost, submerged = shore.lost.copy(), shore.submerged.copy()
+    successor = np.where(
+        length(b - a) < length(c - b) + ON_LINE, shore.before[ears], shore.after[ears]
+    )
+    np.add.at(lost, successor, shore.lost[ears] + cross(b - a, c - b) / 2)
+    submerged[shore.before[ears]] = _farthest_submerged(shore, ears)[0]
     kept = np.delete(np.arange(len(shore)), ears)
-    return replace(shore, lost=np.maximum(lost, 0), flooded=flooded).select(kept)
+    return replace(shore, lost=np.maximum(lost, 0), submerged=submerged).select(kept)
 
 
-def _farthest_flooded(shore: Shore, ears: Ints) -> tuple[Floats, Floats]:
+def _farthest_submerged(shore: Shore, ears: Ints) -> tuple[Floats, Floats]:
     """The point of land that would lie farthest out in the water without each ear, and how far."""
     a, b, c = _corners(shore, ears)
-    points = np.stack([shore.flooded[shore.before[ears]], shore.flooded[ears], b])
+    points = np.stack([shore.submerged[shore.before[ears]], shore.submerged[ears], b])
     is_water = cross(b - a, c - b) > 0
     dry = _in_triangle(a, b, c, points)
     dry[2] = True
@@ -170,7 +171,7 @@ def widened(shore: Shore, sites: cKDTree) -> Shore:
     moves = _parting(shore, vertex, edge, share, gap, toward)
     moves += _stretching(shore) + _enclosing(shore, sites)
     moves = _at_most(moves, _LONGEST_STEP)
-    moves = shore.home + _at_most(shore.points + moves - shore.home, _FARTHEST_DRIFT) - shore.points
+    moves = shore.home + _at_most(shore.points + moves - shore.home, _FARTHEST_SHIFT) - shore.points
     moves = _at_most(moves, _LONGEST_STEP)
     if length(moves).max() < ON_LINE:
         return shore
@@ -213,7 +214,7 @@ def _enclosing(shore: Shore, sites: cKDTree) -> Floats:
     """Moves that carry the chord of a crowded ear out past the sites that prevent its cut."""
     ears = np.flatnonzero(dispensable(shore))
     depths = site_depths(shore, ears, sites)
-    shallow = (depths > 0) & (depths < _FARTHEST_DRIFT)
+    shallow = (depths > 0) & (depths < _FARTHEST_SHIFT)
     ears, depths = ears[shallow], depths[shallow]
     push = _landward(shore.edges[shore.before[ears]] + shore.edges[ears]) * (depths[:, None] + 0.01)
     moves = np.zeros_like(shore.points)

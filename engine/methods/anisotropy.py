@@ -51,32 +51,32 @@ def estimate_anisotropy(
         raise InputError("There are too few values to estimate anisotropy. Give it, or omit it.")
     latest: dict[int, tuple[Floats | None, Floats | None]] = {}
 
-    def loss(weights: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
+    def loss(weights: Floats, shrinkage: Floats) -> tuple[float, Floats, Floats]:
         theta, stretch = weights[:-2], np.log(weights[-2:]) / _UNIT
         problem = Problem(model_at(stretch), data, located)
         design, terms, modes = problem.design, problem.model.terms, problem.modes
         nudged = [Penalty(model_at(stretch + step).terms, theta) for step in _NUDGE * np.eye(2)]
 
-        def squares_and_slopes(number: int) -> Floats:
-            """One adjoint solve gives the slopes for any change of the penalty."""
+        def loss_and_gradient(number: int) -> Floats:
+            """One adjoint solve gives the gradient for any change of the penalty."""
             withheld, (field, adjoint) = folds[number], latest.get(number, (None, None))
             solver = System(design, data.weights * ~withheld, terms, modes, _COARSE).at(theta)
             field = solver.fit(values, field, LOOSE_TOL / 3).coefficients
             errors = withheld * (values - design.matvec(field))
-            pull = 2 * data.weights * errors
-            adjoint = solver.solve(design.rmatvec(pull), adjoint, LOOSE_TOL).coefficients
+            derivative = 2 * data.weights * errors
+            adjoint = solver.solve(design.rmatvec(derivative), adjoint, LOOSE_TOL).coefficients
             latest[number] = field, adjoint
             by_theta = solver.penalty.gradient(adjoint, field)
             moved = np.array([np.vdot(adjoint, penalty @ field) for penalty in nudged])
             by_stretch = (moved - by_theta.sum()) / _NUDGE / _UNIT
-            return np.concatenate([[pull @ errors / 2], by_theta, by_stretch])
+            return np.concatenate([[derivative @ errors / 2], by_theta, by_stretch])
 
-        total = np.sum(in_threads(squares_and_slopes, range(len(folds))), axis=0)
-        return float(total[0]), total[1:], shares
+        total = np.sum(in_threads(loss_and_gradient, range(len(folds))), axis=0)
+        return float(total[0]), total[1:], shrinkage
 
     start = np.append(even.model.start(data.weights), [1.0, 1.0])
-    evidence = effective_sample_size(int(np.any(folds, axis=0).sum()))
-    return _polar(np.log(search(loss, start, start > 0, evidence).theta[-2:]) / _UNIT)
+    sample_size = effective_sample_size(int(np.any(folds, axis=0).sum()))
+    return _polar(np.log(search(loss, start, start > 0, sample_size).theta[-2:]) / _UNIT)
 
 
 def _middle_dates(data: Observations) -> Observations:

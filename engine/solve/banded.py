@@ -61,7 +61,7 @@ class BlockCholesky:
     multipliers: Floats  # (M, bK, K) the b blocks of L below each diagonal one
 
     @classmethod
-    def of(cls, blocks: Floats) -> BlockCholesky:
+    def from_blocks(cls, blocks: Floats) -> BlockCholesky:
         """Factor in place. `blocks[m, d]`, of shape (M, b + 1, K, K), is block (m + d, m)."""
         count, bands, size, _ = blocks.shape
         columns = blocks.reshape(count, bands * size, size)
@@ -117,7 +117,7 @@ class Float32Cholesky:
     size: int  # K
 
     @classmethod
-    def of(cls, blocks: Floats) -> Float32Cholesky:
+    def from_blocks(cls, blocks: Floats) -> Float32Cholesky:
         count, bands, size, _ = blocks.shape
         columns = blocks.reshape(count, bands * size, size)
         band = np.zeros((count, size, bands * size))

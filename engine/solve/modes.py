@@ -26,7 +26,7 @@ class Eigenbasis:
         self._projections: dict[tuple[Form, int], Floats] = {}
 
     @classmethod
-    def of(cls, roughness: Form, metric: Sparse) -> Eigenbasis:
+    def from_forms(cls, roughness: Form, metric: Sparse) -> Eigenbasis:
         """All the modes of a small mesh, and the smoothest of a large one.
 
         They vanish at nodes that the metric leaves out, which holds every solution at zero there.

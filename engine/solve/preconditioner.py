@@ -1,12 +1,7 @@
-"""The two levels that make conjugate gradients quick.
+"""A two-level preconditioner, which makes conjugate gradients quick.
 
 Gaps couple the smooth spatial modes strongly, so those are solved together and exactly. Each rough
 mode, or on a large mesh each frequency, is solved alone, as if the data had no gaps.
-
-The fine level of a large mesh, which has too many modes to treat them one by one.
-
-With data spread evenly in time, the system falls apart into one sparse matrix in space for each
-frequency. Neighbouring frequencies have nearly proportional matrices, and share a factorisation.
 """
 
 from __future__ import annotations
@@ -27,82 +22,13 @@ from .design import Design
 from .modes import Eigenbasis, positive_factor
 from .penalty import Penalty
 
-_ALIKE = 1.0  # the largest logarithm of a condition number between matrices of one group
+_CLUSTER_WIDTH = 1.0  # the largest logarithm of a condition number within a cluster
 _BATCH = 32  # right-hand sides
 # A part of the mesh without data has no unique solution. This share of the data's mean weight
 # holds it at zero, and slows nothing else down.
 _RIDGE = 1e-6
 
 Factor = TypeVar("Factor")
-
-
-class FrequencySolver:
-    """Near the inverse of Σ time ⊗ space. The first product is that of the data."""
-
-    def __init__(self, products: Sequence[tuple[Sparse, Sparse]]) -> None:
-        self._waves = _waves([time for time, _ in products])
-        spaces = [space for _, space in products]
-        strengths = np.array([np.sum(self._waves * (t @ self._waves), 0) for t, _ in products]).T
-        strengths = np.maximum(strengths, 0)
-        self._groups = []
-        spectra = np.log(strengths @ _sizes(spaces) + 1e-300)
-        for members in _alike(spectra):
-            raise_if_cancelled()
-            middle = members[np.argsort(spectra[members].mean(axis=1))[len(members) // 2]]
-            matrix: Sparse = sum(
-                strength * space for strength, space in zip(strengths[middle], spaces)
-            )
-            diagonal = matrix.diagonal()
-            factor = positive_factor(matrix + sparse.diags(1e-8 * diagonal + (diagonal == 0)))
-            scale = np.exp(np.mean(spectra[middle] - spectra[members], axis=1))
-            for first in range(0, len(members), _BATCH):
-                batch = slice(first, first + _BATCH)
-                self._groups.append((factor, members[batch], scale[batch]))
-
-    def __call__(self, residual: Floats) -> Floats:
-        amplitudes = self._waves.T @ residual.T
-
-        def solve(group: tuple[Sparse, Ints, Floats]) -> None:
-            raise_if_cancelled()
-            factor, members, scale = group
-            amplitudes[members] = (factor.solve(amplitudes[members].T) * scale).T
-
-        in_threads(solve, self._groups)
-        return np.asarray(amplitudes.T @ self._waves.T)
-
-
-def _waves(times: Sequence[Sparse]) -> Floats:
-    """Courses in time in which all the matrices are nearly diagonal."""
-    data, *others = (time.toarray() / (abs(time).max() or 1.0) for time in times)
-    penalty = np.sum(others, axis=0)
-    ridge = 1e-6 * np.eye(len(data))
-    waves: Floats = linalg.eigh(penalty + np.diag(np.diag(penalty)) * 1e-9, data + penalty + ridge)[
-        1
-    ]
-    return waves
-
-
-def _sizes(spaces: Sequence[Sparse]) -> Floats:
-    """(matrices, scales): how large each is on maps from the roughest to fairly smooth ones."""
-    links = sparse.csr_matrix(sum(abs(space) for space in spaces)).sign()
-    blur = sparse.diags(1 / np.asarray(links.sum(axis=1)).ravel().clip(1)) @ links
-    maps = [np.random.default_rng(0).normal(size=links.shape[0])]
-    for passes in 1, 3, 9, 27:
-        maps.append(maps[-1])
-        for _ in range(passes):
-            maps[-1] = blur @ maps[-1]
-    probes = np.transpose(maps)
-    return np.array([np.sum(probes * (space @ probes), axis=0) for space in spaces]).clip(0)
-
-
-def _alike(spectra: Floats) -> list[Ints]:
-    groups: list[Ints] = []
-    left = np.arange(len(spectra))
-    while len(left):
-        near = np.ptp(spectra[left] - spectra[left[0]], axis=1) <= 2 * _ALIKE
-        groups.append(left[near])
-        left = left[~near]
-    return groups
 
 
 class TwoLevelPreconditioner:
@@ -128,7 +54,7 @@ class TwoLevelPreconditioner:
 
     def coarse_factor(self, penalty: Penalty, ridge: float = _RIDGE) -> BlockCholesky:
         """The factor of the whole system on the smoothest modes."""
-        return self._factored(BlockCholesky.of, penalty, ridge)
+        return self._factored(BlockCholesky.from_blocks, penalty, ridge)
 
     def _factored(
         self, factor: Callable[[Floats], Factor], penalty: Penalty, ridge: float
@@ -150,7 +76,7 @@ class TwoLevelPreconditioner:
 
     def at(self, penalty: Penalty) -> Callable[[Floats], Floats]:
         """Near the system's inverse. It expects residuals of moderate size."""
-        coarse = self._factored(Float32Cholesky.of, penalty, _RIDGE)
+        coarse = self._factored(Float32Cholesky.from_blocks, penalty, _RIDGE)
         if self._modes.are_complete:
             return partial(_by_modes, self._modes.single, coarse, self._fine_factor(penalty))
         products = [(time, space.matrix) for time, space in penalty.products]
@@ -204,3 +130,72 @@ def _by_frequencies(
     smooth = modes.T @ residual
     rough = fine(residual - duals @ smooth)
     return np.asarray(rough + modes @ (coarse.solve(smooth.T).T - duals.T @ rough))
+
+
+class FrequencySolver:
+    """The fine level of a large mesh: near the inverse of Σ time ⊗ space, the data's term first.
+
+    With data spread evenly in time, the system falls apart into one sparse matrix in space for each
+    frequency. Neighbouring frequencies have nearly proportional matrices, and share a factor.
+    """
+
+    def __init__(self, products: Sequence[tuple[Sparse, Sparse]]) -> None:
+        self._basis = _temporal_eigenvectors([time for time, _ in products])
+        spaces = [space for _, space in products]
+        eigenvalues = np.array([np.sum(self._basis * (t @ self._basis), 0) for t, _ in products]).T
+        eigenvalues = np.maximum(eigenvalues, 0)
+        self._groups = []
+        spectra = np.log(eigenvalues @ _sizes(spaces) + 1e-300)
+        for members in _clusters(spectra):
+            raise_if_cancelled()
+            middle = members[np.argsort(spectra[members].mean(axis=1))[len(members) // 2]]
+            matrix: Sparse = sum(value * space for value, space in zip(eigenvalues[middle], spaces))
+            diagonal = matrix.diagonal()
+            factor = positive_factor(matrix + sparse.diags(1e-8 * diagonal + (diagonal == 0)))
+            scale = np.exp(np.mean(spectra[middle] - spectra[members], axis=1))
+            for first in range(0, len(members), _BATCH):
+                batch = slice(first, first + _BATCH)
+                self._groups.append((factor, members[batch], scale[batch]))
+
+    def __call__(self, residual: Floats) -> Floats:
+        amplitudes = self._basis.T @ residual.T
+
+        def solve(group: tuple[Sparse, Ints, Floats]) -> None:
+            raise_if_cancelled()
+            factor, members, scale = group
+            amplitudes[members] = (factor.solve(amplitudes[members].T) * scale).T
+
+        in_threads(solve, self._groups)
+        return np.asarray(amplitudes.T @ self._basis.T)
+
+
+def _temporal_eigenvectors(times: Sequence[Sparse]) -> Floats:
+    """A basis in time in which all the matrices are nearly diagonal."""
+    data, *others = (time.toarray() / (abs(time).max() or 1.0) for time in times)
+    penalty = np.sum(others, axis=0)
+    ridge = 1e-6 * np.eye(len(data))
+    jitter = 1e-9 * np.diag(np.diag(penalty))
+    return np.asarray(linalg.eigh(penalty + jitter, data + penalty + ridge)[1])
+
+
+def _sizes(spaces: Sequence[Sparse]) -> Floats:
+    """(matrices, scales): how large each is on maps from the roughest to fairly smooth ones."""
+    links = sparse.csr_matrix(sum(abs(space) for space in spaces)).sign()
+    blur = sparse.diags(1 / np.asarray(links.sum(axis=1)).ravel().clip(1)) @ links
+    maps = [np.random.default_rng(0).normal(size=links.shape[0])]
+    for passes in 1, 3, 9, 27:
+        maps.append(maps[-1])
+        for _ in range(passes):
+            maps[-1] = blur @ maps[-1]
+    probes = np.transpose(maps)
+    return np.array([np.sum(probes * (space @ probes), axis=0) for space in spaces]).clip(0)
+
+
+def _clusters(spectra: Floats) -> list[Ints]:
+    groups: list[Ints] = []
+    left = np.arange(len(spectra))
+    while len(left):
+        near = np.ptp(spectra[left] - spectra[left[0]], axis=1) <= 2 * _CLUSTER_WIDTH
+        groups.append(left[near])
+        left = left[~near]
+    return groups

@@ -1,4 +1,7 @@
-"""Penalised least squares, (BᵀWB + P) c = BᵀW y, by preconditioned conjugate gradients."""
+"""Penalised least squares, (BᵀWB + P) c = BᵀW y, by preconditioned conjugate gradients.
+
+The solution minimises (8) of Bernardi and others.
+"""
 
 from __future__ import annotations
 
@@ -121,20 +124,21 @@ def conjugate_gradients(
     start: Floats | None,
     tolerance: float,
     total: float | None = None,
+    most: int | None = None,
 ) -> Solution:
     """The flexible (Polak–Ribière) variant, which bears a preconditioner that rounds.
 
     With the `total` yᵀWy, the error is measured against the misfit ‖y − Bc‖² + cᵀPc, and so in
     standard errors, however large the part of the values that is easy to fit.
     """
-    size = float(np.abs(right).max())
+    size = float(np.abs(right).max(initial=0))
     if size == 0:
         return Solution(np.zeros_like(right), 0, True, right)
-    right = right / size
+    right, most = right / size, most or _MOST_ITERATIONS
     x, residual = _scaled_start(apply, right, start)
     direction, product = np.zeros_like(x), np.zeros_like(x)
     curvature = 1.0
-    for iteration in range(_MOST_ITERATIONS + 1):
+    for iteration in range(most + 1):
         raise_if_cancelled()
         correction = precondition(residual)
         error = np.vdot(residual, correction)
@@ -145,10 +149,7 @@ def conjugate_gradients(
         if iteration == 0:
             # A start may look close and yet be off in gaps, where the energy is low.
             enough = max(float(error) / 25, 1e-3 * tolerance**2 * float(energy))
-        if (
-            error <= max(min(tolerance**2 * energy, enough), rounding)
-            or iteration == _MOST_ITERATIONS
-        ):
+        if error <= max(min(tolerance**2 * energy, enough), rounding) or iteration == most:
             break
         direction *= -np.vdot(correction, product) / curvature
         direction += correction
@@ -157,7 +158,7 @@ def conjugate_gradients(
         step = np.vdot(direction, residual) / curvature
         x += step * direction
         residual -= step * product
-    return Solution(x * size, iteration, iteration < _MOST_ITERATIONS, residual * size)
+    return Solution(x * size, iteration, iteration < most, residual * size)
 
 
 def _scaled_start(

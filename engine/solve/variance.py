@@ -1,4 +1,4 @@
-"""The variance of a fitted field at any place and time, with no dense inverse.
+"""What needs the inverse of the system, without forming it: variances and degrees of freedom.
 
 For noise of variance one, the coefficients have the covariance A⁻¹ = (BᵀWB + P)⁻¹. Its part on the
 smooth modes, which holds the large variances in gaps, is exact. The rest comes from a few random
@@ -129,19 +129,19 @@ def _sampled(
 
 
 def _denoised(raw: Variances, edges: Ints) -> Variances:
-    """Keep each node's mean over time, which is well known, and pool its course with neighbours."""
-    usual, tiny = raw.nodes.mean(axis=1, keepdims=True), np.float32(1e-30)
-    links = abs(_differences(edges, len(usual)))
-    free = (usual > 0).astype(np.float32)  # a node with a fixed value has no course
+    """Keep each node's well-known mean over time, and pool its profile with neighbours'."""
+    mean, tiny = raw.nodes.mean(axis=1, keepdims=True), np.float32(1e-30)
+    links = abs(_differences(edges, len(mean)))
+    free = (mean > 0).astype(np.float32)  # a node with a fixed value has no profile
     neighbours = links.T @ links
-    course, total = raw.nodes / (usual + tiny), neighbours @ free + tiny
+    profile, total = raw.nodes / (mean + tiny), neighbours @ free + tiny
     for _ in range(3):
-        course = neighbours @ (course * free) / total
-    return Variances(usual * course, raw.edges.mean(axis=1, keepdims=True) * (links @ course) / 2)
+        profile = neighbours @ (profile * free) / total
+    return Variances(mean * profile, raw.edges.mean(axis=1, keepdims=True) * (links @ profile) / 2)
 
 
 class EffectiveDof:
-    """Exact for a small system. Otherwise Hutchinson's estimate, on the same probes for every θ."""
+    """tr(S): exact for a small system, else Hutchinson's estimate with the same probes at any θ."""
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance

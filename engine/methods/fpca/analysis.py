@@ -1,4 +1,4 @@
-"""The settings of a functional principal component analysis, and its steps."""
+"""The estimator: components are added one at a time, and all are refitted each time (§4.2)."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from ...errors import InputError
 from ...feedback import progress_range, warn
 from ...fem import models
 from ...fem.operator import Operator
-from ...fem.time import time_basis
+from ...fem.time import nearest_knots, time_basis
 from ...field.problem import Problem, on_mesh
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Observations
 from ...solve.system import LOOSE_TOL
-from .factors import Factors, Table
-from .fit import SCREE, FpcaFit, elbow, is_exhausted, principal_axes
+from .components import SCREE, elbow, is_exhausted, principal_axes
+from .factors import DataMatrix, Factors
+from .fit import FpcaFit
 from .smoothness import CrossValidation
 from .units import divide
 
@@ -38,10 +39,10 @@ def nested_fits(
         with progress_range(k / (most + 1), (k + 1) / (most + 1)):
             scores = factors.next_scores()
             factors = factors.extended(scores, validation.first_choice(factors.residuals(), scores))
-            factors.settle(LOOSE_TOL, _ROUGH_ROUNDS)
+            factors.alternate(LOOSE_TOL, _ROUGH_ROUNDS)
             if k == 1:  # the mean was tuned with all variation as noise, and so is too smooth
                 factors.smooth(0, validation.second_choice(factors, 0).theta)
-                factors.settle(LOOSE_TOL / 3, _MOST_ROUNDS)
+                factors.alternate(LOOSE_TOL / 3, _MOST_ROUNDS)
         fits.append(factors)
         if k >= least and is_exhausted(factors):
             break
@@ -56,9 +57,9 @@ def refine(factors: Factors, validation: CrossValidation) -> None:
             choice = validation.second_choice(factors, k)
             factors.smooth(k, choice.theta)
             gains[k] = choice.gain
-    if not factors.settle(_SETTLED, _MOST_ROUNDS):
+    if not factors.alternate(_SETTLED, _MOST_ROUNDS):
         warn("The last components are uncertain, for others fit as well. Ask for fewer.")
-    factors.amplify(gains)
+    factors.rescale(gains)
 
 
 @dataclass(eq=False)
@@ -114,7 +115,7 @@ class FunctionalPCA:
         used, sites = on_mesh(data, self.mesh, sites)
         kept = ~np.isnan(data.value) & (data.weights > 0) & sites.found[data.layout.site]
         found, unit, phase = divide(data, kept, units, self.first_month)
-        table = Table.of(used.layout, unit, phase, used.value, np.array(used.weights))
+        table = DataMatrix.from_layout(used.layout, unit, phase, used.value, np.array(used.weights))
         problem = self._problem(table, sites)
         values = table.values - problem.lifting[table.cell]
         level = problem.model.ignores_level * float(np.average(values, weights=table.weights))
@@ -140,12 +141,12 @@ class FunctionalPCA:
             axes.scores,
             np.bincount(unit),
             np.concatenate([axes.explained, scree[count:]]),
-            _nearest(table.cells.times, time.knots),
+            np.unique(table.cells.times[nearest_knots(table.cells.times, time.knots)]),
             problem.informed(),
             self._facts(factors, found.kind, axes.explained, validation.shape),
         )
 
-    def _problem(self, table: Table, sites: MeshLocation) -> Problem:
+    def _problem(self, table: DataMatrix, sites: MeshLocation) -> Problem:
         """That of one field, with a row for each cell."""
         build = models.classic if self.model == "classic" else models.adaptive
         model = build(self.mesh, time_basis(table.cells, self.knots), self.operator or Operator())
@@ -153,7 +154,7 @@ class FunctionalPCA:
         means = table.by_cell(table.weights * table.values) / weights
         return Problem(model, Observations.on_layout(table.cells, means, None, weights), sites)
 
-    def _range(self, table: Table, kind: str) -> tuple[int, int]:
+    def _range(self, table: DataMatrix, kind: str) -> tuple[int, int]:
         """The least and the most components to extract."""
         units, cells = table.shape
         if not table.varies:
@@ -194,7 +195,3 @@ class FunctionalPCA:
             ],
             "decisions": decisions,
         }
-
-
-def _nearest(phases: Floats, knots: Floats) -> Floats:
-    return np.unique(phases[np.searchsorted((phases[1:] + phases[:-1]) / 2, knots)])

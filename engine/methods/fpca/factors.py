@@ -1,4 +1,4 @@
-"""The paper's objective, ‖W ∗ (X − S Fᵀ)‖² + Σ c_kᵀ P_k c_k with orthonormal scores S.
+"""The paper's objective (8), ‖W ∗ (X − S Fᵀ)‖² + Σ c_kᵀ P_k c_k with orthonormal scores S.
 
 The paper fills the gaps with the current fit and refits, which moves slowly where much is missing.
 Here each update weighs the observed values directly. Both come to rest at the same fit, but that
@@ -25,8 +25,8 @@ _POWER_STEPS = 25
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """Only the cells that some unit has are kept, so units need not share sites or dates."""
+class DataMatrix:
+    """X and W of (7). Only cells that some unit has are kept, so units need not share them."""
 
     cells: Layout  # one entry for each cell; its times are phases
     unit: Ints  # (n,) of each observation
@@ -35,9 +35,9 @@ class Table:
     weights: Floats
 
     @classmethod
-    def of(
+    def from_layout(
         cls, layout: Layout, unit: Ints, phase: Floats, values: Floats, weights: Floats
-    ) -> Table:
+    ) -> DataMatrix:
         phases, step = np.unique(phase, return_inverse=True)
         keys, cell = np.unique(layout.site * np.int64(len(phases)) + step, return_inverse=True)
         cells = Layout(layout.sites, phases, keys // len(phases), keys % len(phases))
@@ -71,7 +71,7 @@ class Table:
 
 
 class Factors:
-    def __init__(self, table: Table, problem: Problem) -> None:
+    def __init__(self, table: DataMatrix, problem: Problem) -> None:
         self.table, self.problem, self.design = table, problem, problem.design
         self._weights = table.matrix(table.weights)
         self._sums = table.matrix(table.weights * table.values)
@@ -121,8 +121,8 @@ class Factors:
             scores = self._new_direction(residuals @ pattern)
         return scores
 
-    def settle(self, tolerance: float, most: int) -> bool:
-        """Update in turns, until a round moves the fit by this share of the components' size."""
+    def alternate(self, tolerance: float, most: int) -> bool:
+        """Alternating least squares, until a round moves the fit by this share of its size."""
         for _ in range(most):
             scores, loadings = self.scores, self.loadings.copy()
             if len(self) > 1:
@@ -136,7 +136,7 @@ class Factors:
                 return True
         return False
 
-    def amplify(self, gains: Floats) -> None:
+    def rescale(self, gains: Floats) -> None:
         """Scale the fields, and fit the scores to them. No field may be updated afterwards."""
         self.coefficients = self.coefficients * gains[:, None, None]
         self.loadings = self.loadings * gains
@@ -150,7 +150,7 @@ class Factors:
         return np.asarray(self.table.values - sum(map(self.parts, range(len(self)))))
 
     def _update_field(self, k: int, tolerance: float) -> None:
-        """Given the scores, a field is the smoothing of one weighted mean at each cell."""
+        """Proposition 3: given the scores, a field smooths one weighted mean at each cell."""
         coupling = self._weights.T @ (self.scores * self.scores[:, [k]])
         weights = coupling[:, k].copy()
         coupling[:, k] = 0
@@ -165,14 +165,14 @@ class Factors:
         """A Newton step for each unit, along the directions that keep the scores orthonormal."""
         scores, loadings = self.scores, self.loadings
         grams = np.stack([self._weights @ (loadings * f[:, None]) for f in loadings.T[1:]], axis=1)
-        slopes = self._sums @ loadings[:, 1:] - np.einsum("ljk,lk->lj", grams, scores)
+        gradient = self._sums @ loadings[:, 1:] - np.einsum("ljk,lk->lj", grams, scores)
         # The multipliers equal the penalties cᵀPc. They draw a unit with few values to the mean.
-        multipliers = scores.T @ slopes
+        multipliers = scores.T @ gradient
         sizes, axes = np.linalg.eigh(multipliers[1:] + multipliers[1:].T)
         curvatures = grams[:, :, 1:] + (axes * np.abs(sizes) / 2) @ axes.T
         steps = (
             np.linalg.pinv(curvatures, 1e-12, hermitian=True)
-            @ ((slopes - scores @ multipliers)[:, :, None])
+            @ ((gradient - scores @ multipliers)[:, :, None])
         )
         orthonormal, mixing = np.linalg.qr(scores + np.pad(steps[:, :, 0], ((0, 0), (1, 0))))
         signs = np.where(np.diag(mixing) < 0, -1.0, 1.0)

@@ -15,12 +15,9 @@ from ...fem.time import TimeBasis, basis_on
 from ...field.surface import field_at
 from ...geometry.mesh import Mesh, MeshLocation
 from ...places import Places
-from .factors import Factors
 from .units import Dates, Groups, Units, unit_names, units_from_arrays, units_to_arrays
 
-SCREE = 8  # the components that are extracted to find the elbow among
-_NEGLIGIBLE = 0.005  # of the variance of all components
-_NEARLY = 0.75  # components of pure noise differ too, which rounds the elbow off
+_ARRAYS = "fields", "scores", "counts", "scree", "phases", "informed"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,64 +123,3 @@ class FpcaFit:
         east, north, when = np.broadcast_arrays(x, y, np.asarray(phase, dtype=float))
         places = Places(east.ravel(), north.ravel(), self.mesh.locate(east, north))
         return np.array([self.field(f, places, when.ravel()).reshape(east.shape) for f in fields])
-
-
-_ARRAYS = "fields", "scores", "counts", "scree", "phases", "informed"
-
-
-@dataclass(frozen=True, eq=False)
-class Axes:
-    """Over the cells, the components are orthogonal and have a mean square of one."""
-
-    components: Floats  # (K, N, M)
-    scores: Floats  # (L, K), in the units of the values
-    explained: Floats  # (K,) shares of the variance about the mean
-
-
-def principal_axes(factors: Factors) -> Axes:
-    """Smoothing leaves the factors slightly oblique, so they are turned by an SVD of their sum."""
-    table, loadings = factors.table, factors.loadings[:, 1:]
-    _, sizes, turn = np.linalg.svd(np.linalg.qr(loadings, mode="r") / np.sqrt(len(loadings)))
-    turn = turn * _signs(loadings @ turn.T)[:, None]
-    scores = factors.scores[:, 1:] @ turn.T
-    inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    components = np.tensordot(turn * inverse[:, None], factors.coefficients[1:], axes=1)
-
-    root = np.sqrt(table.weights)
-    parts = root[:, None] * scores[table.unit] * (loadings @ turn.T)[table.cell]
-    order = np.argsort(-np.sum(parts**2, axis=0), kind="stable")
-    explained = _adjusted_shares(parts[:, order], root * (table.values - factors.parts(0)))
-    return Axes(components[order], (scores * sizes)[:, order], explained)
-
-
-def _adjusted_shares(parts: Floats, anomalies: Floats) -> Floats:
-    """What each component explains of the observed values beyond the earlier ones.
-
-    Gaps make the components overlap there, and a QR factorisation removes that (Zou and others).
-    What they put into the gaps is a guess, and does not count.
-    """
-    triangle = np.asarray(np.linalg.qr(np.column_stack([parts, anomalies]), mode="r"))
-    return np.asarray(triangle[: parts.shape[1], -1] ** 2 / (anomalies @ anomalies))
-
-
-def elbow(explained: Floats) -> int:
-    """The number of components before the scree levels off.
-
-    That is where it first lies nearly as far below its chord as it ever does. The scale is
-    logarithmic, so that a weak component still stands out from noise.
-    """
-    shares = np.pad(explained, (0, max(SCREE - len(explained), 0)))
-    scree = np.log(np.maximum(shares, _NEGLIGIBLE * shares.sum()))
-    sag = np.linspace(scree[0], scree[-1], len(scree)) - scree
-    return 1 + int(np.argmax(sag[1:] >= _NEARLY * sag.max()))
-
-
-def is_exhausted(factors: Factors) -> bool:
-    """Whether the newest factor is too weak to move the elbow."""
-    variances = np.sum(factors.loadings[:, 1:] ** 2, axis=0)
-    return bool(variances[-1] <= _NEGLIGIBLE * variances.sum())
-
-
-def _signs(loadings: Floats) -> Floats:
-    """The strong part of a component is positive: the sum of its cubes is."""
-    return np.where(np.sum(loadings**3, axis=0) < 0, -1.0, 1.0)

@@ -21,7 +21,7 @@ _MOST_GAIN = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Smoothing:
+class FactorSmoothing:
     """A penalty makes a field weaker as well as smoother. The `gain` gives that strength back."""
 
     theta: Floats
@@ -30,7 +30,7 @@ class Smoothing:
 
 
 @dataclass(frozen=True, eq=False)
-class _Fold:
+class _CellFold:
     trial: Fold
     means: Floats  # of the withheld values at each cell that has some
     weights: Floats
@@ -61,14 +61,14 @@ class CrossValidation:
             return self._start
         return _best(self._trials(residuals, scores), self._start, self._free, 1.0).theta
 
-    def second_choice(self, factors: Factors, k: int) -> Smoothing:
+    def second_choice(self, factors: Factors, k: int) -> FactorSmoothing:
         """That of factor k, now that the later factors no longer pass for noise.
 
         Very smooth fields do best with the curvatures alone, which one search seldom gets to.
         """
         theta = factors.thetas[k]
         if not self._folds:
-            return Smoothing(theta)
+            return FactorSmoothing(theta)
         trials = self._trials(factors.residuals() + factors.parts(k), factors.scores[:, k])
         choices = [_best(trials, theta, self._free, _MOST_GAIN)]
         if not self._curvatures.all():
@@ -76,13 +76,13 @@ class CrossValidation:
             choices.append(_best(trials, bare, self._free & self._curvatures, _MOST_GAIN))
         return min(choices, key=lambda choice: choice.loss)
 
-    def _trials(self, residuals: Floats, scores: Floats) -> list[_Fold]:
+    def _trials(self, residuals: Floats, scores: Floats) -> list[_CellFold]:
         table = self._factors.table
         score = scores[table.unit]
         weights, sums = table.weights * score**2, table.weights * score * residuals
         return [self._trial(fold, weights, sums) for fold in self._folds]
 
-    def _trial(self, fold: Mask, weights: Floats, sums: Floats) -> _Fold:
+    def _trial(self, fold: Mask, weights: Floats, sums: Floats) -> _CellFold:
         table, problem = self._factors.table, self._factors.problem
         weights, sums = (
             np.concatenate([table.by_cell(entries, rows) for rows in (~fold, fold)])
@@ -92,27 +92,29 @@ class CrossValidation:
         withheld = (np.arange(len(means)) >= len(means) // 2) & (weights > 0)
         system = System(self._design, weights * ~withheld, problem.model.terms, problem.modes)
         trial = Fold(system, withheld, means, np.empty((len(means), 0)))
-        return _Fold(trial, means[withheld], weights[withheld])
+        return _CellFold(trial, means[withheld], weights[withheld])
 
 
-def _best(folds: Sequence[_Fold], start: Floats, free: Mask, most_gain: float) -> Smoothing:
+def _best(
+    folds: Sequence[_CellFold], start: Floats, free: Mask, most_gain: float
+) -> FactorSmoothing:
     means = np.concatenate([fold.means for fold in folds])
     weights = np.concatenate([fold.weights for fold in folds])
     ends = np.cumsum([len(fold.means) for fold in folds])[:-1]
-    tried: dict[bytes, Smoothing] = {}
+    tried: dict[bytes, FactorSmoothing] = {}
 
     def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
         plain = in_threads(lambda fold: fold.trial.errors(theta, shares, LOOSE_TOL), folds)
         field = means - np.concatenate(plain)
         gain = np.clip((weights * field) @ means / (weights @ field**2 + 1e-300), 1, most_gain)
         errors = means - gain * field
-        pulls = np.split(2 * gain * weights * errors, ends)
-        each = in_threads(lambda pair: pair[0].trial.gradient(pair[1]), zip(folds, pulls))
-        correction, slopes, _ = (np.sum(part, axis=0) for part in zip(*each))
+        derivatives = np.split(2 * gain * weights * errors, ends)
+        each = in_threads(lambda pair: pair[0].trial.gradient(pair[1]), zip(folds, derivatives))
+        correction, gradient, _ = (np.sum(part, axis=0) for part in zip(*each))
         total = float(weights @ errors**2)
         total = max(total + correction, total / 2)
-        tried[theta.tobytes()] = Smoothing(theta, float(gain), total)
-        return total, slopes, shares
+        tried[theta.tobytes()] = FactorSmoothing(theta, float(gain), total)
+        return total, gradient, shares
 
     theta = search(loss, start, free, effective_sample_size(len(means))).theta
-    return tried.get(theta.tobytes(), Smoothing(theta))
+    return tried.get(theta.tobytes(), FactorSmoothing(theta))

@@ -30,7 +30,7 @@ class Periods:
     numbers: Ints  # (L,) increasing, counted from 1970
 
     @classmethod
-    def of(cls, kind: str, first_month: int, t: Floats) -> Periods:
+    def spanning(cls, kind: str, first_month: int, t: Floats) -> Periods:
         """Every period from the first time to the last."""
         first, last = cls(kind, first_month, np.empty(0, int))._number(np.array([t.min(), t.max()]))
         return cls(kind, first_month, np.arange(first, last + 1))
@@ -116,7 +116,7 @@ class Groups:
     kind = "unit"
 
     @classmethod
-    def of(cls, names: Texts, t: Floats) -> Groups:
+    def from_names(cls, names: Texts, t: Floats) -> Groups:
         """In the order of their starts and then of their names, with 2 before 10."""
         distinct, unit = np.unique(names, return_inverse=True)
         starts, ends = np.full(len(distinct), np.inf), np.full(len(distinct), -np.inf)
@@ -228,11 +228,11 @@ def _all_units(
     if names is not None:
         if len(names) != len(data):
             raise InputError(f"There are {len(data)} values but {len(names)} names of units.")
-        return Groups.of(names, data.t)
+        return Groups.from_names(names, data.t)
     if by not in KINDS:
         raise InputError(f"The units are {by!r}, but must be in {KINDS}, or one name per value.")
     times = data.layout.times
-    return Periods.of(str(by), first_month, times) if by in CALENDAR else Dates(times)
+    return Periods.spanning(str(by), first_month, times) if by in CALENDAR else Dates(times)
 
 
 def _warn_of_empty(units: Units, empty: Mask) -> None:

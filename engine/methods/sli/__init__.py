@@ -1,4 +1,4 @@
-"""Stochastic Local Interaction interpolation (Hristopulos and Agou)."""
+"""Stochastic KernelField Interaction interpolation (Hristopulos and Agou)."""
 
 from .estimator import DISTANCES, METRICS, SLI
 from .fit import SLIFit

@@ -11,36 +11,42 @@ from numpy.typing import NDArray
 
 from ...arrays import Arrays, Floats, Ints, Mask
 from ...observations import Layout
-from .geodesic import Water
-from .neighbours import Cloud, Neighbours, Spots
+from .geodesic import Geodesics
+from .neighbours import NeighbourIndex, Neighbours, PointSet
 
 _SITE_NEIGHBOURS, _DATE_NEIGHBOURS = 40, 30
+_STORED_POINTS = "coordinates", "corners", "shares"  # the keys in model.npz of a `PointSet`
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class CellData:
     """Cells of a table of sites by dates, ordered by site and then by date."""
 
-    sites: Cloud
-    dates: Cloud
+    sites: NeighbourIndex
+    dates: NeighbourIndex
     site: Ints
     date: Ints
     value: Floats
     weight: Floats  # relative to the median
 
     @classmethod
-    def of(
-        cls, spots: Spots, t: Floats, value: Floats, weight: Floats, water: Water | None
-    ) -> Survey:
+    def from_points(
+        cls,
+        points: PointSet,
+        t: Floats,
+        value: Floats,
+        weight: Floats,
+        geodesics: Geodesics | None,
+    ) -> CellData:
         """Values that share a place and a time become their weighted mean."""
-        _, first, site = np.unique(_places(spots), return_index=True, return_inverse=True)
+        _, first, site = np.unique(_places(points), return_index=True, return_inverse=True)
         times, date = np.unique(t, return_inverse=True)
-        cells, cell = np.unique(site.astype(np.int64) * len(times) + date, return_inverse=True)
+        keys, cell = np.unique(site.astype(np.int64) * len(times) + date, return_inverse=True)
         total = np.bincount(cell, weight)
         return cls(
-            *_clouds(spots[first], times, water),
-            cells // len(times),
-            cells % len(times),
+            *_indexes(points[first], times, geodesics),
+            keys // len(times),
+            keys % len(times),
             np.bincount(cell, weight * value) / total,
             total / np.median(total),
         )
@@ -50,28 +56,25 @@ class Survey:
 
     @property
     def times(self) -> Floats:
-        return self.dates.spots.coordinates[:, 0]
+        return self.dates.points.coordinates[:, 0]
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.sites.spots.coordinates, self.times, self.site, self.date)
+        return Layout(self.sites.points.coordinates, self.times, self.site, self.date)
 
     @cached_property
     def variance(self) -> float:
         """About zero, which is the estimate where nothing is near."""
         return float(np.average(self.value**2, weights=self.weight))
 
-    def with_values(self, value: Floats) -> Survey:
-        return replace(self, value=value)
-
-    def subset(self, rows: Mask | Ints) -> Survey:
+    def subset(self, rows: Mask | Ints) -> CellData:
         """Some of the cells, among the same sites and dates."""
         site, date = self.site[rows], self.date[rows]
-        return Survey(self.sites, self.dates, site, date, self.value[rows], self.weight[rows])
+        return CellData(self.sites, self.dates, site, date, self.value[rows], self.weight[rows])
 
     def around(self, t: Floats) -> Neighbours:
         """The dates that are nearest to some times."""
-        return self.dates.around(Spots(t.reshape(-1, 1)))
+        return self.dates.around(PointSet(t.reshape(-1, 1)))
 
     def between_dates(self, t: Floats) -> Floats:
         """From 0 on a date to 1 at half the usual step from the nearest one."""
@@ -86,18 +89,20 @@ class Survey:
     def _step(self) -> float:
         return float(np.median(np.diff(self.times)))
 
-    def joined(self, spots: Spots, t: Floats) -> tuple[Survey, Ints]:
+    def joined(self, points: PointSet, t: Floats) -> tuple[CellData, Ints]:
         """With cells at further points, and their numbers. New cells have a value of NaN."""
-        spots = self.sites.spots[self.site].joined(spots)
+        points = self.sites.points[self.site].joined(points)
         t = np.concatenate([self.times[self.date], t])
-        joint = Survey.of(spots, t, np.full(len(t), np.nan), np.ones(len(t)), self.sites.water)
-        site = np.searchsorted(_places(joint.sites.spots), _places(spots))
-        old, new = np.split(joint.cells(site, np.searchsorted(joint.times, t)), [len(self)])
+        joint = CellData.from_points(
+            points, t, np.full(len(t), np.nan), np.ones(len(t)), self.sites.geodesics
+        )
+        site = np.searchsorted(_places(joint.sites.points), _places(points))
+        old, new = np.split(joint.find(site, np.searchsorted(joint.times, t)), [len(self)])
         weight = np.ones(len(joint))
         joint.value[old], weight[old] = self.value, self.weight
         return replace(joint, weight=weight), new
 
-    def cells(self, site: Ints, date: Ints) -> Ints:
+    def find(self, site: Ints, date: Ints) -> Ints:
         """The numbers of the cells at pairs of a site and a date; -1 where there is none."""
         wanted = site.astype(np.int64) * len(self.times) + date
         found = np.minimum(np.searchsorted(self._keys, wanted), len(self) - 1)
@@ -109,20 +114,25 @@ class Survey:
 
     def to_arrays(self) -> Arrays:
         names = "times", "site", "date", "value", "weight"
-        spots = {name: part for name, part in vars(self.sites.spots).items() if part is not None}
-        return {**spots, **{name: getattr(self, name) for name in names}}
+        parts = zip(_STORED_POINTS, vars(self.sites.points).values())
+        points = {name: part for name, part in parts if part is not None}
+        return {**points, **{name: getattr(self, name) for name in names}}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, water: Water | None) -> Survey:
-        spots = Spots(arrays["coordinates"], arrays.get("corners"), arrays.get("shares"))
+    def from_arrays(cls, arrays: Arrays, geodesics: Geodesics | None) -> CellData:
+        points = PointSet(arrays["coordinates"], *map(arrays.get, _STORED_POINTS[1:]))
         cells = (arrays[name] for name in ("site", "date", "value", "weight"))
-        return cls(*_clouds(spots, arrays["times"], water), *cells)
+        return cls(*_indexes(points, arrays["times"], geodesics), *cells)
 
 
-def _clouds(sites: Spots, times: Floats, water: Water | None) -> tuple[Cloud, Cloud]:
-    return Cloud(sites, _SITE_NEIGHBOURS, water), Cloud(Spots(times[:, None]), _DATE_NEIGHBOURS)
+def _indexes(
+    sites: PointSet, times: Floats, geodesics: Geodesics | None
+) -> tuple[NeighbourIndex, NeighbourIndex]:
+    return NeighbourIndex(sites, _SITE_NEIGHBOURS, geodesics), NeighbourIndex(
+        PointSet(times[:, None]), _DATE_NEIGHBOURS
+    )
 
 
-def _places(spots: Spots) -> NDArray[Any]:
+def _places(points: PointSet) -> NDArray[Any]:
     """One sortable number for each place."""
-    return spots.coordinates[:, 0] + 1j * spots.coordinates[:, 1]
+    return points.coordinates[:, 0] + 1j * points.coordinates[:, 1]

@@ -15,13 +15,12 @@ from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
 from ...selection.holdout import HoldOut, gap_shaped
 from ...selection.scores import Z95, coverage, mae, rmse
-from .fit import SLIFit
-from .geodesic import Water
-from .local import Local
-from .model import FIELDS, Model
-from .neighbours import KERNELS, Spots
-from .spread import Calibration
-from .trend import shows_seasons
+from .fit import FIELDS, SLIFit, SLIModel
+from .geodesic import Geodesics
+from .interactions import KernelField
+from .mean import shows_seasons
+from .neighbours import KERNELS, PointSet
+from .variance import ErrorVariance
 
 _MOST_SCORED = 50_000  # withheld values in a fold
 _DATE_STRIDE = 8  # one date in so many is withheld at once
@@ -42,15 +41,19 @@ _METRIC_SENTENCES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
-    model: Model
+class HoldOutErrors:
+    """What a model makes of withheld values."""
+
+    model: SLIModel
     holdout: HoldOut
     value: Floats
     estimate: Floats
     share: Floats  # of the variance, which the model says is left
 
     @classmethod
-    def of(cls, model: Model, data: Observations, sites: Spots, holdout: HoldOut) -> Trials:
+    def from_folds(
+        cls, model: SLIModel, data: Observations, sites: PointSet, holdout: HoldOut
+    ) -> HoldOutErrors:
         results = []
         for done, hidden in enumerate(holdout.folds):
             set_progress(done / len(holdout.folds))
@@ -66,17 +69,17 @@ class Trials:
         return rmse(self.value, self.estimate)
 
     @cached_property
-    def calibration(self) -> Calibration:
-        return Calibration.fitted(self.share, self.value - self.estimate, self.model.variance)
+    def calibration(self) -> ErrorVariance:
+        return ErrorVariance.fitted(self.share, self.value - self.estimate, self.model.variance)
 
-    def calibration_for_all_dates(self, data: Observations, sites: Spots) -> Calibration:
+    def calibration_for_all_dates(self, data: Observations, sites: PointSet) -> ErrorVariance:
         """A date without values is predicted from other dates alone, which gaps do not test."""
         dates, date = np.unique(data.t, return_inverse=True)
         if len(dates) < _DATE_STRIDE or len(data) < _LEAST_PER_DATE * len(dates):
             return self.calibration
         turns = (2, 4, 6)[: len(self.holdout.folds)]
         holdout = HoldOut("whole dates", tuple(date % _DATE_STRIDE == turn for turn in turns))
-        trials = Trials.of(self.model, data, sites, holdout)
+        trials = HoldOutErrors.from_folds(self.model, data, sites, holdout)
         factor = self.calibration.shortfall(trials.share, trials.value - trials.estimate)
         return replace(self.calibration, between_dates=factor)
 
@@ -134,29 +137,31 @@ class SLI:
         data = _without_wild_values(data if sites is None else _on_mesh(data, sites))
         if len(data) < 3:
             raise InputError(f"Interpolation needs at least 3 values, but there are {len(data)}.")
-        water = Water.of(self.mesh, self.distance == "straight") if self.mesh else None
-        spots = Spots.anchored(data.layout.sites, sites, water)
+        geodesics = (
+            Geodesics.from_mesh(self.mesh, self.distance == "straight") if self.mesh else None
+        )
+        points = PointSet.anchored(data.layout.sites, sites, geodesics)
         year = self.year if self.year and shows_seasons(np.unique(data.t), self.year) else None
         holdout = gap_shaped(data.layout, folds=int(np.clip(100_000 // len(data), 1, 6)))
         metrics = self._metrics(data.layout)
 
-        def tuned(metric: str) -> Model:
-            return Model.tuned(data, spots, water, metric, self.kernel, year)
+        def tuned(metric: str) -> SLIModel:
+            return SLIModel.tuned(data, points, geodesics, metric, self.kernel, year)
 
         if not holdout.folds:
             warn("There are too few values to withhold any, so the intervals are a rough guide.")
             model = tuned(metrics[0])
-            calibration = Calibration.untried(model.variance)
+            calibration = ErrorVariance.untried(model.variance)
             return SLIFit(self.mesh, model, calibration, self._findings(model, data, {}))
-        contenders = []
+        candidates = []
         for k, metric in enumerate(metrics):
             with progress_range(0.8 * k / len(metrics), 0.8 * (k + 1) / len(metrics), "Tuning"):
-                contenders.append(Trials.of(tuned(metric), data, spots, holdout))
-        first, last = contenders[0], contenders[-1]
+                candidates.append(HoldOutErrors.from_folds(tuned(metric), data, points, holdout))
+        first, last = candidates[0], candidates[-1]
         best = last if last.error < _CLEAR_LEAD * first.error else first
         findings = self._findings(best.model, data, best.scores())
         with progress_range(0.8, 1.0, "Calibrating the intervals"):
-            calibration = best.calibration_for_all_dates(data, spots)
+            calibration = best.calibration_for_all_dates(data, points)
         return SLIFit(self.mesh, best.model, calibration, findings, (best.value, best.estimate))
 
     def _metrics(self, layout: Layout) -> tuple[str, ...]:
@@ -174,7 +179,9 @@ class SLI:
             return ("composite",)
         return ("product", "composite") if len(layout.site) <= _SMALL_TABLE else ("product",)
 
-    def _findings(self, model: Model, data: Observations, scores: dict[str, Any]) -> dict[str, Any]:
+    def _findings(
+        self, model: SLIModel, data: Observations, scores: dict[str, Any]
+    ) -> dict[str, Any]:
         return {
             "settings": self._settings(model),
             "decisions": _decisions(model),
@@ -182,7 +189,7 @@ class SLI:
             "coefficients": model.trend.coefficients(data),
         }
 
-    def _settings(self, model: Model) -> dict[str, Any]:
+    def _settings(self, model: SLIModel) -> dict[str, Any]:
         distance = self.distance if self.mesh else "straight"
         settings: dict[str, Any] = {
             "metric": model.metric,
@@ -194,13 +201,13 @@ class SLI:
                 settings[name] = value
             elif isinstance(value, dict) and "bandwidth" in value:
                 settings.update({f"{name}_{k}": value[k] for k in ("bandwidth", "peak", "pull")})
-        if isinstance(model.field, Local):
+        if isinstance(model.field, KernelField):
             settings["rigidity"], settings["scale"] = model.field.rigidity_and_scale()
         return settings
 
 
-def _decisions(model: Model) -> list[str]:
-    shores = model.water is not None and model.water.shores
+def _decisions(model: SLIModel) -> list[str]:
+    shores = model.geodesics is not None and model.geodesics.shores
     decisions = [
         _METRIC_SENTENCES[model.metric],
         "Distances go round the shores." if shores else "Distances are straight lines.",

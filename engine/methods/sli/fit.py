@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Union
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,28 +14,148 @@ from numpy.typing import ArrayLike
 from ...arrays import Arrays, Floats, Ints, Sparse
 from ...errors import InputError
 from ...geometry.mesh import Mesh
+from ...observations import Observations
 from ...places import Places
 from ...selection.scores import Z95
-from .field import Course
-from .geodesic import Water
-from .local import Local
-from .model import Model
-from .neighbours import Spots
-from .spread import Calibration, Spread
+from .cells import CellData
+from .composite import Composite
+from .geodesic import Geodesics
+from .interactions import Evaluator, KernelField, from_stored, to_stored
+from .mean import SiteOffsets, Trend
+from .neighbours import PointSet
+from .product import KroneckerFactor, Product
+from .separable import Separable
+from .variance import ErrorVariance
 
 _BATCH = 20_000  # places whose neighbours are held at once
 _MOST_REMEMBERED = 1_000_000  # places
+InteractionField = Union[Product, Separable, Composite]
+FIELDS: dict[str, type[InteractionField]] = {
+    "product": Product,
+    "separable": Separable,
+    "composite": Composite,
+}
+_VISITS = 4  # values per site, from which on a site has an offset of its own
+
+
+@dataclass(frozen=True, eq=False)
+class SLIModel:
+    """The sum of a trend, the sites' offsets, and a field of local interactions."""
+
+    metric: str
+    trend: Trend
+    offsets: SiteOffsets | None
+    field: InteractionField
+
+    @classmethod
+    def tuned(
+        cls,
+        data: Observations,
+        sites: PointSet,
+        geodesics: Geodesics | None,
+        metric: str,
+        kernel: str,
+        year: float | None,
+    ) -> SLIModel:
+        trend, cells = _detrended(data, sites, geodesics, year)
+        offsets = None
+        if len(cells) >= _VISITS * len(cells.sites) > _VISITS:
+            offsets = SiteOffsets.tuned(cells, kernel, year)
+            cells = offsets.removed_from(cells)
+        return cls(metric, trend, offsets, FIELDS[metric].tuned(cells, kernel))
+
+    def on(self, data: Observations, sites: PointSet) -> SLIModel:
+        """The same interactions, with other data."""
+        trend, cells = _detrended(data, sites, self.geodesics, self.trend.year)
+        offsets = self.offsets and self.offsets.on(cells)
+        cells = offsets.removed_from(cells) if offsets else cells
+        return SLIModel(self.metric, trend, offsets, self.field.on(cells))
+
+    @property
+    def geodesics(self) -> Geodesics | None:
+        return self.field.cells.sites.geodesics
+
+    @property
+    def variance(self) -> float:
+        """Of an estimate far from all data."""
+        return self.field.variance + (self.offsets.variance if self.offsets else 0.0)
+
+    def mean_at(self, points: PointSet, covariates: Floats | None) -> Evaluator:
+        """The trend and the offsets."""
+        if self.offsets is None:
+            return lambda t: (self.trend(t, covariates), np.zeros(()))
+        cells = self.field.cells
+        offsets = self.offsets.at(cells, cells.sites.around(points))
+
+        def evaluate(t: Floats) -> tuple[Floats, Floats]:
+            offset, variance = offsets(t)
+            return self.trend(t, covariates) + offset, variance
+
+        return evaluate
+
+    def at(self, points: PointSet, covariates: Floats | None) -> Evaluator:
+        """The estimate, and the share of the variance that it leaves."""
+        mean_at, field_at = self.mean_at(points, covariates), self.field.at(points)
+
+        def evaluate(t: Floats) -> tuple[Floats, Floats]:
+            (mean, mean_variance), (departure, variance) = mean_at(t), field_at(t)
+            return mean + departure, (mean_variance + variance) / (self.variance or 1.0)
+
+        return evaluate
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "metric": self.metric,
+            "year": self.trend.year,
+            "offsets": self.offsets and to_stored(self.offsets.axis),
+            "field": self.field.settings(),
+        }
+
+    def to_arrays(self) -> Arrays:
+        return {
+            "cycle": self.trend.cycle,
+            "beta": self.trend.beta,
+            **({"offsets": self.offsets.coefficients} if self.offsets else {}),
+            **self.field.cells.to_arrays(),
+            **self.field.to_arrays(),
+        }
+
+    @classmethod
+    def restored(
+        cls, settings: Mapping[str, Any], arrays: Arrays, geodesics: Geodesics | None
+    ) -> SLIModel:
+        metric, year, axis = settings["metric"], settings["year"], settings["offsets"]
+        return cls(
+            metric,
+            Trend(year, arrays["cycle"], arrays["beta"]),
+            axis and SiteOffsets(year, KroneckerFactor(**from_stored(axis)), arrays["offsets"]),
+            FIELDS[metric].restored(
+                CellData.from_arrays(arrays, geodesics), settings["field"], arrays
+            ),
+        )
+
+
+def _detrended(
+    data: Observations, sites: PointSet, geodesics: Geodesics | None, year: float | None
+) -> tuple[Trend, CellData]:
+    trend = Trend.fitted(data, year)
+    departures = data.value - trend(data.t, data.covariates)
+    return trend, CellData.from_points(
+        sites[data.layout.site], data.t, departures, data.weights, geodesics
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class SLIFit:
+    """What `SLI.fit` returns."""
+
     mesh: Mesh | None
-    model: Model
-    calibration: Calibration
+    model: SLIModel
+    calibration: ErrorVariance
     findings: dict[str, Any]
     withheld: tuple[Floats, Floats] | None = None  # values, and what trial fits made of them
     # Maps are drawn a few dates at a time, and the search for neighbours is most of their cost.
-    _maps: WeakKeyDictionary[Places, list[tuple[Ints, Course]]] = field(
+    _maps: WeakKeyDictionary[Places, list[tuple[Ints, Evaluator]]] = field(
         default_factory=WeakKeyDictionary, init=False, repr=False
     )
 
@@ -55,12 +175,12 @@ class SLIFit:
         """
         local = self._published()
         places, times, shape = _flattened(x, y, t)
-        rows, spots = self._located(places)
-        rows, spots = rows[np.isfinite(times[rows])], spots[np.isfinite(times[rows])]
+        rows, points = self._located(places)
+        rows, points = rows[np.isfinite(times[rows])], points[np.isfinite(times[rows])]
         estimate, variance = np.full((2, len(places)), np.nan)
         if len(rows):
-            estimate[rows], variance[rows] = local.jointly(spots, times[rows])
-            estimate[rows] += self.model.mean_at(spots, None)(times[rows])[0]
+            estimate[rows], variance[rows] = local.jointly(points, times[rows])
+            estimate[rows] += self.model.mean_at(points, None)(times[rows])[0]
         return estimate.reshape(shape), variance.reshape(shape)
 
     def precision(self) -> Sparse:
@@ -71,13 +191,15 @@ class SLIFit:
         t = np.asarray(t, dtype=float)
         t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
         dated = np.isfinite(t)
-        t = np.where(dated, t, self.model.field.survey.times[0])
+        t = np.where(dated, t, self.model.field.cells.times[0])
         estimate, share = np.full((2, *np.broadcast_shapes(t.shape, (len(places),))), np.nan)
         if estimate.size:
-            for rows, course in self._remembered(places) if t.ndim == 2 else self._courses(places):
-                estimate[..., rows], share[..., rows] = course(t if t.ndim == 2 else t[rows])
+            for rows, evaluate in (
+                self._remembered(places) if t.ndim == 2 else self._evaluators(places)
+            ):
+                estimate[..., rows], share[..., rows] = evaluate(t if t.ndim == 2 else t[rows])
         estimate = np.where(dated, estimate, np.nan)
-        variance = self.calibration.of_measurement(share, self.model.field.survey.between_dates(t))
+        variance = self.calibration.of_measurement(share, self.model.field.cells.between_dates(t))
         variance = np.where(np.isnan(estimate), np.nan, variance)
         error, half = np.sqrt(variance - self.calibration.noise), Z95 * np.sqrt(variance)
         return {
@@ -95,54 +217,58 @@ class SLIFit:
     def to_arrays(self) -> Arrays:
         state = {
             "model": self.model.settings(),
-            "calibration": asdict(self.calibration),
+            "calibration": to_stored(self.calibration),
             "findings": self.findings,
         }
         arrays = {"state": np.array(json.dumps(state)), **self.model.to_arrays()}
-        if (water := self.model.water) is not None:
-            arrays.update(nodes=water.mesh.nodes, triangles=water.mesh.triangles)
-            arrays.update(shores=np.array(water.shores))
+        if (geodesics := self.model.geodesics) is not None:
+            arrays.update(nodes=geodesics.mesh.nodes, triangles=geodesics.mesh.triangles)
+            arrays.update(shores=np.array(geodesics.shores))
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh | None) -> SLIFit:
         state = json.loads(str(arrays["state"]))
-        water = None
+        geodesics = None
         if "nodes" in arrays:
-            water = Water(Mesh(arrays["nodes"], arrays["triangles"]), bool(arrays["shores"]))
-        sizes = state["calibration"]
-        calibration = Calibration(**{**sizes, "spread": Spread(**sizes["spread"])})
+            geodesics = Geodesics(
+                Mesh(arrays["nodes"], arrays["triangles"]), bool(arrays["shores"])
+            )
+        calibration = ErrorVariance(**from_stored(state["calibration"]))
         return cls(
-            mesh, Model.restored(state["model"], arrays, water), calibration, state["findings"]
+            mesh,
+            SLIModel.restored(state["model"], arrays, geodesics),
+            calibration,
+            state["findings"],
         )
 
-    def _published(self) -> Local:
-        if not isinstance(self.model.field, Local):
+    def _published(self) -> KernelField:
+        if not isinstance(self.model.field, KernelField):
             raise InputError(
                 "This belongs to the published model. Fit with metric='separable' or 'composite'."
             )
         return self.model.field
 
-    def _located(self, places: Places) -> tuple[Ints, Spots]:
+    def _located(self, places: Places) -> tuple[Ints, PointSet]:
         location = places.location
         if location is None and self.mesh is not None:
             location = self.mesh.locate(places.x, places.y)
-        points = np.column_stack([places.x, places.y])
-        found = np.isfinite(points).all(axis=1) if location is None else location.found
-        return np.flatnonzero(found), Spots.anchored(points, location, self.model.water)[found]
+        xy = np.column_stack([places.x, places.y])
+        found = np.isfinite(xy).all(axis=1) if location is None else location.found
+        return np.flatnonzero(found), PointSet.anchored(xy, location, self.model.geodesics)[found]
 
-    def _courses(self, places: Places) -> Iterator[tuple[Ints, Course]]:
-        rows, spots = self._located(places)
+    def _evaluators(self, places: Places) -> Iterator[tuple[Ints, Evaluator]]:
+        rows, points = self._located(places)
         for start in range(0, len(rows), _BATCH):
             batch = slice(start, start + _BATCH)
             covariates = None if places.covariates is None else places.covariates[rows[batch]]
-            yield rows[batch], self.model.at(spots[batch], covariates)
+            yield rows[batch], self.model.at(points[batch], covariates)
 
-    def _remembered(self, places: Places) -> Iterator[tuple[Ints, Course]]:
+    def _remembered(self, places: Places) -> Iterator[tuple[Ints, Evaluator]]:
         if places not in self._maps:
             if len(places) + sum(map(len, self._maps)) > _MOST_REMEMBERED:
-                return self._courses(places)
-            self._maps[places] = list(self._courses(places))
+                return self._evaluators(places)
+            self._maps[places] = list(self._evaluators(places))
         return iter(self._maps[places])
 
 

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Floats, Ints, Mask, Sparse
 from ...feedback import raise_if_cancelled
 from ...geometry.mesh import MeshLocation
-from .geodesic import Detours, Water
+from .geodesic import ExcessLengths, Geodesics
 
 ORDER = 3  # K of the paper: bandwidths are multiples of the distance to the K-th neighbour
 _PAIRS = 500_000  # searched at once
@@ -29,42 +29,46 @@ KERNELS: dict[str, Kernel] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Spots:
-    """n points. Where they are anchored in water, their first two coordinates are x and y."""
+class PointSet:
+    """n points. Where they are anchored in a mesh, their first two coordinates are x and y."""
 
     coordinates: Floats  # (n, d)
-    corners: Ints | None = None  # (n, 3) nodes of the water's mesh
-    shares: Floats | None = None  # (n, 3)
+    corners: Ints | None = None  # (n, 3) nodes of the mesh of the geodesics
+    barycentric: Floats | None = None  # (n, 3)
 
     @classmethod
-    def anchored(cls, points: Floats, location: MeshLocation | None, water: Water | None) -> Spots:
-        if water is None or location is None:
-            return cls(points)
-        return cls(points, *water.anchors(location))
+    def anchored(
+        cls, xy: Floats, location: MeshLocation | None, geodesics: Geodesics | None
+    ) -> PointSet:
+        if geodesics is None or location is None:
+            return cls(xy)
+        return cls(xy, *geodesics.anchors(location))
 
     def __len__(self) -> int:
         return len(self.coordinates)
 
-    def __getitem__(self, rows: Ints | Mask | slice) -> Spots:
-        if self.corners is None or self.shares is None:
-            return Spots(self.coordinates[rows])
-        return Spots(self.coordinates[rows], self.corners[rows], self.shares[rows])
+    def __getitem__(self, rows: Ints | Mask | slice) -> PointSet:
+        if self.corners is None or self.barycentric is None:
+            return PointSet(self.coordinates[rows])
+        return PointSet(self.coordinates[rows], self.corners[rows], self.barycentric[rows])
 
     @property
     def anchors(self) -> tuple[Ints, Floats]:
-        return np.asarray(self.corners), np.asarray(self.shares)
+        return np.asarray(self.corners), np.asarray(self.barycentric)
 
-    def extended(self, coordinate: Floats) -> Spots:
-        return Spots(np.column_stack([self.coordinates, coordinate]), self.corners, self.shares)
+    def extended(self, coordinate: Floats) -> PointSet:
+        return PointSet(
+            np.column_stack([self.coordinates, coordinate]), self.corners, self.barycentric
+        )
 
-    def joined(self, other: Spots) -> Spots:
+    def joined(self, other: PointSet) -> PointSet:
         parts = zip(vars(self).values(), vars(other).values())
-        return Spots(*(np.concatenate(pair) for pair in parts if pair[0] is not None))
+        return PointSet(*(np.concatenate(pair) for pair in parts if pair[0] is not None))
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """The m nearest members of a cloud to each of n points, nearest first."""
+    """The m nearest members of an index to each of n points, nearest first."""
 
     index: Ints  # (n, m)
     distance: Floats  # (n, m); inf where no water joins the two
@@ -74,22 +78,22 @@ class Neighbours:
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class NeighbourIndex:
     """Distinct points, of which at most `count` interact with any other point."""
 
-    spots: Spots
+    points: PointSet
     count: int
-    water: Water | None = None
+    geodesics: Geodesics | None = None
 
     def __len__(self) -> int:
-        return len(self.spots)
+        return len(self.points)
 
     def spacing(self, members: Ints) -> Floats:
         """Members' distances to their K-th neighbours. Tuning needs those of a sample only."""
         known = self._spacings
         new = np.unique(members[np.isnan(known[members])])
         if len(new):
-            known[new] = _spacing(self.nearest(self.spots[new], ORDER + 1)[0])
+            known[new] = _spacing(self.nearest(self.points[new], ORDER + 1)[0])
         return known[members]
 
     @cached_property
@@ -100,27 +104,27 @@ class Cloud:
         """The members' numbers, in batches whose neighbours take little memory."""
         return np.array_split(np.arange(len(self)), 1 + len(self) * self.count // _PAIRS)
 
-    def around(self, spots: Spots) -> Neighbours:
-        return self._neighbours(*self.nearest(spots, self.count + 1), first=0)
+    def around(self, points: PointSet) -> Neighbours:
+        return self._neighbours(*self.nearest(points, self.count + 1), first=0)
 
     def around_members(self, rows: Ints) -> Neighbours:
         """The neighbours of members, which do not list themselves."""
-        return self._neighbours(*self.nearest(self.spots[rows], self.count + 2), first=1)
+        return self._neighbours(*self.nearest(self.points[rows], self.count + 2), first=1)
 
-    def nearest(self, spots: Spots, count: int) -> tuple[Floats, Ints]:
+    def nearest(self, points: PointSet, count: int) -> tuple[Floats, Ints]:
         """The (n, count) distances and numbers of the nearest members; inf where they run out."""
-        distance = np.full((len(spots), count), np.inf)
-        index = np.zeros((len(spots), count), dtype=np.intp)
-        pending = np.arange(len(spots))
+        distance = np.full((len(points), count), np.inf)
+        index = np.zeros((len(points), count), dtype=np.intp)
+        pending = np.arange(len(points))
         # No way is shorter than the straight line, so the search widens only where land intrudes.
         for tried in np.unique(np.minimum(count * np.array([1, 2, 8]), len(self))):
             unsure = []
             for rows in np.array_split(pending, 1 + len(pending) * tried // _PAIRS):
                 raise_if_cancelled()
                 straight, found = self._tree.query(
-                    spots.coordinates[rows], np.arange(1, tried + 1), workers=-1
+                    points.coordinates[rows], np.arange(1, tried + 1), workers=-1
                 )
-                ways, found = self._through_water(spots[rows], straight, found)
+                ways, found = self._along_geodesics(points[rows], straight, found)
                 distance[rows, :tried], index[rows, :tried] = ways[:, :count], found[:, :count]
                 unsure.append(rows[distance[rows, -1] > straight[:, -1]])
             pending = np.concatenate(unsure)
@@ -134,18 +138,20 @@ class Cloud:
 
     @cached_property
     def _tree(self) -> cKDTree:
-        return cKDTree(self.spots.coordinates, balanced_tree=False)
+        return cKDTree(self.points.coordinates, balanced_tree=False)
 
-    def _through_water(self, spots: Spots, straight: Floats, found: Ints) -> tuple[Floats, Ints]:
-        if self.water is None or self._detours is None:
+    def _along_geodesics(
+        self, points: PointSet, straight: Floats, found: Ints
+    ) -> tuple[Floats, Ints]:
+        if self.geodesics is None or self._excess is None:
             return straight, found
-        corners, shares = spots.anchors
-        rows = np.flatnonzero(straight[:, -1] > self.water.clearance[corners].min(axis=1))
-        members, at = found[rows], spots.coordinates[rows]
-        detour = self._detours(corners[rows], shares[rows], members)
-        east, north = (self.spots.coordinates[members, k] - at[:, k, None] for k in (0, 1))
-        # The detour lengthens the part in space alone: (r + detour)² + lag².
-        added = detour * (detour + 2 * np.sqrt(east**2 + north**2))
+        corners, barycentric = points.anchors
+        rows = np.flatnonzero(straight[:, -1] > self.geodesics.clearance[corners].min(axis=1))
+        members, at = found[rows], points.coordinates[rows]
+        excess = self._excess(corners[rows], barycentric[rows], members)
+        east, north = (self.points.coordinates[members, k] - at[:, k, None] for k in (0, 1))
+        # The excess lengthens the part in space alone: (r + excess)² + lag².
+        added = excess * (excess + 2 * np.sqrt(east**2 + north**2))
         ways = np.sqrt(straight[rows] ** 2 + added)
         order = np.argsort(ways, axis=1, kind="stable")
         distance, index = straight.copy(), found.copy()
@@ -154,9 +160,11 @@ class Cloud:
         return distance, index
 
     @cached_property
-    def _detours(self) -> Detours | None:
+    def _excess(self) -> ExcessLengths | None:
         return (
-            Detours(self.water, *self.spots.anchors) if self.water and self.water.shores else None
+            ExcessLengths(self.geodesics, *self.points.anchors)
+            if self.geodesics and self.geodesics.shores
+            else None
         )
 
     def _neighbours(self, distance: Floats, index: Ints, first: int) -> Neighbours:
@@ -185,9 +193,9 @@ def inward(near: Neighbours, kernel: str, bandwidth: float) -> Floats:
     return _weights(near, kernel, bandwidth * near.their_spacing)
 
 
-def closeness(cloud: Cloud, near: Neighbours) -> Floats:
+def closeness(members: NeighbourIndex, near: Neighbours) -> Floats:
     """How much a neighbour tells. Weights alone do not say: bandwidths widen far from the data."""
-    return np.asarray(1 / (1 + (near.distance / cloud.typical_spacing) ** 2))
+    return np.asarray(1 / (1 + (near.distance / members.typical_spacing) ** 2))
 
 
 def as_matrix(index: Ints, weights: Floats, members: int) -> Sparse:

@@ -1,8 +1,7 @@
 """The separable metric (8): a kernel in space times a kernel in time, W = K_s ⊗ K_t.
 
-Products of weights in space and in time, without forming their Kronecker product.
-
-A stencil is a sparse matrix of the weights that points give to the sites, or to the dates.
+The Kronecker product (10c) is never formed. A stencil is a sparse matrix of the weights that points
+give to the sites, or to the dates.
 """
 
 from __future__ import annotations
@@ -16,12 +15,10 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints, Sparse
 from ...geometry.search import runs
-from .cells import Survey
-from .field import Course
-from .local import PULLS, SAMPLE, Local
-from .neighbours import Cloud, Neighbours, Spots, as_matrix, closeness, inward, outward
-from .spread import Spread
-from .tuning import least, sample
+from .cells import CellData
+from .interactions import RIDGES, SAMPLE, Evaluator, KernelField, minimize_error, sample
+from .neighbours import NeighbourIndex, Neighbours, PointSet, as_matrix, closeness, inward, outward
+from .variance import VarianceModel
 
 _PAIRS = 1_000_000  # formed at once
 _SIDES = outward, inward
@@ -51,16 +48,16 @@ def weighted_sums(tables: list[Floats], space: Sparse, time: Sparse, t: Floats) 
 
 
 @dataclass(frozen=True, eq=False)
-class Separable(Local):
+class Separable(KernelField):
     space_bandwidth: float  # μ_s
     time_bandwidth: float  # μ_t
 
     @classmethod
-    def tuned(cls, survey: Survey, kernel: str) -> Separable:
-        field = cls(survey, kernel, 0.01, Spread(), 2.0, 2.0)
-        if survey.variance == 0:
+    def tuned(cls, cells: CellData, kernel: str) -> Separable:
+        field = cls(cells, kernel, 0.01, VarianceModel(), 2.0, 2.0)
+        if cells.variance == 0:
             return field
-        rows = sample(len(survey), SAMPLE)
+        rows = sample(len(cells), SAMPLE)
         sites, dates = field._around(rows)
         # (n, sites, dates) around each cell. The nearest of both is the cell itself.
         values, weights = (
@@ -72,40 +69,48 @@ class Separable(Local):
             pairs = ((side(sites, kernel, mu_s), side(dates, kernel, mu_t)) for side in _SIDES)
             return np.asarray(sum((s[:, None] @ table @ t[..., None]).ravel() for s, t in pairs))
 
-        def squares(mu_s: float, mu_t: float, pull: float) -> Floats:
-            estimate = sums(values, mu_s, mu_t) / (pull + sums(weights, mu_s, mu_t))
-            return (survey.value[rows] - estimate) ** 2 / survey.variance
+        def squares(mu_s: float, mu_t: float, ridge: float) -> Floats:
+            estimate = sums(values, mu_s, mu_t) / (ridge + sums(weights, mu_s, mu_t))
+            return (cells.value[rows] - estimate) ** 2 / cells.variance
 
-        (mu_s, mu_t, pull), _ = least(
+        mu_s, mu_t, ridge = minimize_error(
             lambda *guess: float(squares(*guess).mean()),
             [(mu_s, mu_t, 0.05) for mu_s in (0.4, 1.2, 3) for mu_t in (0.4, 0.8, 2)],
-            [(0.1, 10), (0.1, 10), PULLS],
+            [(0.1, 10), (0.1, 10), RIDGES],
         )
-        close = closeness(survey.sites, sites)[..., None] * closeness(survey.dates, dates)[:, None]
-        spread = Spread.fitted(sums(weights * close, mu_s, mu_t), squares(mu_s, mu_t, pull))
-        return replace(field, pull=pull, spread=spread, space_bandwidth=mu_s, time_bandwidth=mu_t)
+        close = closeness(cells.sites, sites)[..., None] * closeness(cells.dates, dates)[:, None]
+        variance_model = VarianceModel.fitted(
+            sums(weights * close, mu_s, mu_t), squares(mu_s, mu_t, ridge)
+        )
+        return replace(
+            field,
+            ridge=ridge,
+            variance_model=variance_model,
+            space_bandwidth=mu_s,
+            time_bandwidth=mu_t,
+        )
 
-    def at(self, spots: Spots) -> Course:
-        survey, tables = self.survey, self._tables
-        space = self._stencils(survey.sites, survey.sites.around(spots), self.space_bandwidth)
+    def at(self, points: PointSet) -> Evaluator:
+        cells, tables = self.cells, self._tables
+        space = self._stencils(cells.sites, cells.sites.around(points), self.space_bandwidth)
 
-        def course(t: Floats) -> tuple[Floats, Floats]:
-            time = self._stencils(survey.dates, survey.around(t), self.time_bandwidth)
+        def evaluate(t: Floats) -> tuple[Floats, Floats]:
+            time = self._stencils(cells.dates, cells.around(t), self.time_bandwidth)
             sums, weights = np.add(*(weighted_sums(tables, space[k], time[k], t) for k in (0, 1)))
             support = np.add(*(weighted_sums(tables[1:], space[k], time[k], t) for k in (2, 3)))
-            return sums / (self.pull + weights), self.variance * self.spread(support[0])
+            return sums / (self.ridge + weights), self.variance * self.variance_model(support[0])
 
-        return course
+        return evaluate
 
     def weights(self, rows: Ints) -> Sparse:
-        survey, blocks = self.survey, []
+        cells, blocks = self.cells, []
         for block in np.array_split(rows, 1 + len(rows) // 20_000):
             sites, dates = self._around(block)
-            space = self._stencils(survey.sites, sites, self.space_bandwidth)[0]
-            time = self._stencils(survey.dates, dates, self.time_bandwidth)[0]
-            matrix = sparse.csr_matrix((len(block), len(survey)))
+            space = self._stencils(cells.sites, sites, self.space_bandwidth)[0]
+            time = self._stencils(cells.dates, dates, self.time_bandwidth)[0]
+            matrix = sparse.csr_matrix((len(block), len(cells)))
             for row, site, date, weight in products(space, time):
-                cell = survey.cells(site, date)
+                cell = cells.find(site, date)
                 kept = cell >= 0
                 matrix += sparse.csr_matrix((weight[kept], (row[kept], cell[kept])), matrix.shape)
             blocks.append(matrix)
@@ -113,16 +118,16 @@ class Separable(Local):
 
     @cached_property
     def _tables(self) -> list[Floats]:
-        survey = self.survey
-        return [survey.layout.table(v) for v in (survey.weight * survey.value, survey.weight)]
+        cells = self.cells
+        return [cells.layout.table(v) for v in (cells.weight * cells.value, cells.weight)]
 
     def _around(self, rows: Ints) -> tuple[Neighbours, Neighbours]:
-        survey = self.survey
-        sites = survey.sites.around(survey.sites.spots[survey.site[rows]])
-        return sites, survey.around(survey.times[survey.date[rows]])
+        cells = self.cells
+        sites = cells.sites.around(cells.sites.points[cells.site[rows]])
+        return sites, cells.around(cells.times[cells.date[rows]])
 
-    def _stencils(self, cloud: Cloud, near: Neighbours, bandwidth: float) -> list[Sparse]:
+    def _stencils(self, index: NeighbourIndex, near: Neighbours, bandwidth: float) -> list[Sparse]:
         """The outward and the inward weights, and then the support that each gives."""
         weights = [side(near, self.kernel, bandwidth) for side in _SIDES]
-        weights += [side * closeness(cloud, near) for side in weights]
-        return [as_matrix(near.index, side, len(cloud)) for side in weights]
+        weights += [side * closeness(index, near) for side in weights]
+        return [as_matrix(near.index, side, len(index)) for side in weights]

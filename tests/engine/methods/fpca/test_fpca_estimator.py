@@ -9,7 +9,7 @@ from shorefield.engine.fem import elements
 from shorefield.engine.fem.operator import FixedValue
 from shorefield.engine.methods.fpca import FpcaFit
 from shorefield.engine.methods.fpca import analysis as extraction
-from shorefield.engine.methods.fpca.fit import elbow
+from shorefield.engine.methods.fpca.components import elbow
 
 TIMES = np.linspace(0, 1, 5)
 UNITS = 12

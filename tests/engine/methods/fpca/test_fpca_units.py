@@ -13,7 +13,7 @@ DAYS = st.dates(date(1890, 1, 1), date(2110, 1, 1))
 
 def found(kind, first_month, *moments):
     t = np.array([from_datetime(moment) for moment in moments])
-    units = Periods.of(kind, first_month, t)
+    units = Periods.spanning(kind, first_month, t)
     unit, phase = units.find(t, None)
     return units.names[unit].tolist(), phase, units.phase_names(phase)
 
@@ -45,7 +45,7 @@ def test_months_and_days():
 
 def test_groups_that_follow_one_another_have_their_own_clocks():
     names, t = unit_names(["spring", "spring", "autumn", "autumn"]), np.array([10, 12, 50, 53.0])
-    groups = Groups.of(names, t)
+    groups = Groups.from_names(names, t)
     assert groups.names.tolist() == ["spring", "autumn"]
     for given_names in names, None:
         assert np.array_equal(groups.find(t, given_names), [[0, 0, 1, 1], [0, 2, 0, 3]])
@@ -53,6 +53,6 @@ def test_groups_that_follow_one_another_have_their_own_clocks():
 
 def test_groups_that_overlap_share_the_clock():
     names, t = unit_names([10.0, 10.0, 2.0, 2.0]), np.array([1, 3, 2, 4.0])
-    groups = Groups.of(names, t)
+    groups = Groups.from_names(names, t)
     assert groups.names.tolist() == ["2", "10"]
     assert np.array_equal(groups.find(t, names), [[1, 1, 0, 0], t])

@@ -176,5 +176,5 @@ def test_bad_input_is_refused_with_its_cause():
     with pytest.raises(InputError, match="Use 'composite'"):
         SLI(metric="separable").fit(Observations(*np.random.default_rng(0).random((4, 200))))
     for covariates in np.ones(len(x)), np.column_stack([x, 2 * x]):
-        with pytest.raises(InputError, match="cannot be told apart"):
+        with pytest.raises(InputError, match=r"is constant|are collinear"):
             SLI(metric="product").fit(Observations(x, y, t, value, covariates))

@@ -5,8 +5,8 @@ from shapely.geometry import box
 from shorefield.engine import SLI, Observations
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
-from shorefield.engine.methods.sli.geodesic import Water
-from shorefield.engine.methods.sli.neighbours import Cloud, Spots
+from shorefield.engine.methods.sli.geodesic import Geodesics
+from shorefield.engine.methods.sli.neighbours import NeighbourIndex, PointSet
 from shorefield.engine.places import Places
 
 C_SHAPE = box(0, -1, 4, 1).difference(box(1, -0.05, 5, 0.05))
@@ -18,11 +18,11 @@ def mesh():
 
 
 def distances(mesh, start, targets):
-    water = Water.of(mesh, straight=False)
+    water = Geodesics.from_mesh(mesh, straight=False)
     start, targets = (
-        Spots.anchored(p, mesh.locate(*p.T), water) for p in map(np.atleast_2d, (start, targets))
+        PointSet.anchored(p, mesh.locate(*p.T), water) for p in map(np.atleast_2d, (start, targets))
     )
-    distance, index = Cloud(targets, 5, water).nearest(start, len(targets))
+    distance, index = NeighbourIndex(targets, 5, water).nearest(start, len(targets))
     return distance[0, np.argsort(index[0])]
 
 

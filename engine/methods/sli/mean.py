@@ -1,15 +1,21 @@
-"""The mean of the field: a constant, annual harmonics and the effect of covariates."""
+"""The mean m_x of the field: a trend that all sites share, and each site's offset from it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
+from ...field.covariates import check_covariates
 from ...observations import Observations
+from .cells import CellData
+from .interactions import Evaluator
+from .neighbours import Neighbours
+from .product import KroneckerFactor
 
 _BLOCKS = 16  # in space and in time; errors are taken to be independent only between blocks
 
@@ -30,6 +36,8 @@ def shows_seasons(times: Floats, year: float) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Trend:
+    """A constant, annual harmonics and the effect of covariates."""
+
     year: float | None
     cycle: Floats  # of the harmonics, the constant first
     beta: Floats  # of the covariates
@@ -52,14 +60,12 @@ class Trend:
         """The covariates' effects, with errors that allow for correlation in space and in time."""
         if not len(self.beta):
             return []
+        check_covariates(np.hstack([data.covariates, harmonics(data.t, self.year)[:, 1:]]))
         design, _, scale = _design(data, self.year)
         weighted = design * data.weights[:, None]
         gram = weighted.T @ design
-        if np.linalg.cond(gram) > 1e12 or len(data) <= len(gram):
-            raise InputError(
-                "The effects of the covariates cannot be told apart: one is constant, follows from "
-                "the others, or has too few values. Leave it out."
-            )
+        if len(data) <= len(gram):
+            raise InputError("There are too few values for so many covariates. Leave some out.")
         scores = weighted * (data.value - self(data.t, data.covariates))[:, None]
         influence = np.linalg.solve(gram, scores.T)[-len(scale) :] / scale[:, None]
         groupings = [g for g in (_patches(data), _ranked(data.t, _BLOCKS)) if g.any()]
@@ -103,3 +109,63 @@ def _ranked(values: Floats, count: int) -> Ints:
     """Labels of at most `count` runs, each with as many distinct values."""
     distinct, rank = np.unique(values, return_inverse=True)
     return rank * min(count, len(distinct)) // len(distinct)
+
+
+@dataclass(frozen=True, eq=False)
+class SiteOffsets:
+    """What sets a site apart from the others at all times: a level, and its own seasons."""
+
+    year: float | None
+    axis: KroneckerFactor  # carries the offsets to other places
+    coefficients: Floats  # (S, terms)
+
+    @classmethod
+    def tuned(cls, cells: CellData, kernel: str, year: float | None) -> SiteOffsets:
+        coefficients = _coefficients(cells, year)
+        seen = np.ones(coefficients.shape, dtype=bool)
+        return cls(
+            year, KroneckerFactor.tuned(kernel, cells.sites, coefficients, seen), coefficients
+        )
+
+    def on(self, cells: CellData) -> SiteOffsets:
+        return SiteOffsets(self.year, self.axis, _coefficients(cells, self.year))
+
+    @property
+    def variance(self) -> float:
+        squares = np.mean(self.coefficients**2, axis=0)
+        return float(squares[0] + squares[1:].sum() / 2)
+
+    def removed_from(self, cells: CellData) -> CellData:
+        terms = harmonics(cells.times, self.year)[cells.date]
+        return replace(cells, value=cells.value - (terms * self.coefficients[cells.site]).sum(1))
+
+    def at(self, cells: CellData, near: Neighbours) -> Evaluator:
+        stencil, share = self.axis.stencil(cells.sites, near)
+        coefficients, variance = stencil @ self.coefficients, self.variance * share
+        return lambda t: (np.einsum("...k,...k", harmonics(t, self.year), coefficients), variance)
+
+
+def _coefficients(cells: CellData, year: float | None) -> Floats:
+    """Ridge regressions, site by site, net of each date's level, which gaps would leak into them.
+
+    Each term is shrunk by the ratio of the noise to its variance between the sites.
+    """
+    terms = harmonics(cells.times, year)
+    count = terms.shape[1]
+    weights = sparse.csr_matrix((cells.weight, (cells.site, cells.date)))
+    gram = weights @ (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
+    gram = gram.reshape(-1, count, count)
+    # A date with one value cannot tell its level from the site's, so levels are shrunk a little.
+    by_date = np.bincount(cells.date, cells.weight) + 0.5
+    fitted, ridge = np.zeros(len(cells)), np.ones(count)
+    for _ in range(8):
+        level = np.bincount(cells.date, cells.weight * (cells.value - fitted)) / by_date
+        net = cells.value - level[cells.date]
+        sums = sparse.csr_matrix((cells.weight * net, (cells.site, cells.date))) @ terms
+        inverse = np.linalg.inv(gram + np.diag(ridge))
+        coefficients: Floats = np.einsum("sij,sj->si", inverse, sums)
+        fitted = np.einsum("nk,nk->n", terms[cells.date], coefficients[cells.site])
+        noise = np.mean(cells.weight * (net - fitted) ** 2)
+        between = np.mean(coefficients**2 + noise * np.einsum("sii->si", inverse), axis=0)
+        ridge = np.clip(noise / np.maximum(between, 1e-100), 0.01, 1e6)
+    return coefficients

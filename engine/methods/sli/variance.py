@@ -17,7 +17,7 @@ _MOST_SHARE = 0.9  # above this the data say next to nothing, whatever a few tri
 
 
 @dataclass(frozen=True)
-class Spread:
+class VarianceModel:
     """The share of the variance that remains: 1 / (1 + (support / half)^power).
 
     With power 1 this is the conditional variance (21) of the paper, 1 / J_pp.
@@ -31,33 +31,32 @@ class Spread:
         return share
 
     @classmethod
-    def fitted(cls, support: Floats, squares: Floats) -> Spread:
+    def fitted(cls, support: Floats, squares: Floats) -> VarianceModel:
         """By maximum likelihood, from squared errors that are given as shares of the variance."""
         support, squares = _thinned(support[support > 0]), _thinned(squares[support > 0])
         if not len(support):
             return cls()
         centre = float(np.median(np.log(support)))
 
-        def spread(guess: Floats) -> Spread:
+        def variance_model(guess: Floats) -> VarianceModel:
             return cls(centre + float(guess[0] / guess[1]), float(guess[1]))
 
         def cost(guess: Floats) -> float:
-            return _deviance(squares, spread(guess)(support)) + float(guess[1] - 1) ** 2 / len(
-                squares
-            )
+            prior = float(guess[1] - 1) ** 2 / len(squares)
+            return _deviance(squares, variance_model(guess)(support)) + prior
 
-        return spread(minimize(cost, [0.0, 1.0], bounds=[(-15, 5), (0.4, 2)]).x)
+        return variance_model(minimize(cost, [0.0, 1.0], bounds=[(-15, 5), (0.4, 2)]).x)
 
 
 @dataclass(frozen=True)
-class Calibration:
+class ErrorVariance:
     """From the share of the variance that a model leaves, to the variance of its real errors.
 
     Withheld values speak only for the shares that they had. Below those the variance stops
     shrinking, and above them it rises to at least that of the data.
     """
 
-    spread: Spread
+    variance_model: VarianceModel
     rise: float  # of the variance, from no share to all
     floor: float  # of the difference between two measurements at one place and time
     total: float  # of the data about their trend
@@ -67,7 +66,7 @@ class Calibration:
 
     def of_measurement(self, share: Floats, between: Floats | float = 0.0) -> Floats:
         """`between` runs from 0 on a date with values to 1 well away from any."""
-        rise = self.rise * self.spread(_odds(np.maximum(share, self.least_share)))
+        rise = self.rise * self.variance_model(_odds(np.maximum(share, self.least_share)))
         tried = np.maximum(self.floor, (self.floor + rise) * self.between_dates**between)
         beyond = (share - self.most_share) / (1 - self.most_share)
         return np.asarray(np.maximum(tried, self.total * beyond))
@@ -78,25 +77,25 @@ class Calibration:
         return self.floor / 2
 
     @classmethod
-    def untried(cls, total: float) -> Calibration:
-        return cls(Spread(), total, total / 2, total)
+    def untried(cls, total: float) -> ErrorVariance:
+        return cls(VarianceModel(), total, total / 2, total)
 
     @classmethod
-    def fitted(cls, share: Floats, errors: Floats, total: float) -> Calibration:
+    def fitted(cls, share: Floats, errors: Floats, total: float) -> ErrorVariance:
         """The shape by maximum likelihood, and the size so that 95% of the errors are covered."""
         least, most = np.quantile(share, [0.02, 0.98]).tolist()
         most = min(most, _MOST_SHARE)
         typical = float(np.mean(errors**2))
         if typical == 0:
-            return cls(Spread(), 0.0, 0.0, total, least, most)
+            return cls(VarianceModel(), 0.0, 0.0, total, least, most)
         shares, squares = _thinned(share), _thinned(errors**2) / typical
         centre = float(np.median(np.log(_odds(shares))))
 
-        def scaled(guess: Floats, factor: float = 1.0) -> Calibration:
+        def scaled(guess: Floats, factor: float = 1.0) -> ErrorVariance:
             shift, power, floor = map(float, guess)
-            spread = Spread(centre + (shift - centre) / power, power)
+            variance_model = VarianceModel(centre + (shift - centre) / power, power)
             rise = max(total, typical) - floor * typical
-            return cls(spread, factor * rise, factor * floor * typical, total, least, most)
+            return cls(variance_model, factor * rise, factor * floor * typical, total, least, most)
 
         def cost(guess: Floats) -> float:
             # The errors are far from independent, so the model's own shape keeps some weight.
