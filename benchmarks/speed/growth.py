@@ -1,4 +1,4 @@
-"""How time and memory grow, on a made-up lake under clouds."""
+"""How time and memory grow, on a made-up lake, seen under clouds or at stations."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from measure import Cost, judged, smoothed
+from splits import write_columns
 
 from shorefield.engine.arrays import Floats, Mask
 
@@ -22,6 +23,28 @@ def dates() -> list[bool]:
         judged("Times the time", long.cpu / short.cpu, most=12),
         judged("Times the memory", long.peak / short.peak, most=2),
     ]
+
+
+def network() -> list[bool]:
+    """Ten times the stations, twice, on 200 dates with default settings."""
+    frames = np.array([field for field, _ in _lake(200, 200)])
+    rng, costs = np.random.default_rng(1), []
+    for count in 30, 300, 3000:
+        row, column = rng.permutation(np.argwhere(np.isfinite(frames[0])))[:count].T
+        day, station = np.nonzero(rng.random((len(frames), count)) < 0.8)
+        row, column = row[station], column[station]
+        table = {"x": 3e5 + 1e3 * column, "y": 5e6 - 1e3 * row}
+        table["time"] = np.datetime64("2000-01-01") + day
+        table["value"] = rng.normal(frames[day, row, column], _NOISE).round(3)
+        path = write_columns("stations.csv", table)
+        costs.append(smoothed(f"{count:,} stations", path, "--crs", "EPSG:32633"))
+    return [judged("Times the time", b.cpu / a.cpu, most=13) for a, b in zip(costs, costs[1:])]
+
+
+def pixels() -> list[bool]:
+    """Ten times the pixels, twice, on 12 dates with default settings."""
+    costs = [_run(f"{side**2:,} pixels", side, 12) for side in (100, 316, 1000)]
+    return [judged("Times the time", b.cpu / a.cpu, most=13) for a, b in zip(costs, costs[1:])]
 
 
 def nodes() -> list[bool]:
@@ -64,7 +87,7 @@ def _run(title: str, side: int, days: int, *options: object) -> Cost:
             file.write(np.where(cloud, np.nan, rng.normal(field, _NOISE)).astype("float32"), band)
             if band % every == 0:
                 hidden[band] = np.where(cloud, field, np.nan).astype("float32")
-    cost = smoothed(title, path, Path("out"), *options)
+    cost = smoothed(title, path, *options)
     with rasterio.open("out/estimate.tif") as file:
         errors = file.read(list(hidden)) - list(hidden.values())
     print(f"      RMSE under the clouds {np.sqrt(np.nanmean(errors**2)):.3f}")

@@ -6,9 +6,9 @@ import sys
 
 import numpy as np
 from peers.clock import timed
-from real_data import CASES
 from scipy import sparse
 from scipy.sparse.linalg import splu
+from splits import SHARED
 
 from shorefield.engine import Operator
 from shorefield.engine.arrays import Floats
@@ -40,7 +40,7 @@ def by_lu(problem: Problem, values: Floats, space: float, time: float) -> Floats
 
 
 def main(solver: str, out: str) -> None:
-    case, settings = CASES / "victoria_clouds", Settings(STUDY_OPTIONS, {"nodes": NODES})
+    case, settings = SHARED / "cases" / "victoria_clouds", Settings(STUDY_OPTIONS, {"nodes": NODES})
     study = prepare(case / "train.tif", case / "domain.geojson", settings, HeadlessGis())
     data = study.data
     values = data.value - data.value.mean()
