@@ -10,10 +10,10 @@ import numpy as np
 
 from shorefield.engine.arrays import Floats
 from shorefield.engine.io.headless_gis import HeadlessGis
-from shorefield.engine.pipeline.options import STUDY_OPTIONS
+from shorefield.engine.options import Settings
+from shorefield.engine.pipeline.options import DATA_OPTIONS
 from shorefield.engine.pipeline.preparation import prepare
-from shorefield.engine.pipeline.settings import Settings
-from shorefield.engine.pipeline.study import Study
+from shorefield.engine.pipeline.prepared import PreparedData
 from shorefield.engine.places import Places
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "cases"
@@ -22,7 +22,7 @@ FOLDER = Path(__file__).resolve().parents[2] / "shared" / "cases"
 @dataclass(frozen=True, eq=False)
 class Case:
     name: str
-    study: Study  # the training values, read and meshed with default settings
+    study: PreparedData  # the training values, read and meshed with default settings
     places: Places  # of the withheld values
     t: Floats
     value: Floats
@@ -30,7 +30,7 @@ class Case:
     @classmethod
     def named(cls, name: str) -> Case:
         folder, gis = FOLDER / name, HeadlessGis()
-        train, settings = next(folder.glob("train.*")), Settings(STUDY_OPTIONS, {})
+        train, settings = next(folder.glob("train.*")), Settings(DATA_OPTIONS, {})
         study = prepare(train, folder / "domain.geojson", settings, gis)
         rows = np.genfromtxt(
             folder / "withheld.csv", None, delimiter=",", names=True, encoding="utf-8"

@@ -25,10 +25,10 @@ from shorefield.engine import FunctionalPCA, Mesh, Observations, fpca, smooth
 from shorefield.engine.arrays import Floats, Ints
 from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.methods.fpca import FpcaFit
-from shorefield.engine.pipeline.options import STUDY_OPTIONS
+from shorefield.engine.options import Settings
+from shorefield.engine.pipeline.options import DATA_OPTIONS
 from shorefield.engine.pipeline.preparation import prepare
-from shorefield.engine.pipeline.settings import Settings
-from shorefield.engine.pipeline.study import Study
+from shorefield.engine.pipeline.prepared import PreparedData
 from shorefield.engine.selection.scores import mae, rmse
 
 LAKE = Path(__file__).resolve().parents[2] / "shared" / "data" / "lake_victoria_lswt"
@@ -109,7 +109,7 @@ def whole_run(folder: Path) -> bool:
 
 def cross_validation(folder: Path, peers: str, rounds: int) -> bool:
     study = prepare(
-        LAKE / "tif", LAKE / "domain.geojson", Settings(STUDY_OPTIONS, {}), HeadlessGis()
+        LAKE / "tif", LAKE / "domain.geojson", Settings(DATA_OPTIONS, {}), HeadlessGis()
     )
     study = study.subset((_months(study) >= 0) & (_months(study) < 12 * YEARS))
     warnings.filterwarnings("ignore", "Years without any value")  # the two that were just cut off
@@ -143,7 +143,7 @@ def _print_errors(name: str, value: Floats, estimate: Floats) -> float:
     return rmse(value, estimate)
 
 
-def _print_variance(study: Study, fit: FpcaFit) -> None:
+def _print_variance(study: PreparedData, fit: FpcaFit) -> None:
     """The share depends on what counts as the whole."""
     data, share = study.data, fit.explained.sum()
     observed = len(data) / (12 * YEARS * len(data.layout.sites))
@@ -157,7 +157,7 @@ def _print_variance(study: Study, fit: FpcaFit) -> None:
     )
 
 
-def _months(study: Study) -> Ints:
+def _months(study: PreparedData) -> Ints:
     days = study.data.t.astype("datetime64[D]")
     return np.asarray(days.astype("datetime64[M]").astype(int) - 12 * (FIRST_YEAR - 1970))
 

@@ -17,14 +17,14 @@ from shorefield.engine.field.problem import Problem, on_mesh
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.meshing import build_mesh
 from shorefield.engine.observations import YEAR, Observations
-from shorefield.engine.pipeline.physics.cycles import in_one_cycle
-from shorefield.engine.pipeline.study import Study
+from shorefield.engine.pipeline.cycles import in_one_cycle
+from shorefield.engine.pipeline.prepared import PreparedData
 
 DAY = 86_400
 PARCEL = 10_000.0  # metres
 
 
-def variants(study: Study) -> Iterator[tuple[str, Smoother, Observations]]:
+def variants(study: PreparedData) -> Iterator[tuple[str, Smoother, Observations]]:
     mesh, data, outline = study.region.mesh, study.data, study.region.domain.outline
     west, south, east, north = outline.bounds
     yield "plain", Smoother(mesh), data

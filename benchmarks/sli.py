@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist
 from simulations import CENSORINGS, c_shape
 
 from shorefield.engine import SLI, Observations
+from shorefield.engine.options import Settings
 from shorefield.engine.pipeline.methods import METHODS
-from shorefield.engine.pipeline.settings import Settings
 from shorefield.engine.places import Places
 from shorefield.engine.selection.baselines import inverse_distance
 from shorefield.engine.selection.scores import coverage, rmse

@@ -6,9 +6,15 @@ parameter (`DATE_FORMAT`), and the Python calls take it as a keyword.
 
 from __future__ import annotations
 
-import dataclasses
-from dataclasses import dataclass
-from typing import Any, Literal
+import difflib
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from .errors import InputError
 
 Kind = Literal[
     "text",
@@ -27,6 +33,7 @@ Kind = Literal[
     "polygons",
     "address",  # text, or the client that is connected to it
 ]
+Group = TypeVar("Group")
 
 
 @dataclass(frozen=True)
@@ -50,11 +57,113 @@ def option(
     expert: bool = True,
 ) -> Any:
     """Declare a field of a settings class. `label` heads a widget; `help` is a sentence or two."""
-    return dataclasses.field(
-        default=default, metadata={"option": Option(kind, label, help, choices, expert)}
-    )
+    return field(default=default, metadata={"option": Option(kind, label, help, choices, expert)})
 
 
 def options_of(settings: type[Any]) -> list[tuple[str, Any, Option]]:
     """The name, default and description of each option of a settings class."""
-    return [(f.name, f.default, f.metadata["option"]) for f in dataclasses.fields(settings)]
+    return [(f.name, f.default, f.metadata["option"]) for f in fields(settings)]
+
+
+class Settings:
+    """Options given by name, sorted into the settings classes that declare them.
+
+    A value may be typed text, as on the command line. None means that it was not given.
+    `settings[MeshOptions]` is that group.
+    """
+
+    def __init__(self, groups: Iterable[type[Any]], given: Mapping[str, Any]) -> None:
+        groups = tuple(groups)
+        declared = self._declared = declared_options(groups)
+        self.given: dict[str, Any] = {}
+        for name, value in given.items():
+            if name not in declared:
+                near = difflib.get_close_matches(name, declared, 1)
+                advice = f"Did you mean '{near[0]}'?" if near else f"Use: {', '.join(declared)}."
+                raise InputError(f"There is no option '{name}'. {advice}")
+            if value is not None:
+                self.given[name] = _converted(name, declared[name][1], value)
+        self._groups = {
+            group: group(**{n: self.given[n] for n, _, _ in options_of(group) if n in self.given})
+            for group in groups
+        }
+
+    def __getitem__(self, group: type[Group]) -> Group:
+        chosen: Group = self._groups[group]
+        return chosen
+
+    def __contains__(self, group: type[Any]) -> bool:
+        return group in self._groups
+
+    def inputs(self, *sources: Any) -> list[Path]:
+        """The files that the options and some other sources name."""
+        kinds = "rasters", "number|raster", "lines", "polygons"
+        named = [v for name, v in self.given.items() if self._declared[name][1].kind in kinds]
+        return input_paths(*sources, *named)
+
+
+def input_paths(*sources: Any) -> list[Path]:
+    """The files and folders among the sources, which no output may replace."""
+    paths = []
+    for source in sources:
+        if isinstance(source, (str, os.PathLike)):
+            paths.append(Path(os.fspath(source).partition("|")[0]))
+        elif isinstance(source, (list, tuple)):
+            paths += input_paths(*source)
+    return paths
+
+
+def declared_options(groups: Iterable[type[Any]]) -> dict[str, tuple[Any, Option]]:
+    """The default and the description of each option of the groups, by name."""
+    return {name: (default, o) for group in groups for name, default, o in options_of(group)}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _converted(name: str, option: Option, value: Any) -> Any:
+    if option.kind == "choice" and value not in option.choices:
+        raise InputError(f"{flag(name)} is one of {', '.join(option.choices)}, not '{value}'.")
+    if option.kind not in _CONVERTERS:
+        return value
+    convert, wanted = _CONVERTERS[option.kind]
+    try:
+        return convert(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{flag(name)} must be {wanted}, not '{value}'.") from None
+
+
+def _number(value: Any) -> float:
+    if not math.isfinite(float(value)):
+        raise ValueError(value)
+    return float(value)
+
+
+def _integer(value: Any) -> int:
+    if not _number(value).is_integer():
+        raise ValueError(value)
+    return int(_number(value))
+
+
+def _items(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, str):
+        return tuple(item.strip() for item in value.split(",") if item.strip())
+    return tuple(value) if isinstance(value, Iterable) else (value,)
+
+
+def _paths(value: Any) -> tuple[str, ...]:
+    whole = isinstance(value, str) and os.path.lexists(value)  # a file's name may hold a comma
+    return (value,) if whole else tuple(os.fspath(item) for item in _items(value))
+
+
+_CONVERTERS: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "text": (str, "text"),
+    "crs": (str, "text"),
+    "integer": (_integer, "a whole number"),
+    "number": (_number, "a number"),
+    "numbers": (lambda value: tuple(map(_number, _items(value))), "numbers, separated by commas"),
+    "texts": (lambda value: tuple(map(str, _items(value))), "a list"),
+    "columns": (lambda value: tuple(map(str, _items(value))), "names of columns"),
+    "rasters": (_paths, "paths of rasters"),
+}

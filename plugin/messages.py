@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ..engine.errors import InputError
-from ..engine.pipeline.settings import flag
+from ..engine.options import flag
 from .parameters import Declared
 from .resources import tr
 

@@ -13,7 +13,7 @@ from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..engine.arrays import Floats
-from ..engine.pipeline.model import Model, Series
+from ..engine.pipeline.model import PointSeries, SavedModel
 from ..plugin.resources import tr
 
 _BLUE, _NOW = "#31688e", "#d62728"
@@ -24,7 +24,7 @@ class Chart(QWidget):  # type: ignore[misc]
         super().__init__()
         self.setMinimumSize(260, 160)
         self.now: int | None = None  # the map on show
-        self._shown: tuple[Model, Series] | None = None
+        self._shown: tuple[SavedModel, PointSeries] | None = None
         self._image: QImage | None = None
         self._columns: Floats = np.empty(0)  # of each date, as a share of the width
         self._rows = 0.0, 1.0
@@ -32,7 +32,7 @@ class Chart(QWidget):  # type: ignore[misc]
     def sizeHint(self) -> QSize:
         return QSize(520, 210)
 
-    def show_series(self, shown: tuple[Model, Series] | None) -> None:
+    def show_series(self, shown: tuple[SavedModel, PointSeries] | None) -> None:
         self._shown, self._image = shown, None
         self.update()
 
@@ -57,7 +57,7 @@ class Chart(QWidget):  # type: ignore[misc]
             painter.drawLine(QLineF(x, top * self.height(), x, bottom * self.height()))
         painter.end()
 
-    def _draw(self, model: Model, series: Series) -> QImage:
+    def _draw(self, model: SavedModel, series: PointSeries) -> QImage:
         size = self.width() / 100, self.height() / 100
         figure = Figure(size, 100 * self.devicePixelRatioF(), constrained_layout=True)
         canvas, axes = FigureCanvasAgg(figure), figure.add_subplot()
@@ -93,7 +93,7 @@ class Chart(QWidget):  # type: ignore[misc]
         return QImage(pixels.tobytes(), width, height, QImage.Format.Format_RGBA8888).copy()
 
 
-def _nearby(model: Model, series: Series) -> str:
+def _nearby(model: SavedModel, series: PointSeries) -> str:
     reach = float(series.observed_distances.max())
     if model.region.projection.crs is None:
         return tr("measured within {}").format(f"{reach:.3g}")

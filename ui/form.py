@@ -19,7 +19,7 @@ from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QVBoxLayout, QWidget
 
-from ..engine.pipeline.settings import declared_options
+from ..engine.options import declared_options
 from ..plugin import versions
 from ..plugin.algorithms.study import StudyAlgorithm
 from ..plugin.parameters import parameter_name

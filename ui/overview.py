@@ -10,9 +10,9 @@ from qgis.core import QgsGeometry, QgsProcessingContext, QgsProject
 from shapely.geometry import MultiPolygon
 
 from ..engine.geometry.crs import Crs
-from ..engine.pipeline.admission import OUTSIDE
+from ..engine.options import Settings
+from ..engine.pipeline.filtering import OUTSIDE
 from ..engine.pipeline.preparation import prepare
-from ..engine.pipeline.settings import Settings
 from ..plugin.algorithms.study import StudyAlgorithm
 from ..plugin.parameters import Arguments, read
 from ..plugin.resources import tr

@@ -16,7 +16,7 @@ from qgis.PyQt.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QPushButton, Q
 from ..engine.io.dates import label_times
 from ..engine.io.writing.staging import staged_file
 from ..engine.io.writing.text import write_table
-from ..engine.pipeline.model import Model, Series
+from ..engine.pipeline.model import PointSeries, SavedModel
 from ..plugin.animation import map_at
 from ..plugin.features import engine_crs
 from ..plugin.messages import FORESEEN, failure
@@ -32,7 +32,7 @@ class SeriesDock(QgsDockWidget):  # type: ignore[misc]
         super().__init__(tr("shorefield series"))
         self.setObjectName("shorefieldSeries")
         self._canvas = canvas
-        self.shown: tuple[Model, Series] | None = None
+        self.shown: tuple[SavedModel, PointSeries] | None = None
         self._place = ""
         self._edges: Sequence[int] = ()
         self._marker = QgsVertexMarker(canvas)
@@ -76,7 +76,7 @@ class SeriesDock(QgsDockWidget):  # type: ignore[misc]
         run = model_file.stem.removesuffix("_model").replace("_", " ")
         self._place = tr("{} at {}, {}").format(run, f"{x:.{digits}f}", f"{y:.{digits}f}")
 
-        def work() -> tuple[Model, Series] | None:
+        def work() -> tuple[SavedModel, PointSeries] | None:
             model = _load(model_file, model_file.exists() and model_file.stat().st_mtime_ns)
             plane = model.region.projection.crs
             series = model.series(x, y, plane and (crs or plane), QgisGis())
@@ -89,7 +89,7 @@ class SeriesDock(QgsDockWidget):  # type: ignore[misc]
         self._canvas.temporalRangeChanged.disconnect(self._mark_date)
         self._canvas.scene().removeItem(self._marker)
 
-    def _show(self, shown: tuple[Model, Series] | None, warnings: list[str]) -> None:
+    def _show(self, shown: tuple[SavedModel, PointSeries] | None, warnings: list[str]) -> None:
         if shown is None:
             self._say(tr("This place lies outside the domain. Click inside it."))
             return
@@ -131,7 +131,7 @@ class SeriesDock(QgsDockWidget):  # type: ignore[misc]
                 self.caption.setText(failure(error, {}))
 
 
-def write_series(path: Path, model: Model, series: Series) -> None:
+def write_series(path: Path, model: SavedModel, series: PointSeries) -> None:
     """The maps' values and the nearby measurements, each in a row of its own, in order of time."""
     times = np.concatenate([series.times, series.observed_times])
     order = np.argsort(times, kind="stable")
@@ -145,5 +145,5 @@ def write_series(path: Path, model: Model, series: Series) -> None:
 
 
 @lru_cache(maxsize=1)
-def _load(path: Path, modified: int) -> Model:
-    return Model.load(path)
+def _load(path: Path, modified: int) -> SavedModel:
+    return SavedModel.load(path)

@@ -14,13 +14,13 @@ from ..errors import InputError
 from ..feedback import note
 from ..io.headless_gis import HeadlessGis
 from ..io.writing.staging import Destination
-from ..pipeline.meshing import MESH_OPTIONS, write_mesh
+from ..options import declared_options, flag
 from ..pipeline.method import Method
 from ..pipeline.methods import METHODS
 from ..pipeline.outputs import Result
 from ..pipeline.prediction import PREDICT_OPTIONS, run_prediction
+from ..pipeline.region import MESH_OPTIONS, write_mesh
 from ..pipeline.run import run
-from ..pipeline.settings import declared_options, flag
 from ..pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
 from .terminal import in_terminal
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,19 +25,27 @@ class Regression:
     squares: float  # the weighted sum of squared residuals
 
 
-def check_covariates(covariates: Floats) -> None:
-    """Refuse covariates whose effects no data can tell apart."""
+def check_covariates(covariates: Floats, names: Sequence[str] = ()) -> None:
+    """Refuse covariates whose effects no data can tell apart. `names` are those of the columns."""
+    labels = [f"'{name}'" for name in names] or [str(k + 1) for k in range(covariates.shape[1])]
+    if not labels:
+        return
     centred = covariates - covariates.mean(axis=0)
     sizes = np.linalg.norm(centred, axis=0)
-    for column, size in enumerate(sizes):
-        if size <= 1e-12 * np.linalg.norm(covariates[:, column]):
+    for label, size, column in zip(labels, sizes, covariates.T):
+        if size <= 1e-12 * np.linalg.norm(column):
             raise InputError(
-                f"Covariate {column + 1} is constant, so its effect cannot be told from the mean "
-                "of the field. Leave it out."
+                f"The covariate {label} is the same for every observation. A constant is collinear "
+                "with the mean and explains nothing. Leave it out."
             )
-    if len(sizes) and np.linalg.eigvalsh(centred.T @ centred / np.outer(sizes, sizes))[0] < 1e-10:
+    # The diagonal of R is the share of each column that the earlier ones leave unexplained.
+    triangle = np.asarray(np.linalg.qr(centred / sizes, mode="r"))
+    for last in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-5)[:1]:
+        weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
+        involved = [labels[k] for k in (*np.flatnonzero(np.abs(weights) > 1e-4), last)]
         raise InputError(
-            "The covariates are collinear: one is a combination of the others. Leave one out."
+            f"The covariates {' and '.join(dict.fromkeys(involved))} are collinear: one follows "
+            f"from the rest, so their effects cannot be told apart. Leave out {labels[last]}."
         )
 
 

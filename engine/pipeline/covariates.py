@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..field.covariates import check_covariates
 from ..geometry.crs import Crs
 from ..io.gis import Gis
 from ..io.reading import sample_raster
@@ -23,7 +24,6 @@ from ..io.reading import sample_raster
 Columns = Mapping[str, NDArray[Any]]
 
 _MOST_CATEGORIES = 50
-_COLLINEAR = 1e-6  # the share of a column's spread that the earlier ones leave unexplained
 
 
 @dataclass(frozen=True)
@@ -34,17 +34,14 @@ class Covariate:
     raster: str | None = None  # the file, if it is sampled from one
 
     @classmethod
-    def of(
+    def from_values(
         cls, name: str, values: NDArray[Any], raster: str | None = None, repeats: Ints | None = None
     ) -> Covariate:
-        if (values == values[0]).all():
-            raise InputError(
-                f"The covariate '{name}' is the same for every observation, so it is collinear "
-                "with the mean and explains nothing. Leave it out."
-            )
         if values.dtype.kind != "U":
             return cls(name, [float(np.average(values, weights=repeats))], raster=raster)
         categories, counts = np.unique(values, return_counts=True)
+        if len(categories) == 1:
+            raise InputError(f"The covariate '{name}' is '{categories[0]}' throughout. Omit it.")
         if len(categories) > _MOST_CATEGORIES:
             raise InputError(
                 f"The covariate '{name}' holds text, with {len(categories):,} categories such as "
@@ -76,19 +73,18 @@ class Covariates:
     members: Sequence[Covariate] = ()
 
     @classmethod
-    def of(
+    def from_columns(
         cls, columns: Columns, rasters: Mapping[str, str], repeats: Ints | None = None
     ) -> Covariates:
         """The coding of the observations' covariates. Those in `rasters` come from files.
 
         `repeats` are the numbers of observations that each row of numbers stands for.
         """
-        coding = cls(
-            [Covariate.of(name, v, rasters.get(name), repeats) for name, v in columns.items()]
-        )
-        if columns:
-            _refuse_collinear(np.hstack([c.coded(columns[c.name]) for c in coding.members]), coding)
-        return coding
+        members = [Covariate.from_values(n, v, rasters.get(n), repeats) for n, v in columns.items()]
+        if members:
+            matrix = np.hstack([c.coded(columns[c.name]) for c in members])
+            check_covariates(matrix, [c.name for c in members for _ in c.terms])
+        return cls(members)
 
     @property
     def terms(self) -> list[str]:
@@ -125,20 +121,3 @@ def sampled(
     rasters: Mapping[str, str], x: Floats, y: Floats, crs: Crs | None, gis: Gis
 ) -> dict[str, Floats]:
     return {name: sample_raster(path, x, y, crs, gis) for name, path in rasters.items()}
-
-
-def _refuse_collinear(matrix: Floats, coding: Covariates) -> None:
-    triangle = np.asarray(np.linalg.qr(matrix / np.linalg.norm(matrix, axis=0), mode="r"))
-    # Centred columns are collinear at the latest when they are as many as the rows.
-    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
-    if not len(dependent):
-        return
-    last = dependent[0]
-    shares = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
-    owners = [covariate.name for covariate in coding.members for _ in covariate.terms]
-    involved = [owners[k] for k in np.flatnonzero(np.abs(shares) > 1e-4)] + [owners[last]]
-    names = " and ".join(f"'{name}'" for name in dict.fromkeys(involved))
-    raise InputError(
-        f"The covariates {names} are collinear: one follows from the rest, so their effects "
-        f"cannot be told apart. Leave out '{owners[last]}'."
-    )

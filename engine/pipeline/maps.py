@@ -2,62 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ..arrays import Floats
 from ..feedback import progress_range, warn
 from ..geometry.mesh import Mesh, MeshLocation
-from ..io.datasets import Frames
+from ..io.datasets import Frames, TimeKind
+from ..io.dates import label_times
+from ..io.gis import Gis
 from ..io.writing.netcdf import write_ugrid
 from ..places import Places
-from .canvas import Canvas, evaluated, with_covariates
-from .method import Layer, Predictor
-from .outputs import Easel
-from .study import Study
+from .grid import OutputGrid, Predictor, evaluated, with_covariates
+from .outputs import Outputs
+from .prepared import PreparedData
+
+_RANGE_SAMPLE = 200_000
 
 
-def write_maps(fit: Predictor, layers: Sequence[Layer], study: Study, easel: Easel) -> None:
+@dataclass(frozen=True)
+class Layer:
+    """A column of `Fit.evaluate` that becomes the raster `column`.tif and a field of mesh.nc."""
+
+    column: str
+    title: str
+    role: str = "value"  # see `OutputFile`
+
+
+@dataclass(frozen=True)
+class RasterWriter:
+    """Writes rasters, by default on the grid and at the dates that the user asked for."""
+
+    outputs: Outputs
+    target: OutputGrid
+    times: Floats
+    clock: TimeKind
+    gis: Gis
+
+    @contextmanager
+    def raster(
+        self,
+        name: str,
+        title: str,
+        role: str,
+        *,
+        labels: Sequence[str] | None = None,
+        dtype: DTypeLike = np.float32,
+    ) -> Iterator[Callable[[Floats], None]]:
+        """Give a function that takes the next band. `labels` name bands of no date."""
+        dated = labels is None and self.clock != "none"
+        path = self.outputs.add(name, title, role, self.times if dated else ())
+        labels = label_times(self.times, self.clock) if labels is None else labels
+        stride = 1 + len(labels) * len(self.target.pixels) // _RANGE_SAMPLE
+        samples: list[Floats] = []
+        with self.gis.create_raster(path, self.target.grid, labels, dtype) as write_band:
+
+            def write(values: Floats) -> None:
+                band = len(samples)
+                write_band(band, values)
+                samples.append(values.ravel()[self.target.pixels[band % stride :: stride]])
+
+            yield write
+        self.outputs.note_range(name, np.concatenate(samples))
+
+
+def write_maps(
+    fit: Predictor, layers: Sequence[Layer], prepared: PreparedData, writer: RasterWriter
+) -> None:
     """One raster for each layer and, for raster input, the input with its gaps filled."""
-    frames, main = study.frames, layers[0].column
+    frames, main = prepared.frames, layers[0].column
     if frames is None:
-        _paint(fit, layers, main, easel)
-    elif frames.grid == easel.canvas.grid and np.isin(easel.times, frames.times).all():
-        _paint(fit, layers, main, easel, frames)
+        _write_layers(fit, layers, main, writer)
+    elif frames.grid == writer.target.grid and np.isin(writer.times, frames.times).all():
+        _write_layers(fit, layers, main, writer, frames)
     else:
         with progress_range(0.0, 0.6):
-            _paint(fit, layers, main, easel)
-        native = replace(easel, canvas=Canvas.of(frames.grid, study, easel.gis), times=frames.times)
+            _write_layers(fit, layers, main, writer)
+        native = replace(
+            writer,
+            target=OutputGrid.from_grid(frames.grid, prepared, writer.gis),
+            times=frames.times,
+        )
         with progress_range(0.6, 1.0):
-            _paint(fit, (), main, native, frames)
+            _write_layers(fit, (), main, native, frames)
 
 
-def _paint(
-    fit: Predictor, layers: Sequence[Layer], main: str, easel: Easel, frames: Frames | None = None
+def _write_layers(
+    fit: Predictor,
+    layers: Sequence[Layer],
+    main: str,
+    writer: RasterWriter,
+    frames: Frames | None = None,
 ) -> None:
-    canvas = easel.canvas
+    target = writer.target
     columns = list({main, *(layer.column for layer in layers)})
-    blank_maps, ever_known = 0, np.zeros(len(canvas.pixels), dtype=bool)
+    blank_maps, ever_known = 0, np.zeros(len(target.pixels), dtype=bool)
     with ExitStack() as stack:
         writers = {
             layer.column: stack.enter_context(
-                easel.raster(f"{layer.column}.tif", layer.title, layer.role)
+                writer.raster(f"{layer.column}.tif", layer.title, layer.role)
             )
             for layer in layers
         }
         if frames is not None:
             title = "Observations with their gaps filled"
             fill = stack.enter_context(
-                easel.raster("filled.tif", title, "value", dtype=frames.read(0).dtype)
+                writer.raster("filled.tif", title, "value", dtype=frames.read(0).dtype)
             )
-        for time, maps in zip(easel.times, evaluated(fit, canvas.blocks, easel.times, columns)):
+        for time, maps in zip(writer.times, evaluated(fit, target.blocks, writer.times, columns)):
             for column, write in writers.items():
-                write(canvas.picture(maps[column].astype(np.float32)))
+                write(target.to_raster(maps[column].astype(np.float32)))
             if frames is not None:
                 seen = frames.read(int(np.searchsorted(frames.times, time)))
-                fill(np.where(np.isnan(seen), canvas.picture(maps[main]), seen))
+                fill(np.where(np.isnan(seen), target.to_raster(maps[main]), seen))
             known = ~np.isnan(maps[main])
             ever_known |= known
             blank_maps += not known.any()
@@ -70,14 +131,16 @@ def _paint(
         )
 
 
-def write_mesh_values(fit: Predictor, layers: Sequence[Layer], study: Study, easel: Easel) -> None:
-    mesh, times = study.region.mesh, easel.times
-    nodes = with_covariates(_node_places(mesh), study, easel.gis)
+def write_mesh_values(
+    fit: Predictor, layers: Sequence[Layer], prepared: PreparedData, writer: RasterWriter
+) -> None:
+    mesh, times = prepared.region.mesh, writer.times
+    nodes = with_covariates(_node_places(mesh), prepared, writer.gis)
     fields = [layer.column for layer in layers]
     maps = evaluated(fit, [nodes], times, fields)
-    dates = () if study.clock == "none" else times
-    path = easel.outputs.add("mesh.nc", "The field on the mesh", "mesh", dates)
-    write_ugrid(path, mesh, study.region.projection.crs, times, study.clock, fields, maps)
+    dates = () if prepared.clock == "none" else times
+    path = writer.outputs.add("mesh.nc", "The field on the mesh", "mesh", dates)
+    write_ugrid(path, mesh, prepared.region.projection.crs, times, prepared.clock, fields, maps)
 
 
 def _node_places(mesh: Mesh) -> Places:

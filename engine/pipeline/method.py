@@ -4,38 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 from ..arrays import Arrays, Floats
 from ..geometry.mesh import Mesh
 from ..io.report.page import Section
 from ..methods.fit import Fit
-from ..places import Places
-from .options import STUDY_OPTIONS, OutputOptions
-from .settings import Settings
-from .study import Study
-
-if TYPE_CHECKING:
-    from .outputs import Easel
-    from .pictures import Pictures
+from ..options import Settings
+from .grid import Predictor
+from .maps import Layer, RasterWriter
+from .options import DATA_OPTIONS, OutputOptions
+from .pictures import Pictures
+from .prepared import PreparedData
 
 FitT = TypeVar("FitT", bound=Fit)
-
-
-class Predictor(Protocol):
-    """The part of `Fit` that maps and scores need."""
-
-    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]: ...
-
-
-@dataclass(frozen=True)
-class Layer:
-    """A column of `Fit.evaluate` that becomes the raster `column`.tif and a field of mesh.nc."""
-
-    column: str
-    title: str
-    role: str = "value"  # see `OutputFile`
 
 
 class Method(ABC, Generic[FitT]):
@@ -49,10 +31,10 @@ class Method(ABC, Generic[FitT]):
     @property
     def options(self) -> tuple[type[Any], ...]:
         """All the settings classes of a run, from which front ends make flags and parameters."""
-        return (*STUDY_OPTIONS, *self.own_options, OutputOptions)
+        return (*DATA_OPTIONS, *self.own_options, OutputOptions)
 
     @abstractmethod
-    def fit(self, study: Study, settings: Settings) -> FitT: ...
+    def fit(self, prepared: PreparedData, settings: Settings) -> FitT: ...
 
     @abstractmethod
     def load(self, arrays: Arrays, mesh: Mesh) -> FitT:
@@ -78,20 +60,22 @@ class Method(ABC, Generic[FitT]):
         """Rising columns that the report draws in place of the band, by their labels."""
         return {}
 
-    def write_extras(self, fit: FitT, study: Study, easel: Easel) -> None:
+    def write_extras(self, fit: FitT, prepared: PreparedData, writer: RasterWriter) -> None:
         """Write the files that only this method has."""
 
-    def leading_sections(self, fit: FitT, study: Study, pictures: Pictures) -> Sequence[Section]:
+    def leading_sections(
+        self, fit: FitT, prepared: PreparedData, pictures: Pictures
+    ) -> Sequence[Section]:
         """Findings that come before the maps in the report."""
         return ()
 
-    def sections(self, fit: FitT, study: Study) -> Sequence[Section]:
+    def sections(self, fit: FitT, prepared: PreparedData) -> Sequence[Section]:
         """The parts of the report that only this method has."""
         return ()
 
-    def contenders(
-        self, study: Study, settings: Settings
-    ) -> Mapping[str, Callable[[Study], Predictor]]:
+    def candidates(
+        self, prepared: PreparedData, settings: Settings
+    ) -> Mapping[str, Callable[[PreparedData], Predictor]]:
         """The rows that the method adds to `validate`: how to fit the values that are left.
 
         Their fits evaluate to `estimate` and, if they can, `obs_lower` and `obs_upper`.

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ... import __version__
-from ..arrays import Floats
+from ..arrays import Arrays, Floats, Ints
 from ..errors import InputError
 from ..geometry.crs import Crs
 from ..geometry.domain import Domain
@@ -21,19 +21,61 @@ from ..io.gis import Gis
 from ..io.writing.archive import damaged, read_archive, write_archive
 from ..io.writing.staging import Destination, restore
 from ..methods.fit import Fit
+from ..methods.windows.series import ChunkedObservations
 from ..places import Places
 from .covariates import Covariate, Covariates, sampled
-from .measurements import Measurements
+from .maps import Layer
 from .method import Method
 from .methods import METHODS
+from .prepared import PreparedData
 from .region import Region
-from .study import Study
 
 MODEL = "model.npz"
+_MOST_VALUES = 2_000_000  # of more, a model keeps only those at a sample of the sites
+_TRACK = 50  # the nearest values that stand for a place which is never visited twice
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Measurements:
+    """The observations as a saved model keeps them, to draw beside its series."""
+
+    sites: Floats  # (S, 2), projected
+    times: Floats
+    site: Ints
+    date: Ints
+    value: Floats
+
+    @classmethod
+    def from_series(cls, series: ChunkedObservations, sites: Floats) -> Measurements:
+        chosen = np.random.default_rng(0).random(len(sites)) < _MOST_VALUES / len(series)
+        chosen[series.at_site.argmax()] = True
+        number = (np.cumsum(chosen) - 1).astype(np.min_scalar_type(len(sites)))
+        parts = []
+        for data in series.blocks():
+            rows = chosen[data.layout.site]
+            date = data.layout.date[rows].astype(np.min_scalar_type(len(series.times)))
+            parts.append(
+                (number[data.layout.site[rows]], date, data.value[rows].astype(np.float32))
+            )
+        return cls(sites[chosen], series.times, *map(np.concatenate, zip(*parts)))
+
+    def to_arrays(self) -> Arrays:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def near(self, x: float, y: float) -> tuple[Floats, Floats, Floats]:
+        """The times, values and distances of the observations at the nearest site.
+
+        Where sites are seldom visited again, as on a ship's track, they are those of a few.
+        """
+        distance = np.hypot(*(self.sites - [x, y]).T)[self.site]
+        moving = len(self.times) > 1 and len(self.value) < 2 * len(self.sites)
+        rank = min(_TRACK, len(distance) - 1) if moving else 0
+        rows = distance <= np.partition(distance, rank)[rank]
+        return self.times[self.date[rows]], self.value[rows].astype(float), distance[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class PointSeries:
     """The maps at one place, through time, and what was measured nearby."""
 
     times: Floats
@@ -46,7 +88,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SavedModel:
     method: Method[Any]
     fit: Fit
     region: Region
@@ -61,27 +103,36 @@ class Model:
     unit_column: str | None = None
 
     @classmethod
-    def of(
-        cls, method: Method[Any], fit: Fit, study: Study, times: Floats, timezone: str | None
-    ) -> Model:
+    def from_fit(
+        cls,
+        method: Method[Any],
+        fit: Fit,
+        prepared: PreparedData,
+        times: Floats,
+        timezone: str | None,
+    ) -> SavedModel:
         return cls(
             method,
             fit,
-            study.region,
-            study.covariates,
-            Measurements.of(study.series, study.data.layout.sites),
+            prepared.region,
+            prepared.covariates,
+            Measurements.from_series(prepared.series, prepared.data.layout.sites),
             times,
-            study.clock,
-            study.crs,
-            study.columns,
-            study.source.units,
+            prepared.clock,
+            prepared.crs,
+            prepared.columns,
+            prepared.source.units,
             timezone,
-            study.units.heading if study.units else None,
+            prepared.units.heading if prepared.units else None,
         )
 
     @property
+    def layers(self) -> Sequence[Layer]:
+        return self.method.layers(self.fit)
+
+    @property
     def main(self) -> str:
-        return self.method.layers(self.fit)[0].column
+        return self.layers[0].column
 
     def predicted_columns(self) -> list[str]:
         somewhere = self.region.places(*self.measurements.sites[:1].T)
@@ -89,7 +140,7 @@ class Model:
 
     def series(
         self, x: float, y: float, crs: Crs | None, gis: Gis, times: Floats | None = None
-    ) -> Series | None:
+    ) -> PointSeries | None:
         """What the maps show at a point that is given in `crs`; None outside the domain."""
         times = self.times if times is None else times
         projection = self.region.projection
@@ -100,7 +151,7 @@ class Model:
         known = sampled(self.covariates.rasters, east, north, projection.crs, gis)
         covariates = np.nan_to_num(self.covariates.matrix(known, 1)) if known else None
         values = self.fit.evaluate(Places(east, north, location, covariates), times[:, None])
-        return Series(
+        return PointSeries(
             times,
             {name: column[:, 0] for name, column in values.items()},
             self.main,
@@ -132,7 +183,7 @@ class Model:
         write_archive(path, header, groups)
 
     @classmethod
-    def load(cls, path: Path) -> Model:
+    def load(cls, path: Path) -> SavedModel:
         """Read a model file, or the one in a run's folder."""
         path = model_file(path)
         header, groups = read_archive(path)

@@ -1,4 +1,4 @@
-"""The settings that all methods share, beside those for reading."""
+"""The settings that methods share, beside those for reading, and the limits of a run."""
 
 # `option` makes a field, not a shared default.
 # ruff: noqa: RUF009
@@ -12,6 +12,13 @@ from ..errors import InputError
 from ..io.reading.options import ReadOptions
 from ..options import option
 
+# Above these sizes a run is refused before it starts. docs/commands.md lists them.
+MAX_PIXELS = 25_000_000  # in one map
+MAX_MAPS = 65_535  # the bands that a GeoTIFF can hold
+MAX_CELLS = 4_000_000_000  # pixels × maps
+MAX_NODE_VALUES = 1_000_000_000  # nodes × maps: the 4 GB of a variable in mesh.nc
+MAX_BYTES = 16_000_000_000  # that a fit is expected to need
+MAX_VALUES = 60_000_000  # observations held at once; `smooth` streams rasters, and takes more
 Source = Any  # a path or several, `Features`, a GeoDataFrame, or an xarray object
 
 _SHORTEST_WINDOW = 10
@@ -38,7 +45,7 @@ class MeshOptions:
 
 
 @dataclass(frozen=True)
-class StudyOptions:
+class DataOptions:
     mesh: Source = option(
         None, "polygons", "Mesh", "A layer made by the mesh command, to use in place of a new mesh."
     )
@@ -104,4 +111,80 @@ class WindowOptions:
             raise InputError(f"--window must be {_SHORTEST_WINDOW} or more, not {self.window}.")
 
 
-STUDY_OPTIONS: tuple[type[Any], ...] = (ReadOptions, StudyOptions, MeshOptions)
+DATA_OPTIONS: tuple[type[Any], ...] = (ReadOptions, DataOptions, MeshOptions)
+
+
+@dataclass(frozen=True)
+class PhysicsOptions:
+    anisotropy: tuple[str, ...] = option(
+        (),
+        "texts",
+        "Anisotropy",
+        "A direction in degrees clockwise from north, and how many times as far patterns reach "
+        "along it as across it, such as 45,3. 'estimate' finds both from the data.",
+    )
+    current_east: Source = option(
+        None,
+        "number|raster",
+        "Current toward east",
+        "The eastward part of a steady current or wind, in m/s.",
+    )
+    current_north: Source = option(
+        None,
+        "number|raster",
+        "Current toward north",
+        "The northward part of a steady current or wind, in m/s.",
+    )
+    diffusivity: Source = option(
+        None,
+        "number|raster",
+        "Diffusivity",
+        "How fast the water or the air mixes, in m²/s. Patterns reach further where it is high.",
+    )
+    decay: Source = option(
+        None,
+        "number|raster",
+        "Decay",
+        "The rate at which the value fades, per day. It needs a diffusivity.",
+    )
+    source: Source = option(
+        None,
+        "number|raster",
+        "Source",
+        "What is added to the value, per day. It needs a diffusivity.",
+    )
+    boundaries: Source = option(
+        None,
+        "lines",
+        "Boundary conditions",
+        "Lines along the outline. Each has a field 'value', which the maps take there, or 'flux', "
+        "which flows in there, in the value's units times m/s.",
+    )
+
+
+@dataclass(frozen=True)
+class SpanOptions:
+    """Values and results that span more than a point and a moment."""
+
+    cycle: str = option(
+        "none",
+        "choice",
+        "Cycle",
+        "Map one typical year or day, from all the years or days of the data.",
+        choices=("none", "year", "day"),
+    )
+    totals: str = option(
+        "none",
+        "choice",
+        "Values are totals over",
+        "Values of polygons are means, unless they are totals over their area, over their period, "
+        "or both. The maps then show them per km², per day, or both.",
+        choices=("none", "area", "time", "both"),
+    )
+    regions: Source = option(
+        None,
+        "polygons",
+        "Regions",
+        "Also write means.csv: the mean over each of these polygons on each date, with its "
+        "standard error.",
+    )

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ..arrays import Floats
 from ..io.datasets import TimeKind
-from ..io.dates import label_times
-from ..io.gis import Gis
 from ..io.writing.staging import Destination
 from ..io.writing.text import Column, write_table
-from .canvas import Canvas
-
-_RANGE_SAMPLE = 200_000
 
 
 @dataclass(frozen=True)
@@ -81,40 +74,3 @@ class Outputs:
         if len(sample):
             low, high = np.quantile(sample, [0.02, 0.98]).tolist()
             self._files[name] = replace(self._files[name], value_range=(low, high))
-
-
-@dataclass(frozen=True)
-class Easel:
-    """Writes rasters, by default on the canvas and at the dates that the user asked for."""
-
-    outputs: Outputs
-    canvas: Canvas
-    times: Floats
-    clock: TimeKind
-    gis: Gis
-
-    @contextmanager
-    def raster(
-        self,
-        name: str,
-        title: str,
-        role: str,
-        *,
-        labels: Sequence[str] | None = None,
-        dtype: DTypeLike = np.float32,
-    ) -> Iterator[Callable[[Floats], None]]:
-        """Give a function that takes the next band's picture. `labels` name bands of no date."""
-        dated = labels is None and self.clock != "none"
-        path = self.outputs.add(name, title, role, self.times if dated else ())
-        labels = label_times(self.times, self.clock) if labels is None else labels
-        stride = 1 + len(labels) * len(self.canvas.pixels) // _RANGE_SAMPLE
-        samples: list[Floats] = []
-        with self.gis.create_raster(path, self.canvas.grid, labels, dtype) as write_band:
-
-            def write(picture: Floats) -> None:
-                band = len(samples)
-                write_band(band, picture)
-                samples.append(picture.ravel()[self.canvas.pixels[band % stride :: stride]])
-
-            yield write
-        self.outputs.note_range(name, np.concatenate(samples))

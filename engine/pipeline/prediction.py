@@ -1,8 +1,8 @@
-"""A saved model at the rows of a table."""
+"""A fit at the rows of a table: new places and times, or the observations themselves."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field, fields, make_dataclass
 from pathlib import Path
 from typing import Any
@@ -11,20 +11,22 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
-from ..feedback import note, progress_range, warn
+from ..feedback import note, progress_range, set_progress, warn
 from ..io.datasets import Queries
+from ..io.dates import label_times
 from ..io.gis import Gis
 from ..io.reading import ReadOptions, read_queries
 from ..io.writing.staging import staged_file
-from ..io.writing.text import write_table
+from ..io.writing.text import Column, write_table
 from ..methods.fpca.units import unit_names
+from ..options import Settings, input_paths
 from ..places import Places
+from ..selection.scores import Z95
 from .covariates import sampled
-from .fitted import evaluate_rows
-from .model import Model, model_file
+from .grid import Predictor
+from .model import SavedModel, model_file
 from .options import Source
-from .run import input_paths
-from .settings import Settings
+from .prepared import PreparedData
 
 _FOR_QUERIES = (
     *("time", "x", "y", "crs", "station", "nodata"),
@@ -40,6 +42,8 @@ QueryOptions = make_dataclass(
     frozen=True,
 )
 PREDICT_OPTIONS = (QueryOptions,)
+_CHUNK = 200_000
+_SD_PER_MAD = 1.4826
 
 
 def run_prediction(
@@ -47,12 +51,12 @@ def run_prediction(
 ) -> dict[str, Floats]:
     """Predict with the model in a file or a run's folder, and write the CSV file `out`, if any."""
     if out is None:
-        return predict_rows(Model.load(model), points, options, gis)[1]
+        return predict_rows(SavedModel.load(model), points, options, gis)[1]
     if out.suffix.lower() != ".csv":
         raise InputError(f"Predictions are written as a CSV file. End {out.name} in .csv.")
     with staged_file(out, input_paths(points, model_file(model))) as path:
         with progress_range(0.0, 0.7, "Predicting"):
-            queries, values = predict_rows(Model.load(model), points, options, gis)
+            queries, values = predict_rows(SavedModel.load(model), points, options, gis)
         if twice := [name for name in values if name in queries.header]:
             warn(f"{queries.name} already has {', '.join(twice)}. The new columns stand last.")
         with progress_range(0.7, 1.0, "Writing"):
@@ -62,7 +66,7 @@ def run_prediction(
 
 
 def predict_rows(
-    model: Model, points: Source, options: Mapping[str, Any], gis: Gis
+    model: SavedModel, points: Source, options: Mapping[str, Any], gis: Gis
 ) -> tuple[Queries, dict[str, Floats]]:
     """The table as it was read, and the columns to append. Rows without a result are reported."""
     given = Settings(PREDICT_OPTIONS, options).given
@@ -112,3 +116,51 @@ def predict_rows(
             warn(f"{count:,} of {len(x):,} rows stay empty, for they have {cause}.")
     note(f"Predicted {np.sum(~blank):,} of {len(x):,} rows.")
     return queries, result
+
+
+def evaluate_rows(
+    fit: Predictor, places: Callable[[Ints], Places], t: Floats, rows: Ints
+) -> dict[str, Floats]:
+    """The fit's columns at some rows of a table, each row at its own time."""
+    parts = []
+    for start in range(0, len(rows), _CHUNK):
+        set_progress(start / len(rows))
+        chunk = rows[start : start + _CHUNK]
+        parts.append(fit.evaluate(places(chunk), t[chunk]))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def fitted_table(fit: Predictor, main: str, prepared: PreparedData, flagged: bool) -> list[Column]:
+    """The observations that were used, with their residuals. Points keep the order of the file."""
+    data, layout = prepared.data, prepared.data.layout
+    rows = np.argsort(prepared.rows) if prepared.frames is None else np.arange(len(data))
+    values = evaluate_rows(fit, prepared.places, data.t, rows)
+    residual = data.value[rows] - values[main]
+
+    x, y = prepared.source_coordinates()
+    east, north = (
+        ("lon", "lat") if prepared.crs is not None and prepared.crs.geographic else ("x", "y")
+    )
+    table: list[Column] = [] if data.station is None else [("station", data.station[rows])]
+    table += [(east, x[rows]), (north, y[rows])]
+    if prepared.clock != "none":
+        labels = np.array(label_times(layout.times, prepared.clock), dtype=object)
+        table.append(("time", labels[layout.date[rows]]))
+    table += [("value", data.value[rows]), *values.items(), ("residual", residual)]
+    if flagged:
+        outlier = _outliers(residual, values, main)
+        note(f"fitted.csv flags {outlier.sum():,} of {len(rows):,} values as outliers.")
+        table.append(("outlier", outlier.astype(int)))
+    return table
+
+
+def _outliers(residual: Floats, values: Mapping[str, Floats], main: str) -> Mask:
+    """Values twice as far from the estimate as the 95% interval of a measurement reaches."""
+    if "obs_lower" in values:
+        limit = np.where(residual > 0, values["obs_upper"], values["obs_lower"])
+        reach = np.abs(limit - values[main])
+    else:
+        reach = Z95 * _SD_PER_MAD * np.nanmedian(np.abs(residual))
+    rounding = 1e-9 * np.abs(values[main])
+    outliers: Mask = np.abs(residual) > 2 * reach + rounding
+    return outliers

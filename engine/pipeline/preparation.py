@@ -2,78 +2,85 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..feedback import note, progress_range
+from ..feedback import note, progress_range, raise_if_cancelled, set_progress
 from ..geometry.areas import Areas as AreasOnMesh
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
+from ..geometry.mesh import MeshLocation
 from ..geometry.projection import Projection
 from ..io.datasets import Frames, Points, Polygons
 from ..io.gis import Features, Gis
 from ..io.reading import ReadOptions
-from ..observations import Observations
-from .admission import (
+from ..methods.windows.series import ChunkedObservations
+from ..observations import Layout, Observations
+from ..options import Settings
+from .covariates import Covariates, name_rasters, sampled
+from .cycles import PERIODS, Cycle, in_one_cycle
+from .filtering import (
     check_count,
     near_domain,
     note_snapped,
     nothing_inside,
     refuse_if_swapped,
     usable,
+    warn_of_extremes,
 )
-from .canvas import check_resolution
-from .covariates import Covariates, name_rasters, sampled
-from .extremes import warn_of_extremes
-from .frames import PixelTable, spread_dates, values_at_pixels
-from .limits import MAX_PIXELS
-from .options import MeshOptions, OutputOptions, Source, StudyOptions, WindowOptions
-from .physics.areas import Parcels, areal_observations, as_points
-from .physics.cycles import PERIODS, Cycle, in_one_cycle
-from .physics.means import NamedRegions
-from .physics.medium import Medium
-from .physics.options import PhysicsOptions, SpanOptions
-from .region import Outline, Surveyor
-from .settings import Settings
-from .study import Study
-from .unit_column import UnitColumn, read_with_units
+from .grid import check_resolution
+from .options import (
+    MAX_PIXELS,
+    DataOptions,
+    MeshOptions,
+    OutputOptions,
+    PhysicsOptions,
+    Source,
+    SpanOptions,
+    WindowOptions,
+)
+from .physics import PdeCoefficients
+from .prepared import PreparedData, UnitColumn, read_with_units
+from .region import Outline, RegionBuilder
+from .zones import NamedRegions, Zones, areal_observations, as_points
 
 _HELD = 1_000_000  # values of rasters; more are read as they are needed, if the method can
 
 
-def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Study:
+def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> PreparedData:
     """Everything short of the fit, which is quick enough for a dialog to show beforehand.
 
-    `settings` must hold the groups of `STUDY_OPTIONS`.
+    `settings` must hold the groups of `DATA_OPTIONS`.
     """
-    surveyor = Surveyor(settings[ReadOptions], settings[MeshOptions], gis)
+    builder = RegionBuilder(settings[ReadOptions], settings[MeshOptions], gis)
     with progress_range(0.0, 0.3, "Reading"):
         # The outline comes first, so that an absurd pixel size is refused before any long work.
-        outline = surveyor.given_outline(domain, settings[StudyOptions].mesh)
+        outline = builder.given_outline(domain, settings[DataOptions].mesh)
         if outline is not None:
             _check_pixels(*outline, settings)
         source, units = _read(data, settings, gis)
         if type(source) is Points and source.crs is None:
-            layer = settings[StudyOptions].mesh if domain is None else domain
-            source = surveyor.with_domains_crs(source, layer)
+            layer = settings[DataOptions].mesh if domain is None else domain
+            source = builder.with_domains_crs(source, layer)
     with progress_range(0.3, 1.0):
         if isinstance(source, Frames):
-            study = _study_of_frames(source, outline, settings, surveyor)
+            prepared = _from_frames(source, outline, settings, builder)
         elif isinstance(source, Polygons):
-            study = _study_of_areas(source, outline, settings, surveyor)
+            prepared = _from_polygons(source, outline, settings, builder)
         else:
-            study = _study_of_points(source, outline, settings, surveyor)
-    study = replace(study, units=units and units.subset(study.rows))
-    study = _with_physics(study, settings, surveyor)
-    warn_of_extremes(study.data, study.clock)
-    facts = study.describe()
+            prepared = _from_points(source, outline, settings, builder)
+    prepared = replace(prepared, units=units and units.subset(prepared.rows))
+    prepared = _with_physics(prepared, settings, builder)
+    warn_of_extremes(prepared.data, prepared.clock)
+    facts = prepared.describe()
     dates = f" on {facts['dates']:,} dates" if facts["dates"] > 1 else ""
     note(
         f"Using {facts['values']:,} values at {facts['sites']:,} places{dates}, "
         f"on a mesh of {facts['nodes']:,} nodes in {facts['projection']}."
     )
-    return study
+    return prepared
 
 
 def _read(data: Source, settings: Settings, gis: Gis) -> tuple[Points | Frames, UnitColumn | None]:
@@ -91,28 +98,32 @@ def _spans(settings: Settings) -> SpanOptions:
     return settings[SpanOptions] if SpanOptions in settings else SpanOptions()
 
 
-def _with_physics(study: Study, settings: Settings, surveyor: Surveyor) -> Study:
-    region, spans = study.region, _spans(settings)
+def _with_physics(
+    prepared: PreparedData, settings: Settings, builder: RegionBuilder
+) -> PreparedData:
+    region, spans = prepared.region, _spans(settings)
     if PhysicsOptions in settings:
         options = settings[PhysicsOptions]
         if options != PhysicsOptions() or settings.given.get("model") == "parabolic":
-            study = replace(study, medium=Medium.of(options, region, study.clock, surveyor))
+            prepared = replace(
+                prepared, pde=PdeCoefficients.from_options(options, region, prepared.clock, builder)
+            )
     if spans.regions is not None:
-        layer = surveyor.projected(spans.regions, region.projection)
-        study = replace(study, regions=NamedRegions.of(layer, region.domain))
+        layer = builder.projected(spans.regions, region.projection)
+        prepared = replace(prepared, regions=NamedRegions.from_layer(layer, region.domain))
     if spans.cycle == "none":
-        return study
-    data, source = study.data, study.source
-    times = data.t if isinstance(source, Frames) else source.t[study.rows]
-    if not isinstance(study.sites, AreasOnMesh):  # whose periods are folded already
-        data = in_one_cycle(data, study.clock, spans.cycle)
-    return replace(study, data=data, cycle=Cycle(PERIODS[spans.cycle], times))
+        return prepared
+    data, source = prepared.data, prepared.source
+    times = data.t if isinstance(source, Frames) else source.t[prepared.rows]
+    if not isinstance(prepared.sites, AreasOnMesh):  # whose periods are folded already
+        data = in_one_cycle(data, prepared.clock, spans.cycle)
+    return replace(prepared, data=data, cycle=Cycle(PERIODS[spans.cycle], times))
 
 
-def _study_of_areas(
-    areas: Polygons, outline: Outline | None, settings: Settings, surveyor: Surveyor
-) -> Study:
-    gis, options, parcels = surveyor.gis, settings[StudyOptions], Parcels.of(areas)
+def _from_polygons(
+    areas: Polygons, outline: Outline | None, settings: Settings, builder: RegionBuilder
+) -> PreparedData:
+    gis, options, zones = builder.gis, settings[DataOptions], Zones.from_polygons(areas)
     if options.covariate_rasters:
         raise InputError(
             "--covariate-rasters are sampled at points, and the data are polygons. Add their "
@@ -120,37 +131,39 @@ def _study_of_areas(
         )
     if settings[OutputOptions].fitted:
         raise InputError("--fitted is for points. Give the polygons as --regions for their means.")
-    layer = Features(areas.name, parcels.polygons, {}, areas.crs)
-    domain, projection = outline or surveyor.outline(layer)
-    parcels = replace(parcels, polygons=surveyor.projected(layer, projection).geometries)
-    x, y = parcels.middles.T
+    layer = Features(areas.name, zones.polygons, {}, areas.crs)
+    domain, projection = outline or builder.outline(layer)
+    zones = replace(zones, polygons=builder.projected(layer, projection).geometries)
+    x, y = zones.middles.T
     with progress_range(0.0, 1.0, "Meshing"):
-        region = surveyor.region(domain, projection, near_domain(domain, x, y), options.mesh)
-    found = AreasOnMesh.of(region.mesh, parcels.polygons).found
+        region = builder.region(domain, projection, near_domain(domain, x, y), options.mesh)
+    found = AreasOnMesh.of(region.mesh, zones.polygons).found
     if not found.any():
         raise nothing_inside(areas.name, x, y, domain, projection)
-    kept, dropped = usable(found[parcels.number], areas.covariates, areas.dropped)
+    kept, dropped = usable(found[zones.number], areas.covariates, areas.dropped)
     rows = np.flatnonzero(kept)
-    parcels.warn_of_overhang(domain, rows)
+    zones.warn_of_overhang(domain, rows)
     columns = {name: values[rows] for name, values in areas.covariates.items()}
-    coding, spans = Covariates.of(columns, {}), settings[SpanOptions]
-    values = areal_observations(areas, parcels, rows, coding.matrix(columns, len(rows)), spans)
+    coding, spans = Covariates.from_columns(columns, {}), settings[SpanOptions]
+    values = areal_observations(areas, zones, rows, coding.matrix(columns, len(rows)), spans)
     data, sites = values.on(region.mesh)
-    x, y = projection.to_crs(areas.crs, gis)(x[parcels.number], y[parcels.number])
-    return Study(as_points(areas, x, y, spans.totals), region, data, sites, rows, coding, dropped)
+    x, y = projection.to_crs(areas.crs, gis)(x[zones.number], y[zones.number])
+    return PreparedData(
+        as_points(areas, x, y, spans.totals), region, data, sites, rows, coding, dropped
+    )
 
 
-def _study_of_points(
-    points: Points, outline: Outline | None, settings: Settings, surveyor: Surveyor
-) -> Study:
-    gis, options = surveyor.gis, settings[StudyOptions]
+def _from_points(
+    points: Points, outline: Outline | None, settings: Settings, builder: RegionBuilder
+) -> PreparedData:
+    gis, options = builder.gis, settings[DataOptions]
     check_count(len(points.value), points.name)
     domain, projection = outline or domain_around_points(points.x, points.y, points.crs, gis)
     _check_pixels(domain, projection, settings)
     distinct, place = np.unique(points.x + 1j * points.y, return_inverse=True)
     x, y = projection.from_crs(points.crs, gis)(distinct.real, distinct.imag)
     with progress_range(0.0, 1.0, "Meshing"):
-        region = surveyor.region(domain, projection, near_domain(domain, x, y), options.mesh)
+        region = builder.region(domain, projection, near_domain(domain, x, y), options.mesh)
     located = region.locate(x, y)
     if located.found.mean() < 0.5:
         refuse_if_swapped(points, domain, projection, gis)
@@ -167,7 +180,7 @@ def _study_of_points(
     rows = np.flatnonzero(kept)
     rows = rows[np.lexsort([key[rows] for key in keys if key is not None])]
     columns = {name: values[rows] for name, values in columns.items()}
-    coding = Covariates.of(columns, rasters)
+    coding = Covariates.from_columns(columns, rasters)
     data = Observations(
         x[place[rows]],
         y[place[rows]],
@@ -179,13 +192,13 @@ def _study_of_points(
     )
     sites = region.locate(*data.layout.sites.T)
     note_snapped(domain, data.layout.sites[sites.snapped])
-    return Study(points, region, data, sites, rows, coding, dropped)
+    return PreparedData(points, region, data, sites, rows, coding, dropped)
 
 
-def _study_of_frames(
-    frames: Frames, outline: Outline | None, settings: Settings, surveyor: Surveyor
-) -> Study:
-    gis, grid, options = surveyor.gis, frames.grid, settings[StudyOptions]
+def _from_frames(
+    frames: Frames, outline: Outline | None, settings: Settings, builder: RegionBuilder
+) -> PreparedData:
+    gis, grid, options = builder.gis, frames.grid, settings[DataOptions]
     if grid.rows * grid.columns > MAX_PIXELS:
         raise InputError(
             f"{frames.name} has {grid.columns:,} × {grid.rows:,} pixels, and the limit is "
@@ -204,7 +217,7 @@ def _study_of_frames(
         raise nothing_inside(frames.name, x, y, domain, projection)
     with progress_range(0.5, 0.8, "Meshing"):
         sites = np.column_stack([x[pixels], y[pixels]])
-        region = surveyor.region(domain, projection, sites, options.mesh)
+        region = builder.region(domain, projection, sites, options.mesh)
     located = region.locate(*sites.T)
 
     rasters = name_rasters(options.covariate_rasters, [])
@@ -212,10 +225,10 @@ def _study_of_frames(
     used, dropped = usable(located.found, columns, {}, counts[pixels], int(counts[~inside].sum()))
     columns = {name: values[used] for name, values in columns.items()}
     pixels, located = pixels[used], located.subset(used)
-    coding = Covariates.of(columns, rasters, counts[pixels])
+    coding = Covariates.from_columns(columns, rasters, counts[pixels])
     with progress_range(0.8, 1.0, "Reading"):
         table = PixelTable(frames, pixels, sites[used], coding.matrix(columns, len(pixels)))
-        series, extreme_dates = table.surveyed(located, counts[pixels])
+        series, extreme_dates = table.scan(located, counts[pixels])
         streamed = WindowOptions in settings and not settings[OutputOptions].fitted
         streamed &= _spans(settings) == SpanOptions()
         if streamed and len(series) > _HELD:
@@ -224,9 +237,60 @@ def _study_of_frames(
             check_count(len(series), frames.name)
             data, streamed = series.whole(), False
     rows, stream = pixels[data.layout.site], series if streamed else None
-    return Study(frames, region, data, located, rows, coding, dropped, None, pixels, stream)
+    return PreparedData(frames, region, data, located, rows, coding, dropped, None, pixels, stream)
 
 
 def _check_pixels(domain: Domain, projection: Projection, settings: Settings) -> None:
     if "resolution" in settings.given:
         check_resolution(domain, projection, settings.given["resolution"])
+
+
+@dataclass(frozen=True, eq=False)
+class PixelTable:
+    """Some pixels of the frames, as sites."""
+
+    frames: Frames
+    pixels: Ints
+    sites: Floats  # (S, 2) their centres, projected
+    covariates: Floats  # (S, q)
+
+    def read(self, dates: Ints) -> Observations:
+        sites, values = [], []
+        for date in dates.tolist():
+            raise_if_cancelled()
+            at_sites = self._at_sites(date)
+            sites.append(np.flatnonzero(~np.isnan(at_sites)))
+            values.append(at_sites[sites[-1]])
+        site, counts = np.concatenate(sites), list(map(len, sites))
+        layout = Layout(self.sites, self.frames.times, site, np.repeat(dates, counts))
+        return Observations.on_layout(layout, np.concatenate(values), self.covariates[site])
+
+    def scan(self, located: MeshLocation, at_site: Ints) -> tuple[ChunkedObservations, Ints]:
+        """The series, and the dates of its lowest and its highest value."""
+        times = self.frames.times
+        at_date, ends = np.zeros(len(times), np.intp), np.full((2, len(times)), np.inf)
+        for date in range(len(times)):
+            set_progress(date / len(times))
+            values = self._at_sites(date)
+            values = values[~np.isnan(values)]
+            at_date[date] = len(values)
+            ends[:, date] = values.min(initial=np.inf), -values.max(initial=-np.inf)
+        return ChunkedObservations(located, times, at_site, at_date, self.read), ends.argmin(axis=1)
+
+    def _at_sites(self, date: int) -> Floats:
+        return self.frames.read(date).ravel()[self.pixels]
+
+
+def values_at_pixels(frames: Frames) -> Ints:
+    counts = np.zeros(frames.grid.rows * frames.grid.columns, np.int32)
+    for date in range(len(frames.times)):
+        set_progress(date / len(frames.times))
+        counts += ~np.isnan(frames.read(date)).ravel()
+    return counts
+
+
+def spread_dates(series: ChunkedObservations, values: int) -> Ints:
+    """Dates from all over the series that hold about so many values, and at least six."""
+    dates = np.flatnonzero(series.at_date)
+    count = max(6, len(dates) * values // len(series))
+    return np.unique(dates[np.linspace(0, len(dates) - 1, count).astype(int)])

@@ -1,8 +1,11 @@
-"""Where a study lies: its domain, the plane it is drawn in, and its mesh."""
+"""Where the data lie: their domain, the plane that it is drawn in, and its mesh."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from shapely.geometry import LineString, MultiLineString, Polygon
@@ -11,7 +14,7 @@ from shapely.validation import make_valid
 
 from ..arrays import Floats, Geometry
 from ..errors import InputError
-from ..feedback import note
+from ..feedback import note, progress_range
 from ..geometry.crs import Crs, Transform
 from ..geometry.domain import Domain, domain_from_polygons, domain_of_mesh
 from ..geometry.mesh import Mesh, MeshLocation
@@ -22,6 +25,8 @@ from ..io.datasets import Points
 from ..io.gis import Features, Gis
 from ..io.reading import ReadOptions, read_features
 from ..io.reading.coordinates import off_the_globe
+from ..io.writing.staging import staged_file
+from ..options import Settings, option
 from ..places import Places
 from .options import MeshOptions, Source
 
@@ -50,7 +55,7 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Surveyor:
+class RegionBuilder:
     """Reads the layers that shape a region, and brings them into one plane."""
 
     reading: ReadOptions
@@ -162,3 +167,41 @@ def _without_crs(name: str) -> InputError:
         f"{name} states no CRS. Name it with --crs, as in --crs EPSG:4326, "
         "or use --crs none for plain Cartesian coordinates."
     )
+
+
+@dataclass(frozen=True)
+class DomainOptions:
+    crs: str | None = option(
+        None,
+        "crs",
+        "CRS of the domain",
+        "The CRS of layers that state none. 'none' means plain Cartesian coordinates.",
+    )
+
+
+MESH_OPTIONS = (MeshOptions, DomainOptions)
+
+
+def mesh_domain(domain: Source, options: Mapping[str, Any], gis: Gis) -> Region:
+    """Mesh a domain without any data. `Region.triangles` gives the result as a layer."""
+    settings = Settings(MESH_OPTIONS, options)
+    builder = RegionBuilder(
+        ReadOptions(crs=settings[DomainOptions].crs), settings[MeshOptions], gis
+    )
+    with progress_range(0.0, 1.0, "Meshing"):
+        region = builder.region(*builder.outline(domain), sites=None)
+    note(
+        f"The mesh has {len(region.mesh.nodes):,} nodes and {len(region.mesh.triangles):,} "
+        f"triangles, in {region.projection.description}."
+    )
+    return region
+
+
+def write_mesh(domain: Source, out: Path, options: Mapping[str, Any], gis: Gis) -> Region:
+    if out.suffix.lower() != ".gpkg":
+        raise InputError(f"The mesh is written as a GeoPackage. End {out.name} in .gpkg.")
+    inputs = Settings(MESH_OPTIONS, options).inputs(domain)
+    with staged_file(out, inputs) as path:
+        region = mesh_domain(domain, options, gis)
+        gis.write_features(path, replace(region.triangles(), name=out.stem))
+    return region

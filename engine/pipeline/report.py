@@ -7,22 +7,25 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import Cancelled
-from ..feedback import raise_if_cancelled, warn
+from ..feedback import RunLog, raise_if_cancelled, warn
 from ..io.gis import Gis
+from ..io.report.figures import SeriesPanel, draw_agreement, draw_series
 from ..io.report.page import Block, Bullets, Picture, Section, Table, render, written
+from ..options import flag
 from ..selection.scores import rmse
-from .journal import Journal
-from .model import Model
+from .model import SavedModel
 from .outputs import Outputs
-from .settings import flag
-from .study import Study
+from .pictures import Pictures
+from .prepared import PreparedData
+
+_MOST_TIMES = 1500  # in one series
 
 
 def write_report(
     title: str,
     findings: Callable[[], Sequence[Section]],
     summary: Mapping[str, Any],
-    journal: Journal,
+    log: RunLog,
     outputs: Outputs,
 ) -> None:
     """Put the `findings` between the parts that all reports have."""
@@ -39,10 +42,10 @@ def write_report(
         "Report on " + (f"'{data['variable']}' in " if data["variable"] else "") + data["name"],
         f"{title} · shorefield {summary['shorefield']}",
         [
-            Section("Warnings", [Bullets(journal.warnings, alert=True)] * bool(journal.warnings)),
+            Section("Warnings", [Bullets(log.warnings, alert=True)] * bool(log.warnings)),
             Section("The data", [_data_table(data)]),
             *sections,
-            Section("What was decided", [Bullets(journal.notes)]),
+            Section("What was decided", [Bullets(log.notes)]),
             Section("Settings", _settings(summary)),
             Section("Files", [Table([(f.path.name, f.title) for f in outputs.files])]),
         ],
@@ -51,31 +54,55 @@ def write_report(
 
 
 def fit_sections(
-    model: Model, study: Study, summary: Mapping[str, Any], gis: Gis
+    model: SavedModel, prepared: PreparedData, summary: Mapping[str, Any], gis: Gis
 ) -> Sequence[Section]:
-    from .pictures import Pictures  # matplotlib is slow to import, and may be absent
-
-    pictures, in_time = Pictures(study, gis), len(model.times) > 1
+    pictures, in_time = Pictures(prepared, gis), len(model.times) > 1
     sections = [Section("Where and when values are missing", pictures.coverage(lettered=in_time))]
-    sections += model.method.leading_sections(model.fit, study, pictures)
+    sections += model.method.leading_sections(model.fit, prepared, pictures)
     raise_if_cancelled()
-    sections.append(Section("The maps", [pictures.maps(model)]))
+    maps = pictures.maps(model.method.for_maps(model.fit), model.layers, model.times)
+    sections.append(Section("The maps", [maps]))
     raise_if_cancelled()
     if in_time:
-        sections.append(Section("Through time", [pictures.courses(model)]))
+        sections.append(Section("Through time", [_series(model, pictures.lettered, gis)]))
     return [
         *sections,
         Section("How far to trust it", _trust(model, summary)),
         Section("Covariates", _coefficients(summary["coefficients"])),
-        *model.method.sections(model.fit, study),
+        *model.method.sections(model.fit, prepared),
     ]
 
 
 def agreement(value: Floats, estimates: Mapping[str, Floats]) -> Picture:
-    from ..io.report.figures import draw_agreement
-
     caption = "Each dot is a withheld value. A perfect prediction would lie on the line."
     return Picture(draw_agreement(value, estimates), caption)
+
+
+def _series(model: SavedModel, places: Mapping[str, Floats], gis: Gis) -> Picture:
+    panels, labels = [], model.method.fan(model.fit)
+    times = model.times[:: 1 + len(model.times) // _MOST_TIMES]
+    for letter, (x, y) in places.items():
+        series = model.series(x, y, model.region.projection.crs, gis, times)
+        if series is not None:
+            columns, band = series.columns, series.band
+            shade = None if band is None else (columns[band[0]], columns[band[1]])
+            observed = series.observed_times, series.observed_values
+            fan = {label: columns[column] for label, column in labels.items()}
+            panels.append(SeriesPanel(letter, times, columns[series.main], shade, observed, fan))
+    caption = (
+        "The maps (line, with its interval shaded) and the observations (dots) at the places "
+        "that are lettered on the mesh. Single measurements scatter beyond the interval."
+    )
+    if len(labels) > 1:
+        caption = (
+            "The levels (shaded between) and the observations (dots) at the lettered places. "
+            "The fan widens in gaps, and where the values vary much."
+        )
+    elif model.method.band(model.fit) is None:
+        caption = "The maps (line) and the observations (dots) at the lettered places."
+    if model.covariates.fields:
+        caption += " The lines hold the covariates at their mean, and the dots do not."
+    return Picture(draw_series(panels, model.clock), caption)
 
 
 def _data_table(data: Mapping[str, Any]) -> Table:
@@ -90,7 +117,7 @@ def _data_table(data: Mapping[str, Any]) -> Table:
     return Table([*rows, ("Mesh", f"{data['nodes']:,} nodes, in {data['projection']}")])
 
 
-def _trust(model: Model, summary: Mapping[str, Any]) -> list[Block]:
+def _trust(model: SavedModel, summary: Mapping[str, Any]) -> list[Block]:
     blocks: list[Block] = []
     withheld = model.method.withheld(model.fit)
     if withheld is not None and len(withheld[0]):

@@ -14,8 +14,7 @@ from ..feedback import note
 from ..io.datasets import TimeKind
 from ..io.dates import from_datetime, label_times, months_after, parse_time, to_datetime
 from ..observations import YEAR, Layout
-from .limits import MAX_MAPS
-from .options import OutputOptions
+from .options import MAX_MAPS, OutputOptions
 
 _DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0}
 _MONTHS = {"month": 1, "year": 12}

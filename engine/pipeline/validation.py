@@ -12,26 +12,24 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..feedback import listening, progress_range, warn
+from ..feedback import QuietFeedback, RunLog, listening, progress_range, warn
 from ..io.gis import Gis
 from ..io.report.page import Bullets, Section, Table, written
 from ..io.writing.staging import Destination, staged_results
-from ..options import option
+from ..options import Settings, option
 from ..selection.baselines import RULES, Baseline, Rule
 from ..selection.holdout import HoldOut, gap_shaped
 from ..selection.scores import Forecast, Standing, predicted_by_all, rank
-from .fitted import evaluate_rows
-from .journal import Journal, Trial
-from .method import Predictor
+from .grid import Predictor
 from .methods import METHODS
 from .model import MODEL
-from .options import STUDY_OPTIONS, Source
+from .options import DATA_OPTIONS, Source
 from .outputs import Outputs, Result
+from .prediction import evaluate_rows
 from .preparation import prepare
+from .prepared import PreparedData
 from .report import agreement, write_report
-from .run import close, input_paths, opening
-from .settings import Settings
-from .study import Study
+from .run import close, opening
 
 VALIDATE_TITLE = "Compare the methods on withheld values"
 _TABLE = "validation.csv"
@@ -63,7 +61,7 @@ class ValidateOptions:
 
 
 VALIDATE_OPTIONS = (
-    *STUDY_OPTIONS,
+    *DATA_OPTIONS,
     *dict.fromkeys(group for method in METHODS.values() for group in method.validation_options),
     ValidateOptions,
 )
@@ -73,17 +71,17 @@ def run_validation(
     data: Source, domain: Source, destination: Destination, options: Mapping[str, Any], gis: Gis
 ) -> Result:
     """Write validation.csv, which is the main file, with a report and a summary."""
-    settings, journal = Settings(VALIDATE_OPTIONS, options), Journal()
+    settings, log = Settings(VALIDATE_OPTIONS, options), RunLog()
     if destination.main is None and destination.path(MODEL).exists():
         destination = replace(destination, main=_TABLE)  # so that a fit's results stay
-    inputs = input_paths(data, domain, *settings.sources())
-    with listening(journal), staged_results(destination, inputs) as scratch:
-        with journal.stage("prepare", 0.0, 0.05, "Reading"):
-            study = prepare(data, domain, settings, gis)
-            hold_out = _hold_out(study, settings[ValidateOptions].folds)
-        with journal.stage("fit", 0.05, 0.97, "Comparing"):
-            forecasts = _forecasts(study, hold_out, settings)
-        value = np.concatenate([study.data.value[hidden] for hidden in hold_out.folds])
+    inputs = settings.inputs(data, domain)
+    with listening(log), staged_results(destination, inputs) as scratch:
+        with log.stage("prepare", 0.0, 0.05, "Reading"):
+            prepared = prepare(data, domain, settings, gis)
+            hold_out = _hold_out(prepared, settings[ValidateOptions].folds)
+        with log.stage("fit", 0.05, 0.97, "Comparing"):
+            forecasts = _forecasts(prepared, hold_out, settings)
+        value = np.concatenate([prepared.data.value[hidden] for hidden in hold_out.folds])
         scored = _count_scored(forecasts)
         standings = rank(value, forecasts)
         opener = (
@@ -92,14 +90,18 @@ def run_validation(
             f"to choose its settings. The most accurate is '{standings[0].method}'."
         )
         for line in opener, *_as_text(standings):
-            journal.front_end.note(line)
+            log.front_end.note(line)
 
         outputs = Outputs(scratch, destination, main=_TABLE)
         ranking = [asdict(standing) for standing in standings]
         columns = [(name, [row[name] for row in ranking]) for name in ranking[0]]
         outputs.table(_TABLE, "The methods, ranked", columns)
         facts = {"shape": hold_out.shape, "folds": len(hold_out.folds), "withheld": scored}
-        summary = {**opening("validate", study, settings), "validation": facts, "ranking": ranking}
+        summary = {
+            **opening("validate", prepared, settings),
+            "validation": facts,
+            "ranking": ranking,
+        }
 
         def findings() -> list[Section]:
             table = Table([_cells(standing) for standing in standings], _HEADER)
@@ -108,46 +110,48 @@ def run_validation(
             )
             return [Section("The ranking", [opener, table, Bullets(_GLOSSARY), picture])]
 
-        with journal.stage("report", 0.97, 1.0, "Writing report"):
-            write_report(VALIDATE_TITLE, findings, summary, journal, outputs)
-        return close(summary, journal, outputs, study)
+        with log.stage("report", 0.97, 1.0, "Writing report"):
+            write_report(VALIDATE_TITLE, findings, summary, log, outputs)
+        return close(summary, log, outputs, prepared)
 
 
-def _hold_out(study: Study, folds: int | None) -> HoldOut:
-    if len(study.data) > 1 and not np.ptp(study.data.value):
+def _hold_out(prepared: PreparedData, folds: int | None) -> HoldOut:
+    if len(prepared.data) > 1 and not np.ptp(prepared.data.value):
         raise InputError(
-            f"All values of {study.source.name} are {study.data.value[0]:g}, so no method can be "
-            "better than another. Check --value."
+            f"All values of {prepared.source.name} are {prepared.data.value[0]:g}, so no "
+            "method can be better than another. Check --value."
         )
-    folds = folds or min(_DEFAULT_FOLDS, math.ceil(_ENOUGH / len(study.data)))
-    hold_out = gap_shaped(study.data.layout, folds, _SEED)
+    folds = folds or min(_DEFAULT_FOLDS, math.ceil(_ENOUGH / len(prepared.data)))
+    hold_out = gap_shaped(prepared.data.layout, folds, _SEED)
     if not hold_out.folds:
         raise InputError(
-            f"{study.source.name} has too few values ({len(study.data):,}) to withhold any. "
+            f"{prepared.source.name} has too few values ({len(prepared.data):,}) to withhold any. "
             "Validation needs more places or dates."
         )
     return hold_out
 
 
-def _forecasts(study: Study, hold_out: HoldOut, settings: Settings) -> dict[str, Forecast]:
-    """Each contender's columns at the withheld values, fold after fold."""
-    contenders: dict[str, Callable[[Study], Predictor]] = {}
+def _forecasts(
+    prepared: PreparedData, hold_out: HoldOut, settings: Settings
+) -> dict[str, Forecast]:
+    """Each candidate's columns at the withheld values, fold after fold."""
+    candidates: dict[str, Callable[[PreparedData], Predictor]] = {}
     asked_for: set[str] = set()  # the user gave options for these, so their refusal ends the run
     for method in METHODS.values():
-        own = method.contenders(study, settings)
-        contenders |= own
+        own = method.candidates(prepared, settings)
+        candidates |= own
         if any(settings[group] != group() for group in method.validation_options):
             asked_for |= own.keys()
-    shares = np.cumsum([0, *[1.0] * len(contenders), *[0.05] * len(RULES)])
-    contenders |= {name: partial(_baseline, rule) for name, rule in RULES.items()}
+    shares = np.cumsum([0, *[1.0] * len(candidates), *[0.05] * len(RULES)])
+    candidates |= {name: partial(_baseline, rule) for name, rule in RULES.items()}
     forecasts, refusals = {}, {}
-    for k, (name, fit) in enumerate(contenders.items()):
+    for k, (name, fit) in enumerate(candidates.items()):
         try:
             with (
                 progress_range(shares[k] / shares[-1], shares[k + 1] / shares[-1]),
-                listening(Trial(name)),
+                listening(QuietFeedback(name)),
             ):
-                forecasts[name] = _forecast(fit, study, hold_out)
+                forecasts[name] = _forecast(fit, prepared, hold_out)
         except InputError as error:
             if name in asked_for:
                 raise
@@ -159,19 +163,23 @@ def _forecasts(study: Study, hold_out: HoldOut, settings: Settings) -> dict[str,
     return forecasts
 
 
-def _forecast(fit: Callable[[Study], Predictor], study: Study, hold_out: HoldOut) -> Forecast:
+def _forecast(
+    fit: Callable[[PreparedData], Predictor], prepared: PreparedData, hold_out: HoldOut
+) -> Forecast:
     parts: list[dict[str, Floats]] = []
     count = len(hold_out.folds)
     for fold, hidden in enumerate(hold_out.folds):
         with progress_range(fold / count, (fold + 0.9) / count):
-            fitted = fit(study.subset(~hidden))
+            fitted = fit(prepared.subset(~hidden))
         with progress_range((fold + 0.9) / count, (fold + 1) / count):
-            parts.append(evaluate_rows(fitted, study.places, study.data.t, np.flatnonzero(hidden)))
+            parts.append(
+                evaluate_rows(fitted, prepared.places, prepared.data.t, np.flatnonzero(hidden))
+            )
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _baseline(rule: Rule, study: Study) -> Baseline:
-    return Baseline.fit(rule, study.data)
+def _baseline(rule: Rule, prepared: PreparedData) -> Baseline:
+    return Baseline.fit(rule, prepared.data)
 
 
 def _count_scored(forecasts: Mapping[str, Forecast]) -> int:

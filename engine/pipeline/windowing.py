@@ -15,43 +15,44 @@ from ..methods.windows.fit import WindowedFit
 from ..methods.windows.schedule import Size, knots_among
 from ..methods.windows.smoothing import smooth_in_windows
 from ..methods.windows.workers import workers_at
-from .limits import MAX_BYTES
-from .options import WindowOptions
-from .study import Study
+from .options import MAX_BYTES, WindowOptions
+from .prepared import PreparedData
 
 AnyFit = Union[SmoothFit, WindowedFit]
 
 _FRAMES = 0.4  # a table of sites and dates that is so full has a knot on every date
 
 
-def smoothed(smoother: Smoother, study: Study, options: WindowOptions) -> AnyFit:
-    if smoother.period or len(smoother.regions) or isinstance(study.sites, Areas):
-        return smoother.fit(study.series.whole(), study.sites)  # these have no windows
-    series, knots = study.series, _knots(smoother, study)
-    size = _size(study, len(knots))
+def smoothed(smoother: Smoother, prepared: PreparedData, options: WindowOptions) -> AnyFit:
+    if smoother.period or len(smoother.regions) or isinstance(prepared.sites, Areas):
+        return smoother.fit(prepared.series.whole(), prepared.sites)  # these have no windows
+    series, knots = prepared.series, _knots(smoother, prepared)
+    size = _size(prepared, len(knots))
     sample, length = size.sample_knots, size.window_knots
     if options.window is not None:
         length = max(1, options.window * len(knots) // len(series.times))
-    if study.workshop is None or length >= len(knots):
-        check_memory(study, len(knots))
+    if prepared.cache_dir is None or length >= len(knots):
+        check_memory(prepared, len(knots))
         if options.scheduler is not None:
             note("The series is one window, so the cluster is not used. --window would cut it.")
-        return smoother.fit(series.whole(), study.sites)
-    check_memory(study, len(knots), max(sample, length))
+        return smoother.fit(series.whole(), prepared.sites)
+    check_memory(prepared, len(knots), max(sample, length))
     with workers_at(options.scheduler) as workers:
-        return smooth_in_windows(smoother, series, knots, (sample, length), workers, study.workshop)
+        return smooth_in_windows(
+            smoother, series, knots, (sample, length), workers, prepared.cache_dir
+        )
 
 
-def _knots(smoother: Smoother, study: Study) -> Floats:
-    layout = study.data.layout
-    if smoother.knots is None and (study.stream is not None or layout.fill >= _FRAMES):
+def _knots(smoother: Smoother, prepared: PreparedData) -> Floats:
+    layout = prepared.data.layout
+    if smoother.knots is None and (prepared.stream is not None or layout.fill >= _FRAMES):
         return knots_among(layout.times) if len(layout.times) > 1 else layout.times
     return time_basis(layout, smoother.knots).knots
 
 
-def check_memory(study: Study, knots: int, at_once: int | None = None) -> None:
+def check_memory(prepared: PreparedData, knots: int, at_once: int | None = None) -> None:
     """Refuse a fit that is too large, be it to all the knots or to some `at_once`."""
-    size, held = _size(study, knots), at_once or knots
+    size, held = _size(prepared, knots), at_once or knots
     needed = size.peak_bytes(held)
     if needed <= MAX_BYTES:
         return
@@ -68,5 +69,7 @@ def check_memory(study: Study, knots: int, at_once: int | None = None) -> None:
     )
 
 
-def _size(study: Study, knots: int) -> Size:
-    return Size(len(study.region.mesh.nodes), len(study.series.at_site), knots, len(study.series))
+def _size(prepared: PreparedData, knots: int) -> Size:
+    return Size(
+        len(prepared.region.mesh.nodes), len(prepared.series.at_site), knots, len(prepared.series)
+    )

@@ -18,7 +18,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...engine.errors import Cancelled
 from ...engine.feedback import Feedback, listening
-from ...engine.pipeline.settings import declared_options
+from ...engine.options import declared_options
 from ..messages import FORESEEN, explained, failure
 from ..parameters import Arguments, Declared, parameter_for
 from ..resources import icon, tr

@@ -10,7 +10,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
 )
 
-from ...engine.pipeline.meshing import MESH_OPTIONS, mesh_domain
+from ...engine.pipeline.region import MESH_OPTIONS, mesh_domain
 from .. import versions
 from ..features import fields_of, qgis_crs, rows_of
 from ..parameters import Arguments, read

@@ -18,7 +18,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 from shorefield.engine.errors import InputError
 from shorefield.engine.io.dates import from_datetime
 from shorefield.engine.io.reading import ReadOptions, read_data
-from shorefield.engine.pipeline.settings import Settings
+from shorefield.engine.options import Settings
 from shorefield.plugin import animation, versions
 from shorefield.plugin.algorithms.study import Validate
 from shorefield.plugin.features import Snapshot

@@ -2,6 +2,7 @@
 
 Axes are placed by hand, as automatic layout would take longer than all the rest. Users' text
 belongs in the captions: matplotlib would read it as mathematics, or lack its letters.
+matplotlib is imported on first use, as it is slow to load and may be absent.
 """
 
 from __future__ import annotations
@@ -12,10 +13,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...arrays import Floats
 from ..datasets import TimeKind
@@ -27,7 +24,7 @@ _PIXELS = {"interpolation": "nearest", "aspect": "auto"}
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class MapFrame:
     """What all maps share: the shore, and the pixels of their pictures."""
 
     shore: Floats  # (n, 2), with NaN between rings
@@ -36,13 +33,13 @@ class Chart:
 
 
 @dataclass(frozen=True, eq=False)
-class Scale:
+class ColourScale:
     colours: str
     low: float
     high: float
 
     @classmethod
-    def of(cls, colours: str, values: Sequence[Floats]) -> Scale:
+    def from_values(cls, colours: str, values: Sequence[Floats]) -> ColourScale:
         """A range that extreme values do not stretch."""
         pooled = np.concatenate([np.ravel(v) for v in values])
         pooled = pooled[np.isfinite(pooled)]
@@ -57,7 +54,7 @@ class Panel:
 
     title: str
     values: Floats | None = None
-    scale: Scale | None = None
+    scale: ColourScale | None = None
     places: Floats | None = None  # (n, 2)
     lines: Floats | None = None  # (n, 2, 2)
     letters: Mapping[str, Floats] | None = None
@@ -65,7 +62,7 @@ class Panel:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class SeriesPanel:
     """One series in time."""
 
     title: str
@@ -76,18 +73,18 @@ class Course:
     fan: Mapping[str, Floats]  # rising series by their labels, which replace the band
 
 
-def draw_maps(chart: Chart, rows: Sequence[Sequence[Panel]]) -> bytes:
+def draw_maps(frame: MapFrame, rows: Sequence[Sequence[Panel]]) -> bytes:
     """All panels share one pair of axes, in the chart's units: axes are slow to make."""
-    west, east, south, north = chart.extent
+    west, east, south, north = frame.extent
     cell = _WIDTH / max(2, *map(len, rows))
     inch = max(east - west, (north - south) / 1.4) / (cell - 0.75)
     height = max((north - south) / inch, 0.9) + 0.45
     figure = _figure(len(rows) * height)
-    axes: Any = figure.add_axes((0, 0, 1, 1))
+    axes = figure.add_axes((0, 0, 1, 1))
     for row, panels in enumerate(rows):
         for column, panel in enumerate(panels):
             shift = np.array([column * cell * inch, -row * height * inch])
-            _draw_panel(axes, chart, panel, shift)
+            _draw_panel(axes, frame, panel, shift)
             axes.text(*(shift + np.array([west, north + 0.08 * inch])), panel.title, fontsize=10)
             if panel.scale is not None and panel.legend:
                 corner = shift + np.array([east + 0.06 * inch, north - 0.05 * inch])
@@ -112,7 +109,7 @@ def draw_counts(times: Floats, counts: Floats, clock: TimeKind) -> bytes:
     axes.fill_between(_on_axis(edges, clock), [*counts, 0], step="post", color=_BLUE, linewidth=0)
     axes.set_ylim(bottom=0)
     _time_axis(axes, clock)
-    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.locator_params(axis="y", integer=True)
     return _png(figure)
 
 
@@ -124,18 +121,18 @@ def bars(times: Floats, counts: Floats) -> tuple[Floats, Floats]:
     return np.column_stack([counts, 0 * counts]).ravel()[:-1], np.ravel([left, right], "F")
 
 
-def draw_courses(courses: Sequence[Course], clock: TimeKind) -> bytes:
-    figure = _figure(1.9 * len(courses))
-    for row, course in enumerate(reversed(courses)):
-        axes = _axes(figure, 0.7, 1.9 * row + 0.35, _WIDTH - 0.9, 1.25, course.title)
-        times = _on_axis(course.times, clock)
-        if len(course.fan) > 1:
-            _draw_fan(axes, times, course.fan, labelled=course is courses[0])
-        elif course.band is not None:
-            axes.fill_between(times, *course.band, color=_BLUE, alpha=0.22, linewidth=0)
-        axes.plot(times, course.line, color=_BLUE, linewidth=1, zorder=3)
-        when, values = course.observed
-        shown = (when >= course.times[0]) & (when <= course.times[-1])
+def draw_series(panels: Sequence[SeriesPanel], clock: TimeKind) -> bytes:
+    figure = _figure(1.9 * len(panels))
+    for row, panel in enumerate(reversed(panels)):
+        axes = _axes(figure, 0.7, 1.9 * row + 0.35, _WIDTH - 0.9, 1.25, panel.title)
+        times = _on_axis(panel.times, clock)
+        if len(panel.fan) > 1:
+            _draw_fan(axes, times, panel.fan, labelled=panel is panels[0])
+        elif panel.band is not None:
+            axes.fill_between(times, *panel.band, color=_BLUE, alpha=0.22, linewidth=0)
+        axes.plot(times, panel.line, color=_BLUE, linewidth=1, zorder=3)
+        when, values = panel.observed
+        shown = (when >= panel.times[0]) & (when <= panel.times[-1])
         axes.plot(_on_axis(when[shown], clock), values[shown], ".", color=_ORANGE, markersize=3)
         _time_axis(axes, clock)
     return _png(figure)
@@ -166,7 +163,7 @@ def draw_scree(shares: Floats, kept: int) -> bytes:
     axes = _axes(figure, 0.7, 0.35, width, 1.7, "Variance explained by each component")
     axes.bar(number, shares, color=[_BLUE if k <= kept else "#b9c2cb" for k in number])
     axes.set_xticks(number[:: 1 + len(number) // 26])
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter("{x:.0%}")
     return _png(figure)
 
 
@@ -177,13 +174,15 @@ def draw_scores(times: Floats, scores: Floats, clock: TimeKind) -> bytes:
         axes = _axes(figure, 0.7, bottom, _WIDTH - 0.9, 1.0, f"Score of component {k + 1}")
         axes.axhline(0, color=_INK, linewidth=0.5)
         axes.vlines(_on_axis(times, clock), 0, series, color=_BLUE, linewidth=thickness)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.locator_params(axis="x", integer=True)
         _time_axis(axes, clock)
         axes.margins(x=0.02)
     return _png(figure)
 
 
 def _draw_fan(axes: Any, times: Any, fan: Mapping[str, Floats], *, labelled: bool) -> None:
+    from matplotlib import colormaps
+
     labels, series = list(fan), list(fan.values())
     colours = colormaps["BuPu"](np.linspace(0.25, 0.65, len(fan) - 1))
     for k in range(len(fan) - 1):
@@ -193,12 +192,12 @@ def _draw_fan(axes: Any, times: Any, fan: Mapping[str, Floats], *, labelled: boo
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncol=7, frameon=False, fontsize=8)
 
 
-def _draw_panel(axes: Any, chart: Chart, panel: Panel, shift: Floats) -> None:
-    picture = {"extent": chart.extent + shift.repeat(2), **_PIXELS}
+def _draw_panel(axes: Any, frame: MapFrame, panel: Panel, shift: Floats) -> None:
+    picture = {"extent": frame.extent + shift.repeat(2), **_PIXELS}
     if panel.scale is not None and panel.values is not None:
         style = {"cmap": panel.scale.colours, "vmin": panel.scale.low, "vmax": panel.scale.high}
-        if panel.places is not None or np.isnan(panel.values[~np.isnan(chart.inside)]).any():
-            axes.imshow(chart.inside, cmap="gray", vmin=-0.88, vmax=0.12, **picture)
+        if panel.places is not None or np.isnan(panel.values[~np.isnan(frame.inside)]).any():
+            axes.imshow(frame.inside, cmap="gray", vmin=-0.88, vmax=0.12, **picture)
         if panel.places is None:
             axes.imshow(panel.values, **picture, **style)
         else:
@@ -209,13 +208,15 @@ def _draw_panel(axes: Any, chart: Chart, panel: Panel, shift: Floats) -> None:
     if panel.lines is not None:
         lifted = np.pad(panel.lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
         axes.plot(*(lifted.reshape(-1, 2) + shift).T, color=_BLUE, linewidth=0.35)
-    axes.plot(*(chart.shore + shift).T, color=_INK, linewidth=0.5)
+    axes.plot(*(frame.shore + shift).T, color=_INK, linewidth=0.5)
     disc = {"boxstyle": "circle,pad=0.2", "facecolor": _ORANGE, "linewidth": 0}
     for letter, place in (panel.letters or {}).items():
         axes.text(*(place + shift), letter, color="white", ha="center", va="center", bbox=disc)
 
 
-def _draw_legend(axes: Any, scale: Scale, corner: Floats, inch: float, height: float) -> None:
+def _draw_legend(axes: Any, scale: ColourScale, corner: Floats, inch: float, height: float) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     left, top = corner
     right, bottom = left + 0.09 * inch, top - height * inch
     ramp = np.linspace(1, 0, 64)[:, None]
@@ -226,13 +227,13 @@ def _draw_legend(axes: Any, scale: Scale, corner: Floats, inch: float, height: f
             axes.text(right, level, f"- {tick:.6g}", fontsize=8, va="center")
 
 
-def _figure(height: float) -> Figure:
+def _figure(height: float) -> Any:
+    from matplotlib.figure import Figure
+
     return Figure(figsize=(_WIDTH, height), dpi=_DPI)
 
 
-def _axes(
-    figure: Figure, left: float, bottom: float, width: float, height: float, title: str
-) -> Any:
+def _axes(figure: Any, left: float, bottom: float, width: float, height: float, title: str) -> Any:
     """Axes at a place given in inches."""
     across, up = figure.get_size_inches()
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
@@ -248,15 +249,17 @@ def _on_axis(times: Floats, clock: TimeKind) -> Any:
 
 
 def _time_axis(axes: Any, clock: TimeKind) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
     axes.margins(x=0.005)
-    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.locator_params(axis="y", nbins=4)
     if clock == "date":
         locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def _png(figure: Figure) -> bytes:
+def _png(figure: Any) -> bytes:
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})
     return file.getvalue()

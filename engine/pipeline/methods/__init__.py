@@ -10,11 +10,4 @@ from .quantile import Quantile
 from .sli import Sli
 from .smooth import Smooth
 
-_ALL: list[Method[Any]] = [
-    Smooth(),
-    Quantile(),
-    Fpca(),
-    Sli(),
-]
-
-METHODS = {method.name: method for method in _ALL}
+METHODS: dict[str, Method[Any]] = {m.name: m for m in (Smooth(), Quantile(), Fpca(), Sli())}

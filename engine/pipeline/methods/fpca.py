@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,22 +14,19 @@ from ...feedback import note, raise_if_cancelled, warn
 from ...geometry.mesh import Mesh
 from ...io.dates import label_times
 from ...io.reading import ReadOptions
+from ...io.report.figures import draw_scores, draw_scree
 from ...io.report.page import Block, Picture, Section, written
 from ...methods.fit import Fit
 from ...methods.fpca import FpcaFit, FunctionalPCA
 from ...methods.fpca.units import CALENDAR, Dates, Groups, Periods
 from ...observations import YEAR, Observations
-from ...options import option
+from ...options import Settings, option
 from ...places import Places
-from ..limits import MAX_CELLS, MAX_MAPS
-from ..method import Layer, Method
-from ..outputs import Easel
-from ..physics.options import PhysicsOptions
-from ..settings import Settings
-from ..study import Study
-
-if TYPE_CHECKING:
-    from ..pictures import Pictures
+from ..maps import Layer, RasterWriter
+from ..method import Method
+from ..options import MAX_CELLS, MAX_MAPS, PhysicsOptions
+from ..pictures import Pictures
+from ..prepared import PreparedData
 
 Map = Callable[[Places], Floats]
 
@@ -70,10 +66,10 @@ class Fpca(Method[FpcaFit]):
     own_options = (FpcaOptions, PhysicsOptions)
     validation_options = (FpcaOptions,)
 
-    def fit(self, study: Study, settings: Settings) -> FpcaFit:
-        if study.covariates.members:
+    def fit(self, prepared: PreparedData, settings: Settings) -> FpcaFit:
+        if prepared.covariates.members:
             raise InputError("fpca takes no covariates. Leave them out, or use smooth.")
-        fit = _fit(study, settings[FpcaOptions])
+        fit = _fit(prepared, settings[FpcaOptions])
         if settings[ReadOptions].timezone and isinstance(fit.units, Periods):
             warn(f"Each {fit.units.kind} begins at midnight UTC. Without --timezone, it is local.")
         return fit
@@ -88,22 +84,24 @@ class Fpca(Method[FpcaFit]):
     def band(self, fit: FpcaFit) -> None:
         return None
 
-    def write_extras(self, fit: FpcaFit, study: Study, easel: Easel) -> None:
+    def write_extras(self, fit: FpcaFit, prepared: PreparedData, writer: RasterWriter) -> None:
         names = [f"pc{k + 1}" for k in range(len(fit.explained))]
-        scores = [("unit", _unit_names(fit, study)), *zip(names, fit.scores.T)]
-        easel.outputs.table("scores.csv", "Scores", [*scores, ("values", fit.counts)])
-        phases = _phase_names(fit, study)
-        _paint(easel, "mean", "Mean", "value", phases, _maps(fit, fit.fields[0]))
+        scores = [("unit", _unit_names(fit, prepared)), *zip(names, fit.scores.T)]
+        writer.outputs.table("scores.csv", "Scores", [*scores, ("values", fit.counts)])
+        phases = _phase_names(fit, prepared)
+        _write_maps(writer, "mean", "Mean", "value", phases, _maps(fit, fit.fields[0]))
         for k, name in enumerate(names, 1):
-            _paint(easel, name, f"Component {k}", "component", phases, _maps(fit, fit.fields[k]))
+            _write_maps(
+                writer, name, f"Component {k}", "component", phases, _maps(fit, fit.fields[k])
+            )
         if fit.needs_names:
-            _paint_units(fit, easel)
+            _write_units(fit, writer)
 
-    def leading_sections(self, fit: FpcaFit, study: Study, pictures: Pictures) -> Sequence[Section]:
-        from ...io.report.figures import draw_scores, draw_scree
-
+    def leading_sections(
+        self, fit: FpcaFit, prepared: PreparedData, pictures: Pictures
+    ) -> Sequence[Section]:
         kind, scores = fit.units.kind, fit.scores[:, :_DRAWN]
-        phases, shown = _phase_names(fit, study), np.unique(_evenly(len(fit.phases), _ABREAST))
+        phases, shown = _phase_names(fit, prepared), np.unique(_evenly(len(fit.phases), _ABREAST))
 
         def row(title: str, field: Floats) -> dict[str, Map]:
             maps = _maps(fit, field)
@@ -116,7 +114,7 @@ class Fpca(Method[FpcaFit]):
         if isinstance(fit.units, Groups):
             chart = draw_scores(np.arange(1.0, len(scores) + 1), scores, "number")
         else:
-            chart = draw_scores(fit.units.starts, scores, study.clock)
+            chart = draw_scores(fit.units.starts, scores, prepared.clock)
         opener = (
             f"Each {kind} is the mean plus a few patterns, the components, each times that "
             f"{kind}'s score. Those kept explain {fit.explained.sum():.0%} of the variance about "
@@ -141,50 +139,52 @@ class Fpca(Method[FpcaFit]):
         ]
         return [Section(f"How the {kind}s differ", blocks)]
 
-    def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
+    def candidates(
+        self, prepared: PreparedData, settings: Settings
+    ) -> Mapping[str, Callable[[PreparedData], Fit]]:
         options = settings[FpcaOptions]
-        if options == FpcaOptions() and not _has_years(study):
+        if options == FpcaOptions() and not _has_years(prepared):
             return {}
         return {"fpca": partial(_fit, options=options)}
 
 
-def _fit(study: Study, options: FpcaOptions) -> FpcaFit:
-    settings, data = asdict(options), study.data
+def _fit(prepared: PreparedData, options: FpcaOptions) -> FpcaFit:
+    settings, data = asdict(options), prepared.data
     unit = settings.pop("unit")
     if not unit or unit.isspace():
-        unit = "year" if options.first_month != 1 or _has_years(study) else "date"
+        unit = "year" if options.first_month != 1 or _has_years(prepared) else "date"
         note(f"Each {unit} is a unit. --unit chooses another.")
-    unit = unit.lower() if study.units is None else study.units.names
-    if study.units is None and unit in CALENDAR and study.clock != "date":
+    unit = unit.lower() if prepared.units is None else prepared.units.names
+    if prepared.units is None and unit in CALENDAR and prepared.clock != "date":
         raise InputError(f"The data have no dates, so they have no {unit}s. Give --unit date.")
-    if study.covariates.members:  # `validate` has them for the other methods
+    if prepared.covariates.members:  # `validate` has them for the other methods
         data = Observations.on_layout(data.layout, data.value, None, data.weights)
-    analysis = FunctionalPCA(study.region.mesh, **settings, operator=study.operator())
-    return analysis.fit(data, unit, study.sites)
+    analysis = FunctionalPCA(prepared.region.mesh, **settings, operator=prepared.operator())
+    return analysis.fit(data, unit, prepared.sites)
 
 
-def _has_years(study: Study) -> bool:
-    times = study.data.layout.times
+def _has_years(prepared: PreparedData) -> bool:
+    times = prepared.data.layout.times
     years = np.ptp(times) / YEAR
     return bool(
-        study.clock == "date" and years > _YEARS - 0.5 and len(times) >= _DATES_A_YEAR * years
+        prepared.clock == "date" and years > _YEARS - 0.5 and len(times) >= _DATES_A_YEAR * years
     )
 
 
-def _unit_names(fit: FpcaFit, study: Study) -> list[str]:
+def _unit_names(fit: FpcaFit, prepared: PreparedData) -> list[str]:
     if isinstance(fit.units, Dates):
-        return label_times(fit.units.starts, study.clock)
+        return label_times(fit.units.starts, prepared.clock)
     return list(map(str, fit.names))
 
 
-def _phase_names(fit: FpcaFit, study: Study) -> list[str]:
+def _phase_names(fit: FpcaFit, prepared: PreparedData) -> list[str]:
     if isinstance(fit.units, Periods):
         return fit.units.phase_names(fit.phases)
     if len(fit.phases) == 1:
         return [""]
     if fit.needs_names:
-        return label_times(fit.phases, study.clock)
-    return [f"+{phase:g}{' days' * (study.clock == 'date')}" for phase in fit.phases]
+        return label_times(fit.phases, prepared.clock)
+    return [f"+{phase:g}{' days' * (prepared.clock == 'date')}" for phase in fit.phases]
 
 
 def _maps(fit: FpcaFit, field: Floats) -> list[Map]:
@@ -192,30 +192,34 @@ def _maps(fit: FpcaFit, field: Floats) -> list[Map]:
     return [partial(fit.map, field, phase) for phase in fit.phases]
 
 
-def _paint_units(fit: FpcaFit, easel: Easel) -> None:
+def _write_units(fit: FpcaFit, writer: RasterWriter) -> None:
     """In place of the mean's maps, those of one unit after another."""
-    count, grid = len(fit.names) * len(easel.times), easel.canvas.grid
+    count, grid = len(fit.names) * len(writer.times), writer.target.grid
     if count > MAX_MAPS or count * grid.rows * grid.columns > MAX_CELLS:
         warn(
             f"The {count:,} maps of all units are too many, so estimate.tif shows their mean. "
             "Ask for fewer with --step, or use predict."
         )
         return
-    dates = label_times(easel.times, easel.clock)
+    dates = label_times(writer.times, writer.clock)
     labels = [f"{name} {date}".strip() for name in fit.names for date in dates]
     fields = (np.tensordot([1, *scores], fit.fields, axes=1) for scores in fit.scores)
-    maps = (partial(fit.map, field, t) for field in fields for t in easel.times)
-    _paint(easel, "estimate", "Reconstruction", "value", labels, maps)
+    maps = (partial(fit.map, field, t) for field in fields for t in writer.times)
+    _write_maps(writer, "estimate", "Reconstruction", "value", labels, maps)
 
 
-def _paint(
-    easel: Easel, name: str, title: str, role: str, labels: Sequence[str], maps: Iterable[Map]
+def _write_maps(
+    writer: RasterWriter,
+    name: str,
+    title: str,
+    role: str,
+    labels: Sequence[str],
+    maps: Iterable[Map],
 ) -> None:
-    canvas = easel.canvas
-    with easel.raster(f"{name}.tif", title, role, labels=labels) as write:
+    with writer.raster(f"{name}.tif", title, role, labels=labels) as write:
         for at in maps:
             raise_if_cancelled()
-            write(canvas.picture(np.hstack([at(block) for block in canvas.blocks]).astype("f4")))
+            write(writer.target.sample(at).astype(np.float32))
 
 
 def _evenly(count: int, wanted: int) -> Ints:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,19 +15,16 @@ from ...io.dates import label_times
 from ...io.report.page import Picture, Section, Table
 from ...methods.quantile import CHANCE, QuantileFit, QuantileRegression, column_of
 from ...methods.quantile.regression import checked_levels
-from ...options import option
+from ...options import Settings, option
 from ...places import Places
-from ..canvas import evaluated
-from ..method import Layer, Method, Predictor
-from ..outputs import Easel
-from ..physics.options import PhysicsOptions
-from ..settings import Settings
-from ..study import Study
+from ..grid import Predictor, evaluated
+from ..maps import Layer, RasterWriter
+from ..method import Method
+from ..options import PhysicsOptions
+from ..pictures import Pictures
+from ..prepared import PreparedData
 from ..windowing import check_memory
 from .smooth import ValueOptions
-
-if TYPE_CHECKING:
-    from ..pictures import Pictures
 
 
 @dataclass(frozen=True)
@@ -93,8 +89,8 @@ class Quantile(Method[QuantileFit]):
     validation_options = (ValueOptions,)
     flags_outliers = False
 
-    def fit(self, study: Study, settings: Settings) -> QuantileFit:
-        return _fit(study, settings[QuantileOptions], settings[ValueOptions])
+    def fit(self, prepared: PreparedData, settings: Settings) -> QuantileFit:
+        return _fit(prepared, settings[QuantileOptions], settings[ValueOptions])
 
     def load(self, arrays: Arrays, mesh: Mesh) -> QuantileFit:
         return QuantileFit.from_arrays(arrays, mesh)
@@ -115,21 +111,21 @@ class Quantile(Method[QuantileFit]):
     def fan(self, fit: QuantileFit) -> Mapping[str, str]:
         return {_percent(level): column_of(level) for level in fit.levels}
 
-    def write_extras(self, fit: QuantileFit, study: Study, easel: Easel) -> None:
+    def write_extras(self, fit: QuantileFit, prepared: PreparedData, writer: RasterWriter) -> None:
         if fit.threshold is None:
             return
-        total, known = np.zeros((2, len(easel.canvas.pixels)))
-        for maps in evaluated(fit, easel.canvas.blocks, easel.times, [CHANCE]):
+        total, known = np.zeros((2, len(writer.target.pixels)))
+        for maps in evaluated(fit, writer.target.blocks, writer.times, [CHANCE]):
             total += np.nan_to_num(maps[CHANCE])
             known += np.isfinite(maps[CHANCE])
         title = f"Expected number of dates above {fit.threshold:g}"
-        with easel.raster("dates_above.tif", title, "uncertainty", labels=[title]) as write:
-            write(easel.canvas.picture(np.where(known, total, np.nan).astype(np.float32)))
+        with writer.raster("dates_above.tif", title, "uncertainty", labels=[title]) as write:
+            write(writer.target.to_raster(np.where(known, total, np.nan).astype(np.float32)))
 
     def leading_sections(
-        self, fit: QuantileFit, study: Study, pictures: Pictures
+        self, fit: QuantileFit, prepared: PreparedData, pictures: Pictures
     ) -> Sequence[Section]:
-        when = _worst_time(study)
+        when = _worst_time(prepared)
 
         def at(column: str) -> Callable[[Places], Floats]:
             return lambda places: fit.evaluate(places, when)[column]
@@ -138,7 +134,7 @@ class Quantile(Method[QuantileFit]):
         rows = [{_title(level): at(column_of(level)) for level in shown}]
         if fit.threshold is not None:
             rows.append({self.layers(fit)[-1].title: at(CHANCE)})
-        date = "" if study.clock == "none" else f" on {label_times(when, study.clock)[0]}"
+        date = "" if prepared.clock == "none" else f" on {label_times(when, prepared.clock)[0]}"
         caption = f"The levels{date}" + (", a date of high values." if date else ".")
         meaning = (
             f"A new measurement has a chance of {_percent(shown[-1])} to lie under the map of the "
@@ -149,7 +145,7 @@ class Quantile(Method[QuantileFit]):
             Section("The levels", [meaning, Picture(pictures.fields(rows, signed=False), caption)])
         ]
 
-    def sections(self, fit: QuantileFit, study: Study) -> Sequence[Section]:
+    def sections(self, fit: QuantileFit, prepared: PreparedData) -> Sequence[Section]:
         checks = fit.facts["levels"]
         if not checks:
             return ()
@@ -164,10 +160,10 @@ class Quantile(Method[QuantileFit]):
         table = Table(rows, ("Level", "Withheld values under it", "Pinball loss"))
         return [Section("Do the levels hold?", [text, table])]
 
-    def contenders(
-        self, study: Study, settings: Settings
-    ) -> Mapping[str, Callable[[Study], Predictor]]:
-        return {"quantile (median)": partial(_Median.of, values=settings[ValueOptions])}
+    def candidates(
+        self, prepared: PreparedData, settings: Settings
+    ) -> Mapping[str, Callable[[PreparedData], Predictor]]:
+        return {"quantile (median)": partial(_Median.from_data, values=settings[ValueOptions])}
 
 
 @dataclass(frozen=True)
@@ -177,33 +173,33 @@ class _Median:
     fit: QuantileFit
 
     @classmethod
-    def of(cls, study: Study, values: ValueOptions) -> _Median:
-        return cls(_fit(study, QuantileOptions(levels=(0.025, 0.5, 0.975)), values))
+    def from_data(cls, prepared: PreparedData, values: ValueOptions) -> _Median:
+        return cls(_fit(prepared, QuantileOptions(levels=(0.025, 0.5, 0.975)), values))
 
     def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
         names = "obs_lower", "estimate", "obs_upper"
         return dict(zip(names, self.fit.evaluate(places, t).values()))
 
 
-def _fit(study: Study, options: QuantileOptions, values: ValueOptions) -> QuantileFit:
-    knots = time_basis(study.data.layout, options.knots).knots
-    check_memory(study, len(knots))
+def _fit(prepared: PreparedData, options: QuantileOptions, values: ValueOptions) -> QuantileFit:
+    knots = time_basis(prepared.data.layout, options.knots).knots
+    check_memory(prepared, len(knots))
     regression = QuantileRegression(
-        study.region.mesh,
+        prepared.region.mesh,
         **asdict(options),
         transform=values.transform,
         bounds=(values.minimum, values.maximum),
-        year=study.year,
-        operator=study.operator(),
+        year=prepared.year,
+        operator=prepared.operator(),
     )
-    return regression.fit(study.series.whole(), study.sites)
+    return regression.fit(prepared.series.whole(), prepared.sites)
 
 
-def _worst_time(study: Study) -> Floats:
+def _worst_time(prepared: PreparedData) -> Floats:
     """Of the dates that are well observed, the one with the highest mean."""
-    layout = study.data.layout
+    layout = prepared.data.layout
     counts = np.bincount(layout.date)
-    means = np.bincount(layout.date, study.data.value) / np.maximum(counts, 1)
+    means = np.bincount(layout.date, prepared.data.value) / np.maximum(counts, 1)
     usual = counts >= np.median(counts[counts > 0])
     return layout.times[[np.where(usual, means, -np.inf).argmax()]]
 

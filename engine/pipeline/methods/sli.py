@@ -10,10 +10,10 @@ from ...arrays import Arrays, Floats
 from ...geometry.mesh import Mesh
 from ...methods.fit import Fit
 from ...methods.sli import DISTANCES, KERNELS, METRICS, SLI, SLIFit
-from ...options import option
-from ..method import Layer, Method
-from ..settings import Settings
-from ..study import Study
+from ...options import Settings, option
+from ..maps import Layer
+from ..method import Method
+from ..prepared import PreparedData
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ class Sli(Method[SLIFit]):
     )
     own_options = (SliOptions,)
 
-    def fit(self, study: Study, settings: Settings) -> SLIFit:
-        return _fit(study, settings[SliOptions])
+    def fit(self, prepared: PreparedData, settings: Settings) -> SLIFit:
+        return _fit(prepared, settings[SliOptions])
 
     def load(self, arrays: Arrays, mesh: Mesh) -> SLIFit:
         return SLIFit.from_arrays(arrays, mesh)
@@ -64,9 +64,13 @@ class Sli(Method[SLIFit]):
     def withheld(self, fit: SLIFit) -> tuple[Floats, Floats] | None:
         return fit.withheld
 
-    def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
+    def candidates(
+        self, prepared: PreparedData, settings: Settings
+    ) -> Mapping[str, Callable[[PreparedData], Fit]]:
         return {"sli": partial(_fit, options=SliOptions())}
 
 
-def _fit(study: Study, options: SliOptions) -> SLIFit:
-    return SLI(study.region.mesh, **asdict(options), year=study.year).fit(study.data, study.sites)
+def _fit(prepared: PreparedData, options: SliOptions) -> SLIFit:
+    return SLI(prepared.region.mesh, **asdict(options), year=prepared.year).fit(
+        prepared.data, prepared.sites
+    )

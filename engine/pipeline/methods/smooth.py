@@ -15,14 +15,13 @@ from ...geometry.mesh import Mesh
 from ...methods.fit import Fit
 from ...methods.smoothing import Smoother, SmoothFit
 from ...methods.windows.fit import WindowedFit
-from ...options import option
+from ...options import Settings, option
 from ...places import Places
-from ..method import Layer, Method, Predictor
-from ..options import WindowOptions
-from ..outputs import Easel
-from ..physics.options import PhysicsOptions, SpanOptions
-from ..settings import Settings
-from ..study import Study
+from ..grid import Predictor
+from ..maps import Layer, RasterWriter
+from ..method import Method
+from ..options import PhysicsOptions, SpanOptions, WindowOptions
+from ..prepared import PreparedData
 from ..windowing import AnyFit, check_memory, smoothed
 
 
@@ -103,8 +102,10 @@ class Smooth(Method[AnyFit]):
     own_options = (SmoothOptions, ValueOptions, PhysicsOptions, SpanOptions, WindowOptions)
     validation_options = (ValueOptions, PhysicsOptions)
 
-    def fit(self, study: Study, settings: Settings) -> AnyFit:
-        return _fit(study, settings[SmoothOptions], settings[ValueOptions], settings[WindowOptions])
+    def fit(self, prepared: PreparedData, settings: Settings) -> AnyFit:
+        return _fit(
+            prepared, settings[SmoothOptions], settings[ValueOptions], settings[WindowOptions]
+        )
 
     def load(self, arrays: Arrays, mesh: Mesh) -> AnyFit:
         return (WindowedFit if "seams" in arrays else SmoothFit).from_arrays(arrays, mesh)
@@ -118,15 +119,17 @@ class Smooth(Method[AnyFit]):
     def withheld(self, fit: AnyFit) -> tuple[Floats, Floats] | None:
         return fit.withheld
 
-    def write_extras(self, fit: AnyFit, study: Study, easel: Easel) -> None:
-        if study.regions is None or not isinstance(fit, SmoothFit):
+    def write_extras(self, fit: AnyFit, prepared: PreparedData, writer: RasterWriter) -> None:
+        if prepared.regions is None or not isinstance(fit, SmoothFit):
             return
-        if study.covariates.rasters:
+        if prepared.covariates.rasters:
             warn("means.csv leaves the covariate rasters out, as if each were at its mean.")
-        table = study.regions.table(fit, easel.times, easel.clock)
-        easel.outputs.table("means.csv", "Means over the regions", table)
+        table = prepared.regions.table(fit, writer.times, writer.clock)
+        writer.outputs.table("means.csv", "Means over the regions", table)
 
-    def contenders(self, study: Study, settings: Settings) -> Mapping[str, Callable[[Study], Fit]]:
+    def candidates(
+        self, prepared: PreparedData, settings: Settings
+    ) -> Mapping[str, Callable[[PreparedData], Fit]]:
         fit = partial(_fit, values=settings[ValueOptions])
         return {
             "smooth": partial(fit, options=SmoothOptions()),
@@ -143,36 +146,39 @@ class _WithoutIntervals:
 
 
 def _fit(
-    study: Study, options: SmoothOptions, values: ValueOptions, windows: WindowOptions | None = None
+    prepared: PreparedData,
+    options: SmoothOptions,
+    values: ValueOptions,
+    windows: WindowOptions | None = None,
 ) -> AnyFit:
     windows = windows or WindowOptions()
-    if study.cycle or study.regions or isinstance(study.sites, Areas):
-        _check_whole(study, options, windows)
+    if prepared.cycle or prepared.regions or isinstance(prepared.sites, Areas):
+        _check_whole(prepared, options, windows)
     smoother = Smoother(
-        study.region.mesh,
+        prepared.region.mesh,
         **asdict(options),
         transform=None if values.transform in ("none", "auto") else values.transform,
         bounds=(values.minimum, values.maximum),
-        year=study.year,
-        operator=study.operator(evolving=options.model == "parabolic"),
-        period=study.cycle.period if study.cycle else None,
-        regions=study.regions.polygons if study.regions else (),
+        year=prepared.year,
+        operator=prepared.operator(evolving=options.model == "parabolic"),
+        period=prepared.cycle.period if prepared.cycle else None,
+        regions=prepared.regions.polygons if prepared.regions else (),
     )
-    fit = smoothed(smoother, study, windows)
-    if study.cycle and isinstance(fit, SmoothFit):
-        return study.cycle.widened(fit, study.data)
+    fit = smoothed(smoother, prepared, windows)
+    if prepared.cycle and isinstance(fit, SmoothFit):
+        return prepared.cycle.widened(fit, prepared.data)
     return fit
 
 
-def _check_whole(study: Study, options: SmoothOptions, windows: WindowOptions) -> None:
+def _check_whole(prepared: PreparedData, options: SmoothOptions, windows: WindowOptions) -> None:
     if windows != WindowOptions():
         raise InputError(
             "With --cycle, --regions or polygons as data, the series is fitted whole. "
             "Leave out --window and --scheduler."
         )
-    layout = study.data.layout
-    if study.cycle is None:
+    layout = prepared.data.layout
+    if prepared.cycle is None:
         time = time_basis(layout, options.knots)
     else:
-        time = cyclic_basis(layout, study.cycle.period, options.knots)
-    check_memory(study, time.size)
+        time = cyclic_basis(layout, prepared.cycle.period, options.knots)
+    check_memory(prepared, time.size)

@@ -10,8 +10,8 @@ from made_up import UTM, gauges, read_csv, write_csv, write_shapes
 from shapely.geometry import box, shape
 
 from shorefield.engine.cli.main import main
+from shorefield.engine.options import declared_options, flag
 from shorefield.engine.pipeline.methods import METHODS
-from shorefield.engine.pipeline.settings import declared_options, flag
 from shorefield.engine.pipeline.validation import VALIDATE_OPTIONS
 
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from made_up import SOUTH, WEST, gauges, rows_of, write_csv
 
 from shorefield.engine.io.headless_gis import HeadlessGis
+from shorefield.engine.options import Settings
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.engine.pipeline.preparation import prepare
-from shorefield.engine.pipeline.settings import Settings
 
 TABLE = gauges()
 TABLE.update(x=TABLE["x"] - WEST, y=TABLE["y"] - SOUTH)

@@ -4,7 +4,7 @@ from made_up import SOUTH, UTM, WEST, gauges, read_csv, read_tif, write_csv
 
 from shorefield.engine import InputError, ShorefieldWarning, predict
 from shorefield.engine.io.headless_gis import HeadlessGis
-from shorefield.engine.pipeline.model import Model
+from shorefield.engine.pipeline.model import SavedModel
 
 COLUMNS = ["estimate", "std_error", "lower", "upper", "obs_lower", "obs_upper"]
 
@@ -62,7 +62,7 @@ def test_the_points_are_never_overwritten(gauge_run, tmp_path):
 
 def test_a_series_has_the_maps_values_and_the_nearest_stations(gauge_run):
     gis, table = HeadlessGis(), gauges()
-    model = Model.load(gauge_run["model.npz"].parent)
+    model = SavedModel.load(gauge_run["model.npz"].parent)
     series = model.series(table["x"][0] + 3, table["y"][0] + 4, gis.crs(UTM), gis)
     own = table["value"][table["station"] == table["station"][0]]
     np.testing.assert_allclose(series.observed_values, own, 1e-6)
@@ -76,7 +76,7 @@ def test_a_series_has_the_maps_values_and_the_nearest_stations(gauge_run):
 def test_damaged_and_newer_models_are_explained(gauge_run, tmp_path):
     path, whole = tmp_path / "model.npz", gauge_run["model.npz"].read_bytes()
     with pytest.raises(InputError, match="There is no model"):
-        Model.load(tmp_path)
+        SavedModel.load(tmp_path)
     middle = len(whole) // 2
     for content in (
         b"",
@@ -86,12 +86,12 @@ def test_damaged_and_newer_models_are_explained(gauge_run, tmp_path):
     ):
         path.write_bytes(content)
         with pytest.raises(InputError, match="damaged"):
-            Model.load(path)
+            SavedModel.load(path)
     with np.load(gauge_run["model.npz"]) as archive:
         arrays = dict(archive)
     np.savez(path, **{name: a for name, a in arrays.items() if name != "mesh.nodes"})
     with pytest.raises(InputError, match="damaged"):
-        Model.load(path)
+        SavedModel.load(path)
     np.savez(path, **{**arrays, "format_version": 99})
     with pytest.raises(InputError, match="newer shorefield"):
-        Model.load(path)
+        SavedModel.load(path)

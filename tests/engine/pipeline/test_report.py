@@ -51,7 +51,7 @@ def test_users_text_stays_text(fit_table):
 
 
 def test_a_run_survives_without_matplotlib(fit_table, monkeypatch):
-    monkeypatch.setitem(sys.modules, "shorefield.engine.pipeline.pictures", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.warns(ShorefieldWarning, match="no pictures"):
         result = fit_table(gauges())
     assert result["estimate.tif"].exists()

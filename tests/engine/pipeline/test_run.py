@@ -24,8 +24,8 @@ from shorefield.engine.feedback import Feedback, listening
 from shorefield.engine.io.gis import Features
 from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.io.writing.staging import Destination
-from shorefield.engine.pipeline.meshing import write_mesh
 from shorefield.engine.pipeline.methods import METHODS
+from shorefield.engine.pipeline.region import write_mesh
 from shorefield.engine.pipeline.run import run
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
@@ -99,7 +99,7 @@ def test_other_pixels_and_dates_leave_the_filled_input_on_its_own(tmp_path):
 
 
 def test_maps_do_not_depend_on_the_size_of_the_chunks(fit_table, gauge_run, monkeypatch):
-    monkeypatch.setattr("shorefield.engine.pipeline.canvas._BLOCK", 3000)
+    monkeypatch.setattr("shorefield.engine.pipeline.grid._BLOCK", 3000)
     chunked = fit_table(gauges())
     for name in "estimate.tif", "std_error.tif":
         np.testing.assert_allclose(read_tif(chunked[name])[0], read_tif(gauge_run[name])[0], 1e-6)

@@ -3,7 +3,7 @@ import pytest
 from made_up import SOUTH, UTM, WEST, gauges, read_tif, rows_of, write_csv, write_tif
 
 from shorefield.engine import InputError, predict, smooth
-from shorefield.engine.pipeline.model import Model
+from shorefield.engine.pipeline.model import SavedModel
 
 
 def bands(result, name="estimate.tif"):
@@ -26,7 +26,7 @@ def test_windows_give_the_whole_fit_and_its_error_bars(lake, windowed, tmp_path)
 
 
 def test_a_series_has_no_step_between_its_dates_either(windowed):
-    model = Model.load(windowed["model.npz"])
+    model = SavedModel.load(windowed["model.npz"])
     times = np.linspace(model.times[0], model.times[-1], 7101)
     places = model.region.places(*model.measurements.sites[::40].T)
     estimate = model.fit.evaluate(places, times[:, None])["estimate"]
@@ -96,7 +96,9 @@ def test_a_large_series_is_streamed_unasked_with_pictures(
     assert streamed.summary["data"] == windowed.summary["data"]
     assert not streamed.summary["warnings"]
     assert np.nanstd(bands(streamed) - bands(windowed)) < 0.1 * np.nanstd(bands(windowed))
-    assert len(Model.load(streamed["model.npz"]).measurements.value) == np.isfinite(cloudy).sum()
+    assert (
+        len(SavedModel.load(streamed["model.npz"]).measurements.value) == np.isfinite(cloudy).sum()
+    )
 
 
 def test_a_streamed_series_takes_a_covariate_raster(lake, tmp_path, monkeypatch):

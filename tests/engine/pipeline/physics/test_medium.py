@@ -12,9 +12,9 @@ from shapely.geometry import LineString, box
 from squares import rmse
 
 from shorefield.engine.io.headless_gis import HeadlessGis
+from shorefield.engine.options import Settings
 from shorefield.engine.pipeline.methods import METHODS
 from shorefield.engine.pipeline.preparation import prepare
-from shorefield.engine.pipeline.settings import Settings
 
 WEST_SHORE, EAST_SHORE = LineString([(0, 0), (0, 1)]), LineString([(1, 0), (1, 1)])
 SIDE, DAY = 1e4, 86_400

@@ -10,26 +10,79 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, Texts
+from ..errors import InputError
+from ..feedback import warn
 from ..fem.operator import Operator
 from ..geometry.areas import Areas
 from ..geometry.crs import Crs
 from ..geometry.mesh import MeshLocation
 from ..io.datasets import ColumnNames, Frames, Points, TimeKind
 from ..io.dates import label_times
+from ..io.gis import Gis
+from ..io.reading import ReadOptions, read_data
+from ..io.reading.measurements import categories
+from ..io.reading.sources import read_table
+from ..io.reading.table import listed
+from ..methods.fpca.units import CALENDAR, KINDS, unit_names
 from ..methods.windows.series import ChunkedObservations
 from ..observations import YEAR, Observations
 from ..places import Places
 from .covariates import Covariates
-from .physics.cycles import Cycle
-from .physics.means import NamedRegions
-from .physics.medium import Medium
+from .cycles import Cycle
+from .options import Source
+from .physics import PdeCoefficients
 from .region import Region
-from .unit_column import UnitColumn
+from .zones import NamedRegions
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class UnitColumn:
+    heading: str
+    names: Texts
+
+    def subset(self, rows: Mask | Ints) -> UnitColumn:
+        return UnitColumn(self.heading, self.names[rows])
+
+
+def read_with_units(
+    data: Source, unit: str | None, options: ReadOptions, gis: Gis
+) -> tuple[Points | Frames, UnitColumn | None]:
+    """'year' and the like mean the calendar's, unless the times are no dates."""
+    if not unit or unit.isspace():
+        return read_data(data, options, gis), None
+    if unit.lower() in KINDS:
+        source = read_data(data, options, gis)
+        by_calendar = unit.lower() not in CALENDAR or source.clock == "date"
+        if by_calendar or isinstance(source, Frames):
+            return source, None
+    try:
+        source = read_data(data, replace(options, covariates=(*options.covariates, unit)), gis)
+    except InputError as error:
+        if options.covariates or "--covariates" not in str(error):
+            raise
+        advice = " --unit can also be date or, if the times are dates, year, month or day."
+        raise InputError(str(error).replace("--covariates", "--unit") + advice) from error
+    if isinstance(source, Frames):
+        raise InputError(f"Rasters have no column '{unit}'. Set --unit to {', '.join(KINDS)}.")
+    *others, (heading, cells) = source.covariates.items()
+    column = UnitColumn(heading, unit_names(cells))
+    if source.dropped:
+        _warn_of_empty(
+            column, categories(read_table(data, options, gis).column(heading, "--unit"), options)
+        )
+    return replace(source, covariates=dict(others)), column
+
+
+def _warn_of_empty(column: UnitColumn, written: Texts) -> None:
+    """Of units all of whose rows the reader has left out."""
+    used, named = np.unique(column.names), np.unique(written[written != ""])
+    if len(named) > len(used):
+        warn(f"Units without any value are dropped: {listed(np.setdiff1d(named, used), 5)}.")
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedData:
     source: Points | Frames  # as it was read
     region: Region
     data: Observations  # those on the mesh, in its coordinates, as a rule by time and then by site
@@ -39,11 +92,9 @@ class Study:
     dropped: Mapping[str, int]  # values left out, by cause
     units: UnitColumn | None = None  # of each observation
     pixels: Ints | None = None  # of each site, in `Frames`
-    stream: ChunkedObservations | None = (
-        None  # all the values, where `data` holds those of a few dates only
-    )
-    workshop: Path | None = None  # a folder for work that outlasts an interrupted run
-    medium: Medium | None = None
+    stream: ChunkedObservations | None = None  # all values, if `data` has only a few dates
+    cache_dir: Path | None = None  # a folder for work that outlasts an interrupted run
+    pde: PdeCoefficients | None = None
     regions: NamedRegions | None = None
     cycle: Cycle | None = None  # into which the times of `data` are folded
 
@@ -76,9 +127,9 @@ class Study:
 
     def operator(self, *, evolving: bool = False) -> Operator | None:
         """What is left to be estimated comes from these data alone, never from withheld ones."""
-        return self.medium.operator(self.data, self.sites, evolving) if self.medium else None
+        return self.pde.operator(self.data, self.sites, evolving) if self.pde else None
 
-    def subset(self, rows: Mask | Ints) -> Study:
+    def subset(self, rows: Mask | Ints) -> PreparedData:
         units = self.units and self.units.subset(rows)
         return replace(self, data=self.data.subset(rows), rows=self.rows[rows], units=units)
 

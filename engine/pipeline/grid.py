@@ -1,10 +1,11 @@
-"""The pixels and dates of the maps that a run writes."""
+"""The pixels of the maps that a run writes, and a fit evaluated on them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -17,17 +18,22 @@ from ..geometry.projection import Projection
 from ..io.gis import Gis
 from ..places import Places
 from .covariates import sampled
-from .limits import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
-from .method import Predictor
-from .study import Study
+from .options import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
+from .prepared import PreparedData
 
 _BLOCK = 500_000  # values evaluated at once
 _PIXELS_PER_ELEMENT = 4
 _SIDE = 100, 2000  # pixels along the longer side of a default grid
 
 
+class Predictor(Protocol):
+    """The part of `Fit` that maps and scores need."""
+
+    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]: ...
+
+
 @dataclass(frozen=True, eq=False)
-class Canvas:
+class OutputGrid:
     """The pixels of a grid whose centres lie in the domain."""
 
     grid: Grid
@@ -35,29 +41,35 @@ class Canvas:
     blocks: list[Places]  # the same pixels, located, in runs of a size that is evaluated at once
 
     @classmethod
-    def of(cls, grid: Grid, study: Study, gis: Gis) -> Canvas:
-        project = study.region.projection.from_crs(grid.crs, gis)
+    def from_grid(cls, grid: Grid, prepared: PreparedData, gis: Gis) -> OutputGrid:
+        project = prepared.region.projection.from_crs(grid.crs, gis)
         x, y = project(*grid.centres())
-        pixels = np.flatnonzero(study.region.domain.contains(x, y))
+        pixels = np.flatnonzero(prepared.region.domain.contains(x, y))
         if not len(pixels):
             raise InputError("No pixel's centre lies in the domain. Set a smaller --resolution.")
         runs = np.array_split(pixels, math.ceil(len(pixels) / _BLOCK))
-        located = [study.region.places(x[run], y[run]) for run in runs]
-        return cls(grid, pixels, [with_covariates(p, study, gis, "pixels") for p in located])
+        located = [prepared.region.places(x[run], y[run]) for run in runs]
+        return cls(grid, pixels, [with_covariates(p, prepared, gis, "pixels") for p in located])
 
-    def picture(self, values: Floats) -> Floats:
+    def to_raster(self, values: Floats) -> Floats:
         """The (rows, columns) map of one value for each of `pixels`."""
-        picture = np.full(self.grid.rows * self.grid.columns, np.nan, dtype=values.dtype)
-        picture[self.pixels] = values
-        return picture.reshape(self.grid.shape)
+        raster = np.full(self.grid.rows * self.grid.columns, np.nan, dtype=values.dtype)
+        raster[self.pixels] = values
+        return raster.reshape(self.grid.shape)
+
+    def sample(self, field: Callable[[Places], Floats]) -> Floats:
+        """The (rows, columns) map of a function of place."""
+        return self.to_raster(np.hstack([field(block) for block in self.blocks]))
 
 
-def with_covariates(places: Places, study: Study, gis: Gis, called: str | None = None) -> Places:
+def with_covariates(
+    places: Places, prepared: PreparedData, gis: Gis, called: str | None = None
+) -> Places:
     """The places with the covariates that rasters give. All others are at their mean."""
-    coding = study.covariates
+    coding = prepared.covariates
     if not coding.rasters:
         return places
-    columns = sampled(coding.rasters, places.x, places.y, study.region.projection.crs, gis)
+    columns = sampled(coding.rasters, places.x, places.y, prepared.region.projection.crs, gis)
     for name, values in columns.items():
         if called and np.isnan(values).any():
             warn(
@@ -85,16 +97,16 @@ def evaluated(
             yield {column: joined[column][row] for column in columns}
 
 
-def choose_grid(study: Study, resolution: float | None, maps: int) -> Grid:
+def choose_grid(prepared: PreparedData, resolution: float | None, maps: int) -> Grid:
     """The grid of the maps. One that is too large is refused, with the setting that would fit."""
-    nodes = len(study.region.mesh.nodes)
+    nodes = len(prepared.region.mesh.nodes)
     if nodes * maps > MAX_NODE_VALUES:
         raise InputError(
             f"{maps:,} maps on a mesh of {nodes:,} nodes are too many. Use --step, --start or "
             f"--end to ask for at most {MAX_NODE_VALUES // nodes:,}."
         )
-    if resolution is None and study.frames is not None:
-        grid = study.frames.grid
+    if resolution is None and prepared.frames is not None:
+        grid = prepared.frames.grid
         if grid.rows * grid.columns * maps > MAX_CELLS:
             raise InputError(
                 f"{maps:,} maps of {grid.columns:,} × {grid.rows:,} pixels are too many. Use "
@@ -102,11 +114,11 @@ def choose_grid(study: Study, resolution: float | None, maps: int) -> Grid:
             )
         return grid
 
-    domain, projection = study.region.domain, study.region.projection
+    domain, projection = prepared.region.domain, prepared.region.projection
     west, south, east, north = domain.outline.bounds
     if resolution is None:
         longer = max(east - west, north - south)
-        wanted = study.region.mesh.spacing / _PIXELS_PER_ELEMENT
+        wanted = prepared.region.mesh.spacing / _PIXELS_PER_ELEMENT
         wanted = min(max(wanted, longer / _SIDE[1]), longer / _SIDE[0])
         resolution = max(_round_size(wanted), _round_size(1.5 * _finest(domain, maps)))
         note(f"The pixels are {_length(resolution, projection)} wide. --resolution changes that.")
@@ -115,7 +127,7 @@ def choose_grid(study: Study, resolution: float | None, maps: int) -> Grid:
     left, top = math.floor(west / resolution), math.ceil(north / resolution)
     columns, rows = math.ceil(east / resolution) - left, top - math.floor(south / resolution)
     geotransform = left * resolution, resolution, 0.0, top * resolution, 0.0, -resolution
-    return Grid(rows, columns, geotransform, study.region.projection.crs)
+    return Grid(rows, columns, geotransform, prepared.region.projection.crs)
 
 
 def check_resolution(

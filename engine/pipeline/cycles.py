@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...feedback import note, warn
-from ...io.datasets import TimeKind
-from ...io.dates import label_times
-from ...methods.smoothing import SmoothFit
-from ...observations import YEAR, Observations
-from ...places import Places
+from ..arrays import Floats
+from ..errors import InputError
+from ..feedback import note, warn
+from ..io.datasets import TimeKind
+from ..io.dates import label_times
+from ..methods.smoothing import SmoothFit
+from ..observations import YEAR, Observations
+from ..places import Places
 
 PERIODS = {"year": YEAR, "day": 1.0}
 
@@ -30,20 +30,20 @@ class Cycle:
     times: Floats  # of each observation, before it was moved into the typical cycle
 
     def widened(self, fit: SmoothFit, data: Observations) -> SmoothFit:
-        """The fit with the doubt that comes from seeing only a few years or days.
+        """The fit with the variance that comes from seeing only a few years or days.
 
         A warm year is warm everywhere, so it does not average out over places as noise does.
         """
-        doubt, regions = fit.uncertainty, fit.regions
-        if doubt is None or not doubt.scale > 0:
+        errors, regions = fit.uncertainty, fit.regions
+        if errors is None or not errors.scale > 0:
             return fit
         cycles = float(np.ptp(self.times)) / self.period
         extra = self._shared_variance(fit, data) / max(cycles - 1, 1)
-        variances = doubt.field.variances
-        variances = replace(variances, nodes=variances.nodes + extra / doubt.scale)
+        variances = errors.field.variances
+        variances = replace(variances, nodes=variances.nodes + extra / errors.scale)
         return replace(
             fit,
-            uncertainty=replace(doubt, field=replace(doubt.field, variances=variances)),
+            uncertainty=replace(errors, field=replace(errors.field, variances=variances)),
             regions=regions and replace(regions, variances=regions.variances + extra),
         )
 

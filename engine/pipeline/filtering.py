@@ -1,4 +1,4 @@
-"""Which values take part in a study, and what the user is told of the others."""
+"""Which values take part in a fit, and what the user is told of dropped or extreme ones."""
 
 from __future__ import annotations
 
@@ -13,12 +13,17 @@ from ..errors import InputError
 from ..feedback import note, warn
 from ..geometry.domain import Domain
 from ..geometry.projection import Projection
-from ..io.datasets import Points
+from ..io.datasets import Points, TimeKind
+from ..io.dates import label_times
 from ..io.gis import Gis
 from ..io.reading import swap_hint
-from .limits import MAX_VALUES
+from ..observations import Observations
+from .options import MAX_VALUES
 
 OUTSIDE = "outside the domain"
+_FEW = 0.01  # of the values
+_LEAP = 20  # a heavy tail thins out by degrees; a mistake lies this many times beyond all else
+_FEWEST_VALUES = 8
 
 
 def usable(
@@ -86,3 +91,23 @@ def check_count(count: int, name: str) -> None:
             f"{name} has more than {MAX_VALUES:,} values, which is the limit of one fit. "
             "Split it into shorter periods, or resample it to larger pixels."
         )
+
+
+def warn_of_extremes(data: Observations, clock: TimeKind) -> None:
+    if len(data) < _FEWEST_VALUES:
+        return
+    distance = np.abs(data.value - np.median(data.value))
+    few = 1 + int(_FEW * len(data))
+    tail = np.sort(np.partition(distance, -few - 1)[-few - 1 :])
+    leaps = np.flatnonzero((tail[1:] > _LEAP * tail[:-1]) & (tail[:-1] > 0))
+    if not len(leaps):
+        return
+    extreme, worst = distance > tail[leaps[0]], distance.argmax()
+    rest = data.value[~extreme]
+    value, (date,) = f"{data.value[worst]:.15g}", label_times([data.t[worst]], clock)
+    warn(
+        f"Values far beyond all others ({rest.min():.4g} to {rest.max():.4g}) distort the maps: "
+        f"{extreme.sum():,}, such as {value}{f' at {date}' if date else ''}. If they are mistakes, "
+        f"correct them or leave them out with --nodata {value}. If not, try "
+        "smooth --transform log."
+    )

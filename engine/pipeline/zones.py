@@ -1,4 +1,4 @@
-"""Polygons as data: values that are means or totals over an area and a period."""
+"""Polygons, as data (means or totals over an area and a period) and as regions to average over."""
 
 from __future__ import annotations
 
@@ -7,28 +7,35 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...areal import ArealObservations
-from ...arrays import Floats, Geometry, Ints
-from ...errors import InputError
-from ...feedback import note, warn
-from ...geometry.domain import Domain
-from ...io.datasets import Polygons
+from ..areal import ArealObservations
+from ..arrays import Floats, Geometry, Ints
+from ..errors import InputError
+from ..feedback import note, warn
+from ..geometry.domain import Domain
+from ..io.datasets import Polygons, TimeKind
+from ..io.dates import label_times
+from ..io.gis import Features
+from ..io.reading.names import Spellings
+from ..io.reading.table import as_text, is_missing, listed
+from ..io.writing.text import Column
+from ..methods.smoothing import SmoothFit
 from .cycles import typical_times
 from .options import SpanOptions
 
 _KM2 = 1e6
 _MOSTLY = 0.9
+_NAME = Spellings("name region label id code", "name")
 
 
 @dataclass(frozen=True, eq=False)
-class Parcels:
+class Zones:
     """The distinct polygons of some data, and which of them each value belongs to."""
 
     polygons: Sequence[Geometry]
     number: Ints
 
     @classmethod
-    def of(cls, areas: Polygons) -> Parcels:
+    def from_polygons(cls, areas: Polygons) -> Zones:
         distinct: dict[bytes, tuple[int, Geometry]] = {}
         numbers = [distinct.setdefault(p.wkb, (len(distinct), p))[0] for p in areas.polygons]
         return cls([polygon for _, polygon in distinct.values()], np.array(numbers))
@@ -59,9 +66,9 @@ def as_points(areas: Polygons, x: Floats, y: Floats, totals: str) -> Polygons:
 
 
 def areal_observations(
-    areas: Polygons, parcels: Parcels, rows: Ints, covariates: Floats, options: SpanOptions
+    areas: Polygons, zones: Zones, rows: Ints, covariates: Floats, options: SpanOptions
 ) -> ArealObservations:
-    """Of some `rows`. The `parcels` are in the plane of the mesh."""
+    """Of some `rows`. The `zones` are in the plane of the mesh."""
     start, value, duration = areas.t[rows], areas.value[rows], (_ends(areas) - areas.t)[rows]
     by_area = options.totals in ("area", "both")
     if by_area and areas.crs is not None:
@@ -80,7 +87,7 @@ def areal_observations(
         duration = np.where(np.isclose(duration, usual, rtol=0.05), usual, duration)
         start = middle - duration / 2
     return ArealObservations(
-        [parcels.polygons[k] for k in parcels.number[rows]],
+        [zones.polygons[k] for k in zones.number[rows]],
         start,
         start + duration,
         value,
@@ -100,3 +107,46 @@ def _ends(areas: Polygons) -> Floats:
         note("Each period includes its end, since the next one starts a step later.")
         return end + 1
     return end
+
+
+@dataclass(frozen=True, eq=False)
+class NamedRegions:
+    names: Sequence[str]
+    polygons: Sequence[Geometry]
+
+    @classmethod
+    def from_layer(cls, layer: Features, domain: Domain) -> NamedRegions:
+        """`layer` is in the plane of the domain."""
+        for row, polygon in enumerate(layer.geometries, 1):
+            if polygon is None or not polygon.area:
+                raise InputError(
+                    f"Feature {row} of {layer.name} is no polygon. Give --regions polygons only."
+                )
+        polygons: Sequence[Geometry] = layer.geometries
+        if not any(domain.outline.intersects(polygon) for polygon in polygons):
+            raise InputError(f"No polygon of {layer.name} lies in the domain. Check its CRS.")
+        return cls(_names(layer), polygons)
+
+    def table(self, fit: SmoothFit, times: Floats, clock: TimeKind) -> list[Column]:
+        estimate, error = fit.region_means(times)
+        if empty := [name for name, e in zip(self.names, estimate.T) if np.isnan(e).all()]:
+            warn(f"Regions outside the mapped area have no mean: {listed(empty, 5)}.")
+        dates = ("time", label_times(times, clock) * len(self.names))
+        return [
+            ("region", np.repeat(self.names, len(times))),
+            *([] if clock == "none" else [dates]),
+            ("estimate", estimate.T.ravel()),
+            ("std_error", np.where(np.isnan(estimate), np.nan, error).T.ravel()),
+        ]
+
+
+def _names(layer: Features) -> list[str]:
+    """From a column that tells the features apart, or else their numbers."""
+    count = len(layer.geometries)
+    texts = [name for name, cells in layer.columns.items() if isinstance(cells[0], str)]
+    named = sorted(_NAME.among(list(layer.columns)), key=lambda name: name not in texts)
+    for name in (*named, *texts):
+        names = [as_text(cell) for cell in layer.columns[name] if not is_missing(cell)]
+        if len(set(names)) == count:
+            return names
+    return [str(number + 1) for number in range(count)]

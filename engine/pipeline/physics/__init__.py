@@ -1,1 +1,0 @@
-"""What users know beside the values, from their terms and units into the engine's."""
