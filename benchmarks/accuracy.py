@@ -33,7 +33,7 @@ def splits() -> None:
     """The same for other splits of each case's training values: the mean of their scores."""
     print(*HEADER, sep=" | ")
     for case in all_cases():
-        layout, rng = case.study.data.layout, np.random.default_rng(1)
+        layout, rng = case.prepared.data.layout, np.random.default_rng(1)
         if case.name.endswith("new_sites"):
             fifth = rng.permutation(len(layout.sites))[layout.site] % 5
             hidden = [fifth == part for part in range(5)]
@@ -72,14 +72,14 @@ def covariates(runs: int = 200) -> None:
 
 
 def _scores(case: Case) -> list[float]:
-    study, value = case.study, case.value
-    default = Smoother(study.region.mesh, year=study.year)
+    prepared, value = case.prepared, case.value
+    default = Smoother(prepared.region.mesh, year=prepared.year)
     found, classic = (
-        smoother.fit(study.data, study.sites).evaluate(case.places, case.t)
+        smoother.fit(prepared.data, prepared.sites).evaluate(case.places, case.t)
         for smoother in (default, replace(default, model="classic", intervals=None))
     )
     points = np.column_stack([case.places.x, case.places.y])
-    simple = [rule(study.data, points, case.t) for rule in RULES.values()]
+    simple = [rule(prepared.data, points, case.t) for rule in RULES.values()]
     covered = coverage(value, found["obs_lower"], found["obs_upper"])
     estimates: list[Floats] = [classic["estimate"], *simple]
     return [rmse(value, found["estimate"]), covered, *(rmse(value, e) for e in estimates)]
@@ -93,9 +93,9 @@ def _report(name: str, scores: list[list[float]]) -> None:
 
 
 def _split(case: Case, hidden: Mask) -> Case:
-    study, data = case.study, case.study.data
+    prepared, data = case.prepared, case.prepared.data
     return Case(
-        case.name, study.subset(~hidden), study.places(hidden), data.t[hidden], data.value[hidden]
+        case.name, prepared.subset(~hidden), prepared.places(hidden), data.t[hidden], data.value[hidden]
     )
 
 

@@ -22,7 +22,7 @@ FOLDER = Path(__file__).resolve().parents[2] / "shared" / "cases"
 @dataclass(frozen=True, eq=False)
 class Case:
     name: str
-    study: PreparedData  # the training values, read and meshed with default settings
+    prepared: PreparedData  # the training values, read and meshed with default settings
     places: Places  # of the withheld values
     t: Floats
     value: Floats
@@ -31,13 +31,13 @@ class Case:
     def named(cls, name: str) -> Case:
         folder, gis = FOLDER / name, HeadlessGis()
         train, settings = next(folder.glob("train.*")), Settings(DATA_OPTIONS, {})
-        study = prepare(train, folder / "domain.geojson", settings, gis)
+        prepared = prepare(train, folder / "domain.geojson", settings, gis)
         rows = np.genfromtxt(
             folder / "withheld.csv", None, delimiter=",", names=True, encoding="utf-8"
         )
-        x, y = study.region.projection.from_crs(study.crs, gis)(rows["lon"], rows["lat"])
+        x, y = prepared.region.projection.from_crs(prepared.crs, gis)(rows["lon"], rows["lat"])
         t = rows["time"].astype("datetime64[D]").astype(float)
-        return cls(name, study, study.region.places(x, y), t, rows["value"])
+        return cls(name, prepared, prepared.region.places(x, y), t, rows["value"])
 
 
 def all_cases() -> Iterator[Case]:

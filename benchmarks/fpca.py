@@ -108,22 +108,22 @@ def whole_run(folder: Path) -> bool:
 
 
 def cross_validation(folder: Path, peers: str, rounds: int) -> bool:
-    study = prepare(
+    prepared = prepare(
         LAKE / "tif", LAKE / "domain.geojson", Settings(DATA_OPTIONS, {}), HeadlessGis()
     )
-    study = study.subset((_months(study) >= 0) & (_months(study) < 12 * YEARS))
+    prepared = prepared.subset((_months(prepared) >= 0) & (_months(prepared) < 12 * YEARS))
     warnings.filterwarnings("ignore", "Years without any value")  # the two that were just cut off
-    data, analysis = study.data, FunctionalPCA(study.region.mesh, components=3)
-    _print_variance(study, analysis.fit(data, "year", study.sites))
+    data, analysis = prepared.data, FunctionalPCA(prepared.region.mesh, components=3)
+    _print_variance(prepared, analysis.fit(data, "year", prepared.sites))
 
     fold = np.random.default_rng(0).permutation(len(data)) % FOLDS
     has_peer = not subprocess.run([peers, "-c", "import pydineof"], capture_output=True).returncode
     ours, theirs = np.full((2, len(data)), np.nan)
     for hidden in fold == np.arange(rounds)[:, None]:
-        fit = analysis.fit(data.subset(~hidden), "year", study.sites)
+        fit = analysis.fit(data.subset(~hidden), "year", prepared.sites)
         ours[hidden] = fit.predict(data.x[hidden], data.y[hidden], data.t[hidden])
         if has_peer:
-            cell = (*np.divmod(_months(study), 12), data.layout.site)
+            cell = (*np.divmod(_months(prepared), 12), data.layout.site)
             cube = np.full((YEARS, 12, len(data.layout.sites)), np.nan)
             cube[cell] = np.where(hidden, np.nan, data.value)
             theirs[hidden] = _dineof(cube, folder / "cube.npy", peers)[cell][hidden]
@@ -143,9 +143,9 @@ def _print_errors(name: str, value: Floats, estimate: Floats) -> float:
     return rmse(value, estimate)
 
 
-def _print_variance(study: PreparedData, fit: FpcaFit) -> None:
+def _print_variance(prepared: PreparedData, fit: FpcaFit) -> None:
     """The share depends on what counts as the whole."""
-    data, share = study.data, fit.explained.sum()
+    data, share = prepared.data, fit.explained.sum()
     observed = len(data) / (12 * YEARS * len(data.layout.sites))
     unexplained = rmse(data.value, fit.predict(data.x, data.y, data.t))
     print(
@@ -157,8 +157,8 @@ def _print_variance(study: PreparedData, fit: FpcaFit) -> None:
     )
 
 
-def _months(study: PreparedData) -> Ints:
-    days = study.data.t.astype("datetime64[D]")
+def _months(prepared: PreparedData) -> Ints:
+    days = prepared.data.t.astype("datetime64[D]")
     return np.asarray(days.astype("datetime64[M]").astype(int) - 12 * (FIRST_YEAR - 1970))
 
 

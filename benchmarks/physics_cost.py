@@ -24,8 +24,8 @@ DAY = 86_400
 PARCEL = 10_000.0  # metres
 
 
-def variants(study: PreparedData) -> Iterator[tuple[str, Smoother, Observations]]:
-    mesh, data, outline = study.region.mesh, study.data, study.region.domain.outline
+def variants(prepared: PreparedData) -> Iterator[tuple[str, Smoother, Observations]]:
+    mesh, data, outline = prepared.region.mesh, prepared.data, prepared.region.domain.outline
     west, south, east, north = outline.bounds
     yield "plain", Smoother(mesh), data
     yield "anisotropy 45,3", Smoother(mesh, operator=Operator(stretched(45, 3))), data
@@ -69,7 +69,7 @@ def solve(smoother: Smoother, given: Observations) -> tuple[float, int]:
 
 def cost_ratios() -> dict[str, float]:
     seconds = {}
-    for name, smoother, data in variants(Case.named("victoria_clouds").study):
+    for name, smoother, data in variants(Case.named("victoria_clouds").prepared):
         seconds[name], iterations = solve(smoother, data)
         ratio = seconds[name] / seconds["plain"]
         print(f"{name:24} {seconds[name]:5.2f} s {ratio:5.1f} × plain {iterations:4} iterations")

@@ -23,12 +23,12 @@ from shorefield.engine.selection.scores import coverage, rmse
 def cases() -> None:
     """RMSE, coverage and CPU seconds of the fit, on real data with withheld values."""
     for case in all_cases():
-        study, places, t, value = case.study, case.places, case.t, case.value
-        baseline = inverse_distance(study.data, np.column_stack([places.x, places.y]), t)
+        prepared, places, t, value = case.prepared, case.places, case.t, case.value
+        baseline = inverse_distance(prepared.data, np.column_stack([places.x, places.y]), t)
         line = f"{case.name:16} inverse distance {rmse(value, baseline):.3f}"
         for method in METHODS["sli"], METHODS["smooth"]:
             start = time.process_time()
-            fit = method.fit(study, Settings(method.options, {}))
+            fit = method.fit(prepared, Settings(method.options, {}))
             seconds = time.process_time() - start
             result = fit.evaluate(places, t)
             covered = coverage(value, result["obs_lower"], result["obs_upper"])

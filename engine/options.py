@@ -69,7 +69,7 @@ class Settings:
     """Options given by name, sorted into the settings classes that declare them.
 
     A value may be typed text, as on the command line. None means that it was not given.
-    `settings[MeshOptions]` is that group.
+    `settings[MeshOptions]` is that group, with its defaults if the run does not offer it.
     """
 
     def __init__(self, groups: Iterable[type[Any]], given: Mapping[str, Any]) -> None:
@@ -89,7 +89,7 @@ class Settings:
         }
 
     def __getitem__(self, group: type[Group]) -> Group:
-        chosen: Group = self._groups[group]
+        chosen: Group = self._groups[group] if group in self else group()
         return chosen
 
     def __contains__(self, group: type[Any]) -> bool:

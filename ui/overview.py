@@ -13,7 +13,7 @@ from ..engine.geometry.crs import Crs
 from ..engine.options import Settings
 from ..engine.pipeline.filtering import OUTSIDE
 from ..engine.pipeline.preparation import prepare
-from ..plugin.algorithms.study import StudyAlgorithm
+from ..plugin.algorithms.prepared import StudyAlgorithm
 from ..plugin.parameters import Arguments, read
 from ..plugin.resources import tr
 
@@ -35,11 +35,11 @@ def overview_job(algorithm: StudyAlgorithm, parameters: dict[str, Any]) -> Calla
 
     def work() -> Overview:
         settings = Settings(taken.groups, read(taken.options))
-        study = prepare(read(taken.data), read(taken.domain), settings, taken.gis)
-        triangles = study.region.triangles()
+        prepared = prepare(read(taken.data), read(taken.domain), settings, taken.gis)
+        triangles = prepared.region.triangles()
         mesh = QgsGeometry()
         mesh.fromWkb(MultiPolygon(triangles.geometries).wkb)
-        return Overview(_rows(study.describe()), mesh, triangles.crs)
+        return Overview(_rows(prepared.describe()), mesh, triangles.crs)
 
     return work
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
@@ -15,21 +14,16 @@ from ..feedback import note, set_progress, warn
 from ..geometry.domain import Domain
 from ..geometry.grid import Grid
 from ..geometry.projection import Projection
-from ..io.gis import Gis
 from ..places import Places
 from .covariates import sampled
 from .options import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
 from .prepared import PreparedData
 
+Predictor = Callable[[Places, Floats], dict[str, Floats]]  # such as `Fit.evaluate`
+
 _BLOCK = 500_000  # values evaluated at once
 _PIXELS_PER_ELEMENT = 4
 _SIDE = 100, 2000  # pixels along the longer side of a default grid
-
-
-class Predictor(Protocol):
-    """The part of `Fit` that maps and scores need."""
-
-    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +35,15 @@ class OutputGrid:
     blocks: list[Places]  # the same pixels, located, in runs of a size that is evaluated at once
 
     @classmethod
-    def from_grid(cls, grid: Grid, prepared: PreparedData, gis: Gis) -> OutputGrid:
-        project = prepared.region.projection.from_crs(grid.crs, gis)
+    def from_grid(cls, grid: Grid, prepared: PreparedData) -> OutputGrid:
+        project = prepared.region.projection.from_crs(grid.crs, prepared.gis)
         x, y = project(*grid.centres())
         pixels = np.flatnonzero(prepared.region.domain.contains(x, y))
         if not len(pixels):
             raise InputError("No pixel's centre lies in the domain. Set a smaller --resolution.")
         runs = np.array_split(pixels, math.ceil(len(pixels) / _BLOCK))
         located = [prepared.region.places(x[run], y[run]) for run in runs]
-        return cls(grid, pixels, [with_covariates(p, prepared, gis, "pixels") for p in located])
+        return cls(grid, pixels, [with_covariates(p, prepared, "pixels") for p in located])
 
     def to_raster(self, values: Floats) -> Floats:
         """The (rows, columns) map of one value for each of `pixels`."""
@@ -62,14 +56,12 @@ class OutputGrid:
         return self.to_raster(np.hstack([field(block) for block in self.blocks]))
 
 
-def with_covariates(
-    places: Places, prepared: PreparedData, gis: Gis, called: str | None = None
-) -> Places:
+def with_covariates(places: Places, prepared: PreparedData, called: str | None = None) -> Places:
     """The places with the covariates that rasters give. All others are at their mean."""
-    coding = prepared.covariates
+    coding, crs = prepared.covariates, prepared.region.projection.crs
     if not coding.rasters:
         return places
-    columns = sampled(coding.rasters, places.x, places.y, prepared.region.projection.crs, gis)
+    columns = sampled(coding.rasters, places.x, places.y, crs, prepared.gis)
     for name, values in columns.items():
         if called and np.isnan(values).any():
             warn(
@@ -80,7 +72,7 @@ def with_covariates(
 
 
 def evaluated(
-    fit: Predictor, blocks: list[Places], times: Floats, columns: list[str]
+    predict: Predictor, blocks: list[Places], times: Floats, columns: list[str]
 ) -> Iterator[dict[str, Floats]]:
     """The columns at all the places, time after time, computed a few times at once."""
     stride = max(1, _BLOCK // sum(map(len, blocks)))
@@ -89,7 +81,7 @@ def evaluated(
         parts: dict[str, list[Floats]] = {column: [] for column in columns}
         for block in blocks:
             set_progress(start / len(times))
-            values = fit.evaluate(block, some)
+            values = predict(block, some)
             for column in columns:
                 parts[column].append(values[column])
         joined = {column: np.hstack(parts[column]) for column in columns}

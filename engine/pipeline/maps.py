@@ -12,9 +12,8 @@ from numpy.typing import DTypeLike
 from ..arrays import Floats
 from ..feedback import progress_range, warn
 from ..geometry.mesh import Mesh, MeshLocation
-from ..io.datasets import Frames, TimeKind
+from ..io.datasets import Frames
 from ..io.dates import label_times
-from ..io.gis import Gis
 from ..io.writing.netcdf import write_ugrid
 from ..places import Places
 from .grid import OutputGrid, Predictor, evaluated, with_covariates
@@ -40,8 +39,7 @@ class RasterWriter:
     outputs: Outputs
     target: OutputGrid
     times: Floats
-    clock: TimeKind
-    gis: Gis
+    prepared: PreparedData
 
     @contextmanager
     def raster(
@@ -54,12 +52,13 @@ class RasterWriter:
         dtype: DTypeLike = np.float32,
     ) -> Iterator[Callable[[Floats], None]]:
         """Give a function that takes the next band. `labels` name bands of no date."""
-        dated = labels is None and self.clock != "none"
+        clock, gis = self.prepared.clock, self.prepared.gis
+        dated = labels is None and clock != "none"
         path = self.outputs.add(name, title, role, self.times if dated else ())
-        labels = label_times(self.times, self.clock) if labels is None else labels
+        labels = label_times(self.times, clock) if labels is None else labels
         stride = 1 + len(labels) * len(self.target.pixels) // _RANGE_SAMPLE
         samples: list[Floats] = []
-        with self.gis.create_raster(path, self.target.grid, labels, dtype) as write_band:
+        with gis.create_raster(path, self.target.grid, labels, dtype) as write_band:
 
             def write(values: Floats) -> None:
                 band = len(samples)
@@ -70,29 +69,27 @@ class RasterWriter:
         self.outputs.note_range(name, np.concatenate(samples))
 
 
-def write_maps(
-    fit: Predictor, layers: Sequence[Layer], prepared: PreparedData, writer: RasterWriter
-) -> None:
+def write_maps(predict: Predictor, layers: Sequence[Layer], writer: RasterWriter) -> None:
     """One raster for each layer and, for raster input, the input with its gaps filled."""
-    frames, main = prepared.frames, layers[0].column
+    frames, main = writer.prepared.frames, layers[0].column
     if frames is None:
-        _write_layers(fit, layers, main, writer)
+        _write_layers(predict, layers, main, writer)
     elif frames.grid == writer.target.grid and np.isin(writer.times, frames.times).all():
-        _write_layers(fit, layers, main, writer, frames)
+        _write_layers(predict, layers, main, writer, frames)
     else:
         with progress_range(0.0, 0.6):
-            _write_layers(fit, layers, main, writer)
+            _write_layers(predict, layers, main, writer)
         native = replace(
             writer,
-            target=OutputGrid.from_grid(frames.grid, prepared, writer.gis),
+            target=OutputGrid.from_grid(frames.grid, writer.prepared),
             times=frames.times,
         )
         with progress_range(0.6, 1.0):
-            _write_layers(fit, (), main, native, frames)
+            _write_layers(predict, (), main, native, frames)
 
 
 def _write_layers(
-    fit: Predictor,
+    predict: Predictor,
     layers: Sequence[Layer],
     main: str,
     writer: RasterWriter,
@@ -113,7 +110,9 @@ def _write_layers(
             fill = stack.enter_context(
                 writer.raster("filled.tif", title, "value", dtype=frames.read(0).dtype)
             )
-        for time, maps in zip(writer.times, evaluated(fit, target.blocks, writer.times, columns)):
+        for time, maps in zip(
+            writer.times, evaluated(predict, target.blocks, writer.times, columns)
+        ):
             for column, write in writers.items():
                 write(target.to_raster(maps[column].astype(np.float32)))
             if frames is not None:
@@ -131,13 +130,11 @@ def _write_layers(
         )
 
 
-def write_mesh_values(
-    fit: Predictor, layers: Sequence[Layer], prepared: PreparedData, writer: RasterWriter
-) -> None:
-    mesh, times = prepared.region.mesh, writer.times
-    nodes = with_covariates(_node_places(mesh), prepared, writer.gis)
+def write_mesh_values(predict: Predictor, layers: Sequence[Layer], writer: RasterWriter) -> None:
+    prepared, mesh, times = writer.prepared, writer.prepared.region.mesh, writer.times
+    nodes = with_covariates(_node_places(mesh), prepared)
     fields = [layer.column for layer in layers]
-    maps = evaluated(fit, [nodes], times, fields)
+    maps = evaluated(predict, [nodes], times, fields)
     dates = () if prepared.clock == "none" else times
     path = writer.outputs.add("mesh.nc", "The field on the mesh", "mesh", dates)
     write_ugrid(path, mesh, prepared.region.projection.crs, times, prepared.clock, fields, maps)

@@ -17,6 +17,7 @@ from .options import DATA_OPTIONS, OutputOptions
 from .pictures import Pictures
 from .prepared import PreparedData
 
+Candidate = Callable[[PreparedData], Predictor]
 FitT = TypeVar("FitT", bound=Fit)
 
 
@@ -40,17 +41,17 @@ class Method(ABC, Generic[FitT]):
     def load(self, arrays: Arrays, mesh: Mesh) -> FitT:
         """The inverse of the fit's `to_arrays`."""
 
-    @abstractmethod
     def layers(self, fit: FitT) -> Sequence[Layer]:
         """The first is the main one: it fills the gaps, and residuals are taken from it."""
+        return Layer("estimate", "Estimate"), Layer("std_error", "Standard error", "uncertainty")
 
     def for_maps(self, fit: FitT) -> Predictor:
         """What evaluates the layers, if that is quicker without the other columns."""
-        return fit
+        return fit.evaluate
 
     def withheld(self, fit: FitT) -> tuple[Floats, Floats] | None:
         """Values that were hidden from trial fits, and their estimates, for the report."""
-        return None
+        return getattr(fit, "withheld", None)
 
     def band(self, fit: FitT) -> tuple[str, str] | None:
         """The columns between which a series is shaded."""
@@ -60,7 +61,7 @@ class Method(ABC, Generic[FitT]):
         """Rising columns that the report draws in place of the band, by their labels."""
         return {}
 
-    def write_extras(self, fit: FitT, prepared: PreparedData, writer: RasterWriter) -> None:
+    def write_extras(self, fit: FitT, writer: RasterWriter) -> None:
         """Write the files that only this method has."""
 
     def leading_sections(
@@ -73,9 +74,7 @@ class Method(ABC, Generic[FitT]):
         """The parts of the report that only this method has."""
         return ()
 
-    def candidates(
-        self, prepared: PreparedData, settings: Settings
-    ) -> Mapping[str, Callable[[PreparedData], Predictor]]:
+    def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
         """The rows that the method adds to `validate`: how to fit the values that are left.
 
         Their fits evaluate to `estimate` and, if they can, `obs_lower` and `obs_upper`.

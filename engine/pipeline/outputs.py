@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,10 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ... import __version__
 from ..arrays import Floats
+from ..feedback import RunLog
 from ..io.datasets import TimeKind
-from ..io.writing.staging import Destination
-from ..io.writing.text import Column, write_table
+from ..io.gis import Features
+from ..io.writing.staging import SUMMARY, Destination
+from ..io.writing.text import Column, plain, to_json, write_table
+from ..options import Settings
+from .prepared import PreparedData
 
 
 @dataclass(frozen=True)
@@ -46,8 +52,9 @@ class Result:
 class Outputs:
     """Writes files into the staging folder, and lists them under their final paths."""
 
-    def __init__(self, scratch: Path, destination: Destination, main: str | None = None) -> None:
-        self._scratch, self._destination, self._main = scratch, destination, main
+    def __init__(self, scratch: Path, destination: Destination, log: RunLog) -> None:
+        self._scratch, self._destination, self.log = scratch, destination, log
+        self.summary: dict[str, Any] = {"shorefield": __version__}
         self._files: dict[str, OutputFile] = {}
 
     @property
@@ -59,9 +66,9 @@ class Outputs:
         return [replace(f, value_range=shared) if f.role == "value" else f for f in files]
 
     def add(self, name: str, title: str, role: str, times: Iterable[float] = ()) -> Path:
-        """List a file, and give the path at which to write it."""
+        """List a file, and give the path at which to write it. The first is the main one."""
         path = self._destination.path(name)
-        if name == self._main and self._destination.main:
+        if self._destination.main and name == next(iter(self._files), name):
             path = path.with_name(self._destination.main)
         self._files[name] = OutputFile(name, path, title, role, tuple(map(float, times)))
         return self._scratch / path.name
@@ -69,8 +76,30 @@ class Outputs:
     def table(self, name: str, title: str, columns: Iterable[Column]) -> None:
         write_table(self.add(name, title, "table"), columns)
 
+    def describe_inputs(self, command: str, prepared: PreparedData, settings: Settings) -> None:
+        given = {name: _label(value) for name, value in settings.given.items()}
+        self.summary |= {"method": command, "data": prepared.describe(), "options": given}
+
+    def close(self, clock: TimeKind) -> Result:
+        """Write the summary, which is the last file of every run."""
+        path, log = self.add(SUMMARY, "Summary", "summary"), self.log
+        self.summary |= {"notes": log.notes, "warnings": log.warnings, "seconds": log.seconds}
+        whole = plain({**self.summary, "files": [file.path.name for file in self.files]})
+        path.write_text(to_json(whole), encoding="utf-8")
+        return Result(self.files, clock, whole)
+
     def note_range(self, name: str, sample: Floats) -> None:
         sample = sample[np.isfinite(sample)]
         if len(sample):
             low, high = np.quantile(sample, [0.02, 0.98]).tolist()
             self._files[name] = replace(self._files[name], value_range=(low, high))
+
+
+def _label(value: Any) -> Any:
+    """An option as the summary records it: a layer by its name."""
+    if isinstance(value, Features):
+        return value.name
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    value = plain(value)
+    return value if isinstance(value, (str, int, float, list)) else type(value).__name__

@@ -198,16 +198,18 @@ def _number(layer: Features, field: str, row: int, where: str) -> float | None:
 def _on_triangles(options: PhysicsOptions, region: Region, gis: Gis, name: str) -> Floats:
     """An option that is one number or a raster. It is zero if it is not given."""
     given, centres, areas = getattr(options, name), _centres(region.mesh), region.mesh.areas
-    with suppress(TypeError, ValueError):
-        if math.isfinite(number := float(0 if given is None else given)):
-            return np.full(len(areas), number)
-    wanted = f"{flag(name)} must be a finite number, such as 0.5, or a raster"
-    if not isinstance(given, (str, os.PathLike)):
-        raise InputError(f"{wanted}, not '{given}'.")
+    try:
+        number = float(0 if given is None else given)
+    except (TypeError, ValueError):
+        number = None
+    if number is not None and math.isfinite(number):
+        return np.full(len(areas), number)
+    if number is not None or not isinstance(given, (str, os.PathLike)):
+        raise InputError(f"{flag(name)} must be a finite number or a raster, not '{given}'.")
     try:
         values = sample_raster(given, centres[:, 0], centres[:, 1], region.projection.crs, gis)
     except InputError as error:
-        raise InputError(f"{wanted}: {error}") from error
+        raise InputError(f"{flag(name)} must be a number, such as 0.5, or a raster: {error}") from error
     lacking = ~np.isfinite(values)
     share = areas[lacking].sum() / areas.sum()
     gap = f"{Path(given).name} ({flag(name)}) does not cover {share:.1%} of the domain."

@@ -13,7 +13,6 @@ from ..geometry.grid import Grid
 from ..geometry.mesh import directed_edges
 from ..geometry.polygons import members, rings
 from ..io.dates import label_times
-from ..io.gis import Gis
 from ..io.reading.bands import nearest, pixel_positions
 from ..io.report import figures
 from ..io.report.figures import ColourScale, MapFrame, Panel
@@ -29,8 +28,8 @@ _DATES = 3
 
 
 class Pictures:
-    def __init__(self, prepared: PreparedData, gis: Gis) -> None:
-        self._prepared, self._gis = prepared, gis
+    def __init__(self, prepared: PreparedData) -> None:
+        self._prepared = prepared
         self._layout = prepared.data.layout
 
     def coverage(self, *, lettered: bool) -> list[Picture]:
@@ -55,7 +54,7 @@ class Pictures:
             pictures.append(Picture(png, "Where the bars are low, many values are missing."))
         return pictures
 
-    def maps(self, fit: Predictor, layers: Sequence[Layer], times: Floats) -> Picture:
+    def maps(self, predict: Predictor, layers: Sequence[Layer], times: Floats) -> Picture:
         """What was observed beside what was made of it, on a few dates."""
         data, layout, target = self._prepared.data, self._layout, self._target
         times = times if self._prepared.frames is None else layout.times
@@ -63,7 +62,7 @@ class Pictures:
         chosen = self._telling_dates(np.bincount(nearest_map + 1, minlength=len(times) + 1)[1:])
         main, *errors = [layers[0], *(x for x in layers if x.role == "uncertainty")][:2]
         columns = [layer.column for layer in (main, *errors)]
-        maps = evaluated(fit, target.blocks, times[chosen], columns)
+        maps = evaluated(predict, target.blocks, times[chosen], columns)
         rows = []
         for date, label, values in zip(
             chosen, label_times(times[chosen], self._prepared.clock), maps
@@ -109,7 +108,7 @@ class Pictures:
         frame = np.full(frames.grid.shape, np.nan, dtype=np.float32)
         frame.flat[pixels[sites]] = values
         grid = self._target.grid
-        positions = pixel_positions(frames.grid, *grid.centres(), grid.crs, self._gis)
+        positions = pixel_positions(frames.grid, *grid.centres(), grid.crs, self._prepared.gis)
         picture = nearest(frame, *positions).reshape(grid.shape) + self._frame.inside
         return Panel(title, picture, scale, legend=legend)
 
@@ -137,7 +136,7 @@ class Pictures:
         rows, columns = (math.ceil(side / size) + 4 for side in (north - south, east - west))
         geotransform = west - 2 * size, size, 0.0, north + 2 * size, 0.0, -size
         grid = Grid(rows, columns, geotransform, self._prepared.region.projection.crs)
-        return OutputGrid.from_grid(grid, self._prepared, self._gis)
+        return OutputGrid.from_grid(grid, self._prepared)
 
     @cached_property
     def _frame(self) -> MapFrame:

@@ -18,6 +18,7 @@ from ..io.gis import Gis
 from ..io.reading import ReadOptions, read_queries
 from ..io.writing.staging import staged_file
 from ..io.writing.text import Column, write_table
+from ..methods.fit import Fit
 from ..methods.fpca.units import unit_names
 from ..options import Settings, input_paths
 from ..places import Places
@@ -106,7 +107,7 @@ def predict_rows(
     rows = np.flatnonzero(usable)
     result = {name: np.full(len(x), np.nan) for name in model.predicted_columns()}
     if len(rows):
-        for name, values in evaluate_rows(model.fit, places, queries.t, rows).items():
+        for name, values in evaluate_rows(model.fit.evaluate, places, queries.t, rows).items():
             result[name][rows] = values
     blank = np.isnan(result[model.main])
     far = "an unknown unit, " * bool(model.unit_column) + "a time far from the data's"
@@ -119,22 +120,22 @@ def predict_rows(
 
 
 def evaluate_rows(
-    fit: Predictor, places: Callable[[Ints], Places], t: Floats, rows: Ints
+    predict: Predictor, places: Callable[[Ints], Places], t: Floats, rows: Ints
 ) -> dict[str, Floats]:
     """The fit's columns at some rows of a table, each row at its own time."""
     parts = []
     for start in range(0, len(rows), _CHUNK):
         set_progress(start / len(rows))
         chunk = rows[start : start + _CHUNK]
-        parts.append(fit.evaluate(places(chunk), t[chunk]))
+        parts.append(predict(places(chunk), t[chunk]))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def fitted_table(fit: Predictor, main: str, prepared: PreparedData, flagged: bool) -> list[Column]:
+def fitted_table(fit: Fit, main: str, prepared: PreparedData, flagged: bool) -> list[Column]:
     """The observations that were used, with their residuals. Points keep the order of the file."""
     data, layout = prepared.data, prepared.data.layout
     rows = np.argsort(prepared.rows) if prepared.frames is None else np.arange(len(data))
-    values = evaluate_rows(fit, prepared.places, data.t, rows)
+    values = evaluate_rows(fit.evaluate, prepared.places, data.t, rows)
     residual = data.value[rows] - values[main]
 
     x, y = prepared.source_coordinates()

@@ -89,25 +89,19 @@ def _read(data: Source, settings: Settings, gis: Gis) -> tuple[Points | Frames, 
         raise InputError(
             "The data are polygons, which only smooth takes. Use that, or give the data as points."
         )
-    if not isinstance(source, Polygons) and _spans(settings).totals != "none":
+    if not isinstance(source, Polygons) and settings[SpanOptions].totals != "none":
         raise InputError("--totals is for values of polygons, and the data have none. Omit it.")
     return source, units
-
-
-def _spans(settings: Settings) -> SpanOptions:
-    return settings[SpanOptions] if SpanOptions in settings else SpanOptions()
 
 
 def _with_physics(
     prepared: PreparedData, settings: Settings, builder: RegionBuilder
 ) -> PreparedData:
-    region, spans = prepared.region, _spans(settings)
-    if PhysicsOptions in settings:
-        options = settings[PhysicsOptions]
-        if options != PhysicsOptions() or settings.given.get("model") == "parabolic":
-            prepared = replace(
-                prepared, pde=PdeCoefficients.from_options(options, region, prepared.clock, builder)
-            )
+    region, spans = prepared.region, settings[SpanOptions]
+    physics = settings[PhysicsOptions]
+    if physics != PhysicsOptions() or settings.given.get("model") == "parabolic":
+        pde = PdeCoefficients.from_options(physics, region, prepared.clock, builder)
+        prepared = replace(prepared, pde=pde)
     if spans.regions is not None:
         layer = builder.projected(spans.regions, region.projection)
         prepared = replace(prepared, regions=NamedRegions.from_layer(layer, region.domain))
@@ -135,8 +129,7 @@ def _from_polygons(
     domain, projection = outline or builder.outline(layer)
     zones = replace(zones, polygons=builder.projected(layer, projection).geometries)
     x, y = zones.middles.T
-    with progress_range(0.0, 1.0, "Meshing"):
-        region = builder.region(domain, projection, near_domain(domain, x, y), options.mesh)
+    region = builder.region(domain, projection, near_domain(domain, x, y), options.mesh)
     found = AreasOnMesh.of(region.mesh, zones.polygons).found
     if not found.any():
         raise nothing_inside(areas.name, x, y, domain, projection)
@@ -148,9 +141,8 @@ def _from_polygons(
     values = areal_observations(areas, zones, rows, coding.matrix(columns, len(rows)), spans)
     data, sites = values.on(region.mesh)
     x, y = projection.to_crs(areas.crs, gis)(x[zones.number], y[zones.number])
-    return PreparedData(
-        as_points(areas, x, y, spans.totals), region, data, sites, rows, coding, dropped
-    )
+    points = as_points(areas, x, y, spans.totals)
+    return PreparedData(points, region, data, sites, rows, coding, dropped, gis)
 
 
 def _from_points(
@@ -162,8 +154,7 @@ def _from_points(
     _check_pixels(domain, projection, settings)
     distinct, place = np.unique(points.x + 1j * points.y, return_inverse=True)
     x, y = projection.from_crs(points.crs, gis)(distinct.real, distinct.imag)
-    with progress_range(0.0, 1.0, "Meshing"):
-        region = builder.region(domain, projection, near_domain(domain, x, y), options.mesh)
+    region = builder.region(domain, projection, near_domain(domain, x, y), options.mesh)
     located = region.locate(x, y)
     if located.found.mean() < 0.5:
         refuse_if_swapped(points, domain, projection, gis)
@@ -192,7 +183,7 @@ def _from_points(
     )
     sites = region.locate(*data.layout.sites.T)
     note_snapped(domain, data.layout.sites[sites.snapped])
-    return PreparedData(points, region, data, sites, rows, coding, dropped)
+    return PreparedData(points, region, data, sites, rows, coding, dropped, gis)
 
 
 def _from_frames(
@@ -215,7 +206,7 @@ def _from_frames(
     pixels = np.flatnonzero(inside & (counts > 0))
     if not len(pixels):
         raise nothing_inside(frames.name, x, y, domain, projection)
-    with progress_range(0.5, 0.8, "Meshing"):
+    with progress_range(0.5, 0.8):
         sites = np.column_stack([x[pixels], y[pixels]])
         region = builder.region(domain, projection, sites, options.mesh)
     located = region.locate(*sites.T)
@@ -230,14 +221,15 @@ def _from_frames(
         table = PixelTable(frames, pixels, sites[used], coding.matrix(columns, len(pixels)))
         series, extreme_dates = table.scan(located, counts[pixels])
         streamed = WindowOptions in settings and not settings[OutputOptions].fitted
-        streamed &= _spans(settings) == SpanOptions()
+        streamed &= settings[SpanOptions] == SpanOptions()
         if streamed and len(series) > _HELD:
             data = series.read(np.union1d(spread_dates(series, _HELD // 4), extreme_dates))
         else:
             check_count(len(series), frames.name)
             data, streamed = series.whole(), False
-    rows, stream = pixels[data.layout.site], series if streamed else None
-    return PreparedData(frames, region, data, located, rows, coding, dropped, None, pixels, stream)
+    rows = pixels[data.layout.site]
+    prepared = PreparedData(frames, region, data, located, rows, coding, dropped, gis)
+    return replace(prepared, pixels=pixels, stream=series if streamed else None)
 
 
 def _check_pixels(domain: Domain, projection: Projection, settings: Settings) -> None:

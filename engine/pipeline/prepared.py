@@ -90,6 +90,7 @@ class PreparedData:
     rows: Ints  # of each observation, its entry in `Points` or its pixel in `Frames`
     covariates: Covariates
     dropped: Mapping[str, int]  # values left out, by cause
+    gis: Gis
     units: UnitColumn | None = None  # of each observation
     pixels: Ints | None = None  # of each site, in `Frames`
     stream: ChunkedObservations | None = None  # all values, if `data` has only a few dates

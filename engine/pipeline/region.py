@@ -89,13 +89,12 @@ class RegionBuilder:
                     "--mesh. Give them to `shorefield mesh`, or leave --mesh out."
                 )
             return Region(domain, projection, self._given_mesh(self._layer(mesh), projection))
-        built = build_mesh(
-            domain,
-            default_nodes(domain, sites) if options.nodes is None else options.nodes,
-            sites,
-            barriers=self._lines(options.barriers, projection),
-            bridges=self._lines(options.bridges, projection),
+        nodes = default_nodes(domain, sites) if options.nodes is None else options.nodes
+        barriers, bridges = (
+            self._lines(s, projection) for s in (options.barriers, options.bridges)
         )
+        with progress_range(0.0, 1.0, "Meshing"):
+            built = build_mesh(domain, nodes, sites, barriers=barriers, bridges=bridges)
         return Region(domain, projection, built)
 
     def projected(self, source: Source, projection: Projection) -> Features:
@@ -185,11 +184,9 @@ MESH_OPTIONS = (MeshOptions, DomainOptions)
 def mesh_domain(domain: Source, options: Mapping[str, Any], gis: Gis) -> Region:
     """Mesh a domain without any data. `Region.triangles` gives the result as a layer."""
     settings = Settings(MESH_OPTIONS, options)
-    builder = RegionBuilder(
-        ReadOptions(crs=settings[DomainOptions].crs), settings[MeshOptions], gis
-    )
-    with progress_range(0.0, 1.0, "Meshing"):
-        region = builder.region(*builder.outline(domain), sites=None)
+    reading = ReadOptions(crs=settings[DomainOptions].crs)
+    builder = RegionBuilder(reading, settings[MeshOptions], gis)
+    region = builder.region(*builder.outline(domain), sites=None)
     note(
         f"The mesh has {len(region.mesh.nodes):,} nodes and {len(region.mesh.triangles):,} "
         f"triangles, in {region.projection.description}."

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import Cancelled
-from ..feedback import RunLog, raise_if_cancelled, warn
+from ..feedback import raise_if_cancelled, warn
 from ..io.gis import Gis
 from ..io.report.figures import SeriesPanel, draw_agreement, draw_series
 from ..io.report.page import Block, Bullets, Picture, Section, Table, render, written
@@ -21,14 +21,9 @@ from .prepared import PreparedData
 _MOST_TIMES = 1500  # in one series
 
 
-def write_report(
-    title: str,
-    findings: Callable[[], Sequence[Section]],
-    summary: Mapping[str, Any],
-    log: RunLog,
-    outputs: Outputs,
-) -> None:
+def write_report(title: str, findings: Callable[[], Sequence[Section]], outputs: Outputs) -> None:
     """Put the `findings` between the parts that all reports have."""
+    summary, log = outputs.summary, outputs.log
     try:
         sections = findings()
     except Cancelled:
@@ -54,9 +49,9 @@ def write_report(
 
 
 def fit_sections(
-    model: SavedModel, prepared: PreparedData, summary: Mapping[str, Any], gis: Gis
+    model: SavedModel, prepared: PreparedData, summary: Mapping[str, Any]
 ) -> Sequence[Section]:
-    pictures, in_time = Pictures(prepared, gis), len(model.times) > 1
+    pictures, in_time = Pictures(prepared), len(model.times) > 1
     sections = [Section("Where and when values are missing", pictures.coverage(lettered=in_time))]
     sections += model.method.leading_sections(model.fit, prepared, pictures)
     raise_if_cancelled()
@@ -64,7 +59,7 @@ def fit_sections(
     sections.append(Section("The maps", [maps]))
     raise_if_cancelled()
     if in_time:
-        sections.append(Section("Through time", [_series(model, pictures.lettered, gis)]))
+        sections.append(Section("Through time", [_series(model, pictures.lettered, prepared.gis)]))
     return [
         *sections,
         Section("How far to trust it", _trust(model, summary)),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from ..selection.baselines import RULES, Baseline, Rule
 from ..selection.holdout import HoldOut, gap_shaped
 from ..selection.scores import Forecast, Standing, predicted_by_all, rank
 from .grid import Predictor
+from .method import Candidate
 from .methods import METHODS
 from .model import MODEL
 from .options import DATA_OPTIONS, Source
@@ -29,7 +30,6 @@ from .prediction import evaluate_rows
 from .preparation import prepare
 from .prepared import PreparedData
 from .report import agreement, write_report
-from .run import close, opening
 
 VALIDATE_TITLE = "Compare the methods on withheld values"
 _TABLE = "validation.csv"
@@ -74,8 +74,7 @@ def run_validation(
     settings, log = Settings(VALIDATE_OPTIONS, options), RunLog()
     if destination.main is None and destination.path(MODEL).exists():
         destination = replace(destination, main=_TABLE)  # so that a fit's results stay
-    inputs = settings.inputs(data, domain)
-    with listening(log), staged_results(destination, inputs) as scratch:
+    with listening(log), staged_results(destination, settings.inputs(data, domain)) as scratch:
         with log.stage("prepare", 0.0, 0.05, "Reading"):
             prepared = prepare(data, domain, settings, gis)
             hold_out = _hold_out(prepared, settings[ValidateOptions].folds)
@@ -92,16 +91,13 @@ def run_validation(
         for line in opener, *_as_text(standings):
             log.front_end.note(line)
 
-        outputs = Outputs(scratch, destination, main=_TABLE)
+        outputs = Outputs(scratch, destination, log)
         ranking = [asdict(standing) for standing in standings]
         columns = [(name, [row[name] for row in ranking]) for name in ranking[0]]
         outputs.table(_TABLE, "The methods, ranked", columns)
         facts = {"shape": hold_out.shape, "folds": len(hold_out.folds), "withheld": scored}
-        summary = {
-            **opening("validate", prepared, settings),
-            "validation": facts,
-            "ranking": ranking,
-        }
+        outputs.describe_inputs("validate", prepared, settings)
+        outputs.summary |= {"validation": facts, "ranking": ranking}
 
         def findings() -> list[Section]:
             table = Table([_cells(standing) for standing in standings], _HEADER)
@@ -111,8 +107,8 @@ def run_validation(
             return [Section("The ranking", [opener, table, Bullets(_GLOSSARY), picture])]
 
         with log.stage("report", 0.97, 1.0, "Writing report"):
-            write_report(VALIDATE_TITLE, findings, summary, log, outputs)
-        return close(summary, log, outputs, prepared)
+            write_report(VALIDATE_TITLE, findings, outputs)
+        return outputs.close(prepared.clock)
 
 
 def _hold_out(prepared: PreparedData, folds: int | None) -> HoldOut:
@@ -135,7 +131,7 @@ def _forecasts(
     prepared: PreparedData, hold_out: HoldOut, settings: Settings
 ) -> dict[str, Forecast]:
     """Each candidate's columns at the withheld values, fold after fold."""
-    candidates: dict[str, Callable[[PreparedData], Predictor]] = {}
+    candidates: dict[str, Candidate] = {}
     asked_for: set[str] = set()  # the user gave options for these, so their refusal ends the run
     for method in METHODS.values():
         own = method.candidates(prepared, settings)
@@ -163,9 +159,7 @@ def _forecasts(
     return forecasts
 
 
-def _forecast(
-    fit: Callable[[PreparedData], Predictor], prepared: PreparedData, hold_out: HoldOut
-) -> Forecast:
+def _forecast(fit: Candidate, prepared: PreparedData, hold_out: HoldOut) -> Forecast:
     parts: list[dict[str, Floats]] = []
     count = len(hold_out.folds)
     for fold, hidden in enumerate(hold_out.folds):
@@ -178,8 +172,8 @@ def _forecast(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _baseline(rule: Rule, prepared: PreparedData) -> Baseline:
-    return Baseline.fit(rule, prepared.data)
+def _baseline(rule: Rule, prepared: PreparedData) -> Predictor:
+    return Baseline.fit(rule, prepared.data).evaluate
 
 
 def _count_scored(forecasts: Mapping[str, Forecast]) -> int:

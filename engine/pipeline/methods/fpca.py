@@ -16,14 +16,13 @@ from ...io.dates import label_times
 from ...io.reading import ReadOptions
 from ...io.report.figures import draw_scores, draw_scree
 from ...io.report.page import Block, Picture, Section, written
-from ...methods.fit import Fit
 from ...methods.fpca import FpcaFit, FunctionalPCA
 from ...methods.fpca.units import CALENDAR, Dates, Groups, Periods
 from ...observations import YEAR, Observations
 from ...options import Settings, option
 from ...places import Places
 from ..maps import Layer, RasterWriter
-from ..method import Method
+from ..method import Candidate, Method
 from ..options import MAX_CELLS, MAX_MAPS, PhysicsOptions
 from ..pictures import Pictures
 from ..prepared import PreparedData
@@ -84,8 +83,8 @@ class Fpca(Method[FpcaFit]):
     def band(self, fit: FpcaFit) -> None:
         return None
 
-    def write_extras(self, fit: FpcaFit, prepared: PreparedData, writer: RasterWriter) -> None:
-        names = [f"pc{k + 1}" for k in range(len(fit.explained))]
+    def write_extras(self, fit: FpcaFit, writer: RasterWriter) -> None:
+        prepared, names = writer.prepared, [f"pc{k + 1}" for k in range(len(fit.explained))]
         scores = [("unit", _unit_names(fit, prepared)), *zip(names, fit.scores.T)]
         writer.outputs.table("scores.csv", "Scores", [*scores, ("values", fit.counts)])
         phases = _phase_names(fit, prepared)
@@ -139,13 +138,11 @@ class Fpca(Method[FpcaFit]):
         ]
         return [Section(f"How the {kind}s differ", blocks)]
 
-    def candidates(
-        self, prepared: PreparedData, settings: Settings
-    ) -> Mapping[str, Callable[[PreparedData], Fit]]:
+    def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
         options = settings[FpcaOptions]
         if options == FpcaOptions() and not _has_years(prepared):
             return {}
-        return {"fpca": partial(_fit, options=options)}
+        return {"fpca": lambda rest: _fit(rest, options).evaluate}
 
 
 def _fit(prepared: PreparedData, options: FpcaOptions) -> FpcaFit:
@@ -201,7 +198,7 @@ def _write_units(fit: FpcaFit, writer: RasterWriter) -> None:
             "Ask for fewer with --step, or use predict."
         )
         return
-    dates = label_times(writer.times, writer.clock)
+    dates = label_times(writer.times, writer.prepared.clock)
     labels = [f"{name} {date}".strip() for name in fit.names for date in dates]
     fields = (np.tensordot([1, *scores], fit.fields, axes=1) for scores in fit.scores)
     maps = (partial(fit.map, field, t) for field in fields for t in writer.times)

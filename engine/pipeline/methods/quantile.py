@@ -19,7 +19,7 @@ from ...options import Settings, option
 from ...places import Places
 from ..grid import Predictor, evaluated
 from ..maps import Layer, RasterWriter
-from ..method import Method
+from ..method import Candidate, Method
 from ..options import PhysicsOptions
 from ..pictures import Pictures
 from ..prepared import PreparedData
@@ -111,11 +111,11 @@ class Quantile(Method[QuantileFit]):
     def fan(self, fit: QuantileFit) -> Mapping[str, str]:
         return {_percent(level): column_of(level) for level in fit.levels}
 
-    def write_extras(self, fit: QuantileFit, prepared: PreparedData, writer: RasterWriter) -> None:
+    def write_extras(self, fit: QuantileFit, writer: RasterWriter) -> None:
         if fit.threshold is None:
             return
         total, known = np.zeros((2, len(writer.target.pixels)))
-        for maps in evaluated(fit, writer.target.blocks, writer.times, [CHANCE]):
+        for maps in evaluated(fit.evaluate, writer.target.blocks, writer.times, [CHANCE]):
             total += np.nan_to_num(maps[CHANCE])
             known += np.isfinite(maps[CHANCE])
         title = f"Expected number of dates above {fit.threshold:g}"
@@ -160,25 +160,15 @@ class Quantile(Method[QuantileFit]):
         table = Table(rows, ("Level", "Withheld values under it", "Pinball loss"))
         return [Section("Do the levels hold?", [text, table])]
 
-    def candidates(
-        self, prepared: PreparedData, settings: Settings
-    ) -> Mapping[str, Callable[[PreparedData], Predictor]]:
-        return {"quantile (median)": partial(_Median.from_data, values=settings[ValueOptions])}
+    def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
+        return {"quantile (median)": partial(_median, values=settings[ValueOptions])}
 
 
-@dataclass(frozen=True)
-class _Median:
+def _median(prepared: PreparedData, values: ValueOptions) -> Predictor:
     """The median as an estimate, between the levels that hold 95% of the measurements."""
-
-    fit: QuantileFit
-
-    @classmethod
-    def from_data(cls, prepared: PreparedData, values: ValueOptions) -> _Median:
-        return cls(_fit(prepared, QuantileOptions(levels=(0.025, 0.5, 0.975)), values))
-
-    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
-        names = "obs_lower", "estimate", "obs_upper"
-        return dict(zip(names, self.fit.evaluate(places, t).values()))
+    fit = _fit(prepared, QuantileOptions(levels=(0.025, 0.5, 0.975)), values)
+    names = "obs_lower", "estimate", "obs_upper"
+    return lambda places, t: dict(zip(names, fit.evaluate(places, t).values()))
 
 
 def _fit(prepared: PreparedData, options: QuantileOptions, values: ValueOptions) -> QuantileFit:

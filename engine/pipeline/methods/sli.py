@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import partial
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays
 from ...geometry.mesh import Mesh
-from ...methods.fit import Fit
 from ...methods.sli import DISTANCES, KERNELS, METRICS, SLI, SLIFit
 from ...options import Settings, option
-from ..maps import Layer
-from ..method import Method
+from ..method import Candidate, Method
 from ..prepared import PreparedData
 
 
@@ -53,24 +50,11 @@ class Sli(Method[SLIFit]):
     own_options = (SliOptions,)
 
     def fit(self, prepared: PreparedData, settings: Settings) -> SLIFit:
-        return _fit(prepared, settings[SliOptions])
+        estimator = SLI(prepared.region.mesh, **asdict(settings[SliOptions]), year=prepared.year)
+        return estimator.fit(prepared.data, prepared.sites)
 
     def load(self, arrays: Arrays, mesh: Mesh) -> SLIFit:
         return SLIFit.from_arrays(arrays, mesh)
 
-    def layers(self, fit: SLIFit) -> Sequence[Layer]:
-        return Layer("estimate", "Estimate"), Layer("std_error", "Standard error", "uncertainty")
-
-    def withheld(self, fit: SLIFit) -> tuple[Floats, Floats] | None:
-        return fit.withheld
-
-    def candidates(
-        self, prepared: PreparedData, settings: Settings
-    ) -> Mapping[str, Callable[[PreparedData], Fit]]:
-        return {"sli": partial(_fit, options=SliOptions())}
-
-
-def _fit(prepared: PreparedData, options: SliOptions) -> SLIFit:
-    return SLI(prepared.region.mesh, **asdict(options), year=prepared.year).fit(
-        prepared.data, prepared.sites
-    )
+    def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
+        return {"sli": lambda rest: self.fit(rest, settings).evaluate}

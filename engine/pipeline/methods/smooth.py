@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays
 from ...errors import InputError
 from ...feedback import warn
 from ...fem.time import cyclic_basis, time_basis
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh
-from ...methods.fit import Fit
 from ...methods.smoothing import Smoother, SmoothFit
 from ...methods.windows.fit import WindowedFit
 from ...options import Settings, option
-from ...places import Places
 from ..grid import Predictor
-from ..maps import Layer, RasterWriter
-from ..method import Method
+from ..maps import RasterWriter
+from ..method import Candidate, Method
 from ..options import PhysicsOptions, SpanOptions, WindowOptions
 from ..prepared import PreparedData
 from ..windowing import AnyFit, check_memory, smoothed
@@ -110,39 +108,24 @@ class Smooth(Method[AnyFit]):
     def load(self, arrays: Arrays, mesh: Mesh) -> AnyFit:
         return (WindowedFit if "seams" in arrays else SmoothFit).from_arrays(arrays, mesh)
 
-    def layers(self, fit: AnyFit) -> Sequence[Layer]:
-        return Layer("estimate", "Estimate"), Layer("std_error", "Standard error", "uncertainty")
-
     def for_maps(self, fit: AnyFit) -> Predictor:
-        return _WithoutIntervals(fit)
+        return partial(fit.evaluate, columns=("estimate", "std_error"))
 
-    def withheld(self, fit: AnyFit) -> tuple[Floats, Floats] | None:
-        return fit.withheld
-
-    def write_extras(self, fit: AnyFit, prepared: PreparedData, writer: RasterWriter) -> None:
+    def write_extras(self, fit: AnyFit, writer: RasterWriter) -> None:
+        prepared = writer.prepared
         if prepared.regions is None or not isinstance(fit, SmoothFit):
             return
         if prepared.covariates.rasters:
             warn("means.csv leaves the covariate rasters out, as if each were at its mean.")
-        table = prepared.regions.table(fit, writer.times, writer.clock)
+        table = prepared.regions.table(fit, writer.times, prepared.clock)
         writer.outputs.table("means.csv", "Means over the regions", table)
 
-    def candidates(
-        self, prepared: PreparedData, settings: Settings
-    ) -> Mapping[str, Callable[[PreparedData], Fit]]:
-        fit = partial(_fit, values=settings[ValueOptions])
+    def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
+        values = settings[ValueOptions]
         return {
-            "smooth": partial(fit, options=SmoothOptions()),
-            "smooth (classic)": partial(fit, options=SmoothOptions(model="classic")),
+            "smooth": lambda rest: _fit(rest, SmoothOptions(), values).evaluate,
+            "smooth (classic)": lambda rest: _fit(rest, SmoothOptions("classic"), values).evaluate,
         }
-
-
-@dataclass(frozen=True)
-class _WithoutIntervals:
-    fit: AnyFit
-
-    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
-        return self.fit.evaluate(places, t, ("estimate", "std_error"))
 
 
 def _fit(

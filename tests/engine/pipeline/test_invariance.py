@@ -26,9 +26,9 @@ def estimates(tmp_path_factory):
     def fit(table):
         method = METHODS["smooth"]
         options = Settings(method.options, {"crs": "none", "date_format": "number", "nodes": 50})
-        study = prepare(write_csv(path, table), None, options, HeadlessGis())
-        rows = np.argsort(study.rows)
-        values = method.fit(study, options).evaluate(study.places(rows), study.data.t[rows])
+        prepared = prepare(write_csv(path, table), None, options, HeadlessGis())
+        rows = np.argsort(prepared.rows)
+        values = method.fit(prepared, options).evaluate(prepared.places(rows), prepared.data.t[rows])
         return np.array([values["estimate"], values["std_error"]])
 
     return fit

@@ -103,10 +103,10 @@ def test_directions_count_from_true_north(tmp_path):
     lon, lat = np.random.default_rng(0).uniform([17.5, 70], [17.8, 70.1], (30, 2)).T
     path = write_csv(tmp_path / "north.csv", {"lon": lon, "lat": lat, "value": lat})
     given = {"anisotropy": "60,4", "current_east": 0.3, "current_north": 0.4, "nodes": 50}
-    study = prepare(path, None, Settings(METHODS["smooth"].options, given), HeadlessGis())
-    equation = study.operator().on(study.region.mesh)
-    to_globe = pyproj.Transformer.from_crs(study.region.projection.crs.wkt, 4326, always_xy=True)
-    start = study.region.mesh.nodes[study.region.mesh.triangles[0]].mean(axis=0)
+    prepared = prepare(path, None, Settings(METHODS["smooth"].options, given), HeadlessGis())
+    equation = prepared.operator().on(prepared.region.mesh)
+    to_globe = pyproj.Transformer.from_crs(prepared.region.projection.crs.wkt, 4326, always_xy=True)
+    start = prepared.region.mesh.nodes[prepared.region.mesh.triangles[0]].mean(axis=0)
 
     def course(step):
         ends = *to_globe.transform(*start), *to_globe.transform(*(start + step))
