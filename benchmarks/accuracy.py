@@ -95,7 +95,11 @@ def _report(name: str, scores: list[list[float]]) -> None:
 def _split(case: Case, hidden: Mask) -> Case:
     prepared, data = case.prepared, case.prepared.data
     return Case(
-        case.name, prepared.subset(~hidden), prepared.places(hidden), data.t[hidden], data.value[hidden]
+        case.name,
+        prepared.subset(~hidden),
+        prepared.places(hidden),
+        data.t[hidden],
+        data.value[hidden],
     )
 
 

@@ -13,7 +13,7 @@ from ..engine.geometry.crs import Crs
 from ..engine.options import Settings
 from ..engine.pipeline.filtering import OUTSIDE
 from ..engine.pipeline.preparation import prepare
-from ..plugin.algorithms.prepared import StudyAlgorithm
+from ..plugin.algorithms.study import StudyAlgorithm
 from ..plugin.parameters import Arguments, read
 from ..plugin.resources import tr
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -209,7 +208,9 @@ def _on_triangles(options: PhysicsOptions, region: Region, gis: Gis, name: str) 
     try:
         values = sample_raster(given, centres[:, 0], centres[:, 1], region.projection.crs, gis)
     except InputError as error:
-        raise InputError(f"{flag(name)} must be a number, such as 0.5, or a raster: {error}") from error
+        raise InputError(
+            f"{flag(name)} must be a number, such as 0.5, or a raster: {error}"
+        ) from error
     lacking = ~np.isfinite(values)
     share = areas[lacking].sum() / areas.sum()
     gap = f"{Path(given).name} ({flag(name)}) does not cover {share:.1%} of the domain."

@@ -174,7 +174,8 @@ def draw_scores(times: Floats, scores: Floats, clock: TimeKind) -> bytes:
         axes = _axes(figure, 0.7, bottom, _WIDTH - 0.9, 1.0, f"Score of component {k + 1}")
         axes.axhline(0, color=_INK, linewidth=0.5)
         axes.vlines(_on_axis(times, clock), 0, series, color=_BLUE, linewidth=thickness)
-        axes.locator_params(axis="x", integer=True)
+        if clock != "date":
+            axes.locator_params(axis="x", integer=True)
         _time_axis(axes, clock)
         axes.margins(x=0.02)
     return _png(figure)

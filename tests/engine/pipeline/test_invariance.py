@@ -28,7 +28,9 @@ def estimates(tmp_path_factory):
         options = Settings(method.options, {"crs": "none", "date_format": "number", "nodes": 50})
         prepared = prepare(write_csv(path, table), None, options, HeadlessGis())
         rows = np.argsort(prepared.rows)
-        values = method.fit(prepared, options).evaluate(prepared.places(rows), prepared.data.t[rows])
+        values = method.fit(prepared, options).evaluate(
+            prepared.places(rows), prepared.data.t[rows]
+        )
         return np.array([values["estimate"], values["std_error"]])
 
     return fit
