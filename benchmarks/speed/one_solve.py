@@ -16,9 +16,9 @@ from shorefield.engine.fem import elements, models
 from shorefield.engine.fem.time import time_basis
 from shorefield.engine.field.problem import Problem
 from shorefield.engine.io.headless_gis import HeadlessGis
+from shorefield.engine.options import Settings
 from shorefield.engine.pipeline.options import DATA_OPTIONS
 from shorefield.engine.pipeline.preparation import prepare
-from shorefield.engine.options import Settings
 from shorefield.engine.solve.design import row_products
 
 NODES, KNOTS = 470, 80
@@ -41,13 +41,13 @@ def by_lu(problem: Problem, values: Floats, space: float, time: float) -> Floats
 
 def main(solver: str, out: str) -> None:
     case, settings = SHARED / "cases" / "victoria_clouds", Settings(DATA_OPTIONS, {"nodes": NODES})
-    study = prepare(case / "train.tif", case / "domain.geojson", settings, HeadlessGis())
-    data = study.data
+    prepared = prepare(case / "train.tif", case / "domain.geojson", settings, HeadlessGis())
+    data = prepared.data
     values = data.value - data.value.mean()
 
     def posed() -> tuple[Problem, Floats]:
-        model = models.classic(study.region.mesh, time_basis(data.layout, KNOTS), Operator())
-        return Problem(model, data, study.sites), model.start(data.weights)
+        model = models.classic(prepared.region.mesh, time_basis(data.layout, KNOTS), Operator())
+        return Problem(model, data, prepared.sites), model.start(data.weights)
 
     if solver == "lu":
         problem, theta = posed()
