@@ -123,7 +123,7 @@ class SavedModel:
             prepared.columns,
             prepared.source.units,
             timezone,
-            prepared.units.heading if prepared.units else None,
+            prepared.unit_column.heading if prepared.unit_column else None,
         )
 
     @property

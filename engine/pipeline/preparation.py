@@ -71,7 +71,7 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Prepa
             prepared = _from_polygons(source, outline, settings, builder)
         else:
             prepared = _from_points(source, outline, settings, builder)
-    prepared = replace(prepared, units=units and units.subset(prepared.rows))
+    prepared = replace(prepared, unit_column=units and units.subset(prepared.rows))
     prepared = _with_physics(prepared, settings, builder)
     warn_of_extremes(prepared.data, prepared.clock)
     facts = prepared.describe()

@@ -91,7 +91,7 @@ class PreparedData:
     covariates: Covariates
     dropped: Mapping[str, int]  # values left out, by cause
     gis: Gis
-    units: UnitColumn | None = None  # of each observation
+    unit_column: UnitColumn | None = None  # of each observation
     pixels: Ints | None = None  # of each site, in `Frames`
     stream: ChunkedObservations | None = None  # all values, if `data` has only a few dates
     cache_dir: Path | None = None  # a folder for work that outlasts an interrupted run
@@ -131,8 +131,8 @@ class PreparedData:
         return self.pde.operator(self.data, self.sites, evolving) if self.pde else None
 
     def subset(self, rows: Mask | Ints) -> PreparedData:
-        units = self.units and self.units.subset(rows)
-        return replace(self, data=self.data.subset(rows), rows=self.rows[rows], units=units)
+        units = self.unit_column and self.unit_column.subset(rows)
+        return replace(self, data=self.data.subset(rows), rows=self.rows[rows], unit_column=units)
 
     def places(self, rows: Mask | Ints | slice) -> Places:
         """Where some observations lie, with their covariates and stations."""
@@ -143,7 +143,7 @@ class PreparedData:
             self.sites.subset(data.layout.site[rows]),
             data.covariates[rows] if self.covariates.members else None,
             None if data.station is None else data.station[rows],
-            unit=None if self.units is None else self.units.names[rows],
+            unit=None if self.unit_column is None else self.unit_column.names[rows],
         )
 
     def source_coordinates(self) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from ..errors import Cancelled
 from ..feedback import raise_if_cancelled, warn
 from ..io.gis import Gis
 from ..io.report.figures import SeriesPanel, draw_agreement, draw_series
-from ..io.report.page import Block, Bullets, Picture, Section, Table, render, written
+from ..io.report.page import Block, Bullets, Picture, ReportTable, Section, render, written
 from ..options import flag
 from ..selection.scores import rmse
 from .model import SavedModel
@@ -42,7 +42,7 @@ def write_report(title: str, findings: Callable[[], Sequence[Section]], outputs:
             *sections,
             Section("What was decided", [Bullets(log.notes)]),
             Section("Settings", _settings(summary)),
-            Section("Files", [Table([(f.path.name, f.title) for f in outputs.files])]),
+            Section("Files", [ReportTable([(f.path.name, f.title) for f in outputs.files])]),
         ],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
@@ -100,7 +100,7 @@ def _series(model: SavedModel, places: Mapping[str, Floats], gis: Gis) -> Pictur
     return Picture(draw_series(panels, model.clock), caption)
 
 
-def _data_table(data: Mapping[str, Any]) -> Table:
+def _data_table(data: Mapping[str, Any]) -> ReportTable:
     span = f"{written(data['minimum'])} to {written(data['maximum'])} {data['units']}".strip()
     rows = [("Values", f"{data['values']:,} at {data['sites']:,} places, from {span}")]
     if data["dates"] > 1:
@@ -109,7 +109,7 @@ def _data_table(data: Mapping[str, Any]) -> Table:
             ("Missing", f"{data['share_missing']:.0%} of all pairs of these places and dates"),
         ]
     rows += [("Left out", f"{count:,}: {cause}") for cause, count in data["dropped"].items()]
-    return Table([*rows, ("Mesh", f"{data['nodes']:,} nodes, in {data['projection']}")])
+    return ReportTable([*rows, ("Mesh", f"{data['nodes']:,} nodes, in {data['projection']}")])
 
 
 def _trust(model: SavedModel, summary: Mapping[str, Any]) -> list[Block]:
@@ -138,7 +138,7 @@ def _coefficients(coefficients: Sequence[Mapping[str, Any]]) -> list[Block]:
     return [
         "The effect is how much the value (or its transform, if one was chosen) rises when the "
         "covariate rises by one. If its 95% interval includes zero, the data show no clear effect.",
-        Table([list(row.values()) for row in coefficients], header),
+        ReportTable([list(row.values()) for row in coefficients], header),
     ]
 
 
@@ -147,7 +147,7 @@ def _settings(summary: Mapping[str, Any]) -> list[Block]:
     used = _listing(summary.get("settings", {}))
     return [
         "These options were given." if given else "No option was given.",
-        *([Table(given)] if given else []),
+        *([ReportTable(given)] if given else []),
         *(["The fit used these settings.", *used] if used else []),
     ]
 
@@ -157,7 +157,7 @@ def _as_typed(value: Any) -> str:
 
 
 def _listing(items: Mapping[str, Any]) -> list[Block]:
-    return [Table([(_in_words(key), value) for key, value in items.items()])] if items else []
+    return [ReportTable([(_in_words(key), value) for key, value in items.items()])] if items else []
 
 
 def _in_words(key: str) -> str:

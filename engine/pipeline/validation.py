@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..feedback import QuietFeedback, RunLog, listening, progress_range, warn
 from ..io.gis import Gis
-from ..io.report.page import Bullets, Section, Table, written
+from ..io.report.page import Bullets, ReportTable, Section, written
 from ..io.writing.staging import Destination, staged_results
 from ..options import Settings, option
 from ..selection.baselines import RULES, Baseline, Rule
@@ -100,7 +100,7 @@ def run_validation(
         outputs.summary |= {"validation": facts, "ranking": ranking}
 
         def findings() -> list[Section]:
-            table = Table([_cells(standing) for standing in standings], _HEADER)
+            table = ReportTable([_cells(standing) for standing in standings], _HEADER)
             picture = agreement(
                 value, {s.method: forecasts[s.method]["estimate"] for s in standings}
             )

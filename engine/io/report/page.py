@@ -16,7 +16,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     rows: Sequence[Sequence[Any]]
     header: Sequence[str] = ()  # without one, the first cell of each row heads it
 
@@ -27,7 +27,7 @@ class Bullets:
     alert: bool = False
 
 
-Block = Union[str, Picture, Table, Bullets]  # a text is a paragraph
+Block = Union[str, Picture, ReportTable, Bullets]  # a text is a paragraph
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _html(block: Block) -> str:
         caption = escape(block.caption)
         image = f'<img alt="{caption}" src="{source}">'
         return f"<figure>{image}<figcaption>{caption}</figcaption></figure>\n"
-    if isinstance(block, Table):
+    if isinstance(block, ReportTable):
         first = "td" if block.header else "th"
         rows = [_cells("th", block.header)] if block.header else []
         rows += [_cells(first, row[:1]) + _cells("td", row[1:]) for row in block.rows]

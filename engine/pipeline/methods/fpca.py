@@ -151,8 +151,8 @@ def _fit(prepared: PreparedData, options: FpcaOptions) -> FpcaFit:
     if not unit or unit.isspace():
         unit = "year" if options.first_month != 1 or _has_years(prepared) else "date"
         note(f"Each {unit} is a unit. --unit chooses another.")
-    unit = unit.lower() if prepared.units is None else prepared.units.names
-    if prepared.units is None and unit in CALENDAR and prepared.clock != "date":
+    unit = unit.lower() if prepared.unit_column is None else prepared.unit_column.names
+    if prepared.unit_column is None and unit in CALENDAR and prepared.clock != "date":
         raise InputError(f"The data have no dates, so they have no {unit}s. Give --unit date.")
     if prepared.covariates.members:  # `validate` has them for the other methods
         data = Observations.on_layout(data.layout, data.value, None, data.weights)

@@ -12,7 +12,7 @@ from ...arrays import Arrays, Floats
 from ...fem.time import time_basis
 from ...geometry.mesh import Mesh
 from ...io.dates import label_times
-from ...io.report.page import Picture, Section, Table
+from ...io.report.page import Picture, ReportTable, Section
 from ...methods.quantile import CHANCE, QuantileFit, QuantileRegression, column_of
 from ...methods.quantile.regression import checked_levels
 from ...options import Settings, option
@@ -157,7 +157,7 @@ class Quantile(Method[QuantileFit]):
         rows = [
             (_percent(c["level"]), f"{c['share_below']:.1%}", c["pinball_loss"]) for c in checks
         ]
-        table = Table(rows, ("Level", "Withheld values under it", "Pinball loss"))
+        table = ReportTable(rows, ("Level", "Withheld values under it", "Pinball loss"))
         return [Section("Do the levels hold?", [text, table])]
 
     def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
