@@ -4,8 +4,6 @@ import ast
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).resolve().parents[1]
 
 # Each may import only from itself and from those before it.
@@ -49,7 +47,6 @@ def layer(module):
     return rank
 
 
-@pytest.mark.xfail(reason="smoothing.steps and smoothing.smoother import each other")
 def test_no_modules_import_one_another_in_a_ring():
     imports = graph()
     assert "engine.pipeline.run" in imports["engine.api"] | imports["engine.cli.commands"]

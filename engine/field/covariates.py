@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Floats
+from ..arrays import Arrays, Floats
 from ..errors import InputError
 from ..parallel import in_threads
 from ..selection.scores import Z95
 from ..solve.system import Solver
-from .site_effects import BackgroundModel
+from .fitted import EFFECTS, loaded, saved, total
+from .parts import Effect, Query
+from .site_effects import SiteEffects
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,41 @@ class Regression:
     covariance: Floats
     edf: float  # what the covariates add to the field's degrees of freedom
     squares: float  # the weighted sum of squared residuals
+
+
+@dataclass(frozen=True, eq=False)
+class CovariateEffects:
+    """(x − x̄)ᵀβ. An error in β moves the other effects too, by their fits to each covariate."""
+
+    beta: Floats
+    covariance: Floats
+    centre: Floats
+    smoothed: tuple[tuple[Effect, ...], ...] = ()  # without them, the error of β counts in full
+
+    def centred(self, covariates: Floats | None) -> Floats:
+        """None stands for covariates of zero."""
+        return np.asarray((0.0 if covariates is None else covariates) - self.centre)
+
+    def variance(self, centred: Floats, query: Query) -> Floats:
+        if any(self.smoothed):
+            centred = centred - np.stack([total(each, query) for each in self.smoothed], axis=-1)
+        return np.asarray(np.sum(centred @ self.covariance * centred, axis=-1))
+
+    def to_arrays(self) -> dict[str, Any]:
+        arrays = {
+            "beta": self.beta,
+            "beta_covariance": self.covariance,
+            "covariate_centre": self.centre,
+        }
+        for k, effects in enumerate(self.smoothed):
+            arrays.update(saved(effects, f"covariate{k}."))
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> CovariateEffects:
+        beta = arrays["beta"]
+        smoothed = tuple(loaded(EFFECTS, arrays, f"covariate{k}.") for k in range(len(beta)))
+        return cls(beta, arrays["beta_covariance"], arrays["covariate_centre"], smoothed)
 
 
 def check_covariates(covariates: Floats, names: Sequence[str] = ()) -> None:
@@ -55,7 +92,7 @@ def regress(
     covariates: Floats,
     edf: float,
     tolerance: float,
-    background: BackgroundModel | None = None,
+    site_effects: SiteEffects | None = None,
     wald: bool = False,
 ) -> Regression:
     """Generalised least squares: what the field leaves of the values, on what it leaves of each
@@ -67,10 +104,10 @@ def regress(
     system, weights = solver.system, solver.system.weights
     columns = np.column_stack([covariates, values])
     between: Floats = np.zeros((columns.shape[1],) * 2)
-    if background is not None:
-        found = [background.offsets(column, weights) for column in columns.T]
+    if site_effects is not None:
+        found = [site_effects.offsets(column, weights) for column in columns.T]
         offsets = np.column_stack([offset for offset, _ in found])
-        between = _between_sites(background, offsets, found[0][1])
+        between = _between_sites(site_effects, offsets, found[0][1])
         columns = columns - offsets[system.design.site]
         edf += np.count_nonzero(found[0][1]) * (1 - edf / len(values))
 
@@ -107,11 +144,13 @@ def coefficient_table(beta: Floats, covariance: Floats) -> list[dict[str, Any]]:
     ]
 
 
-def _between_sites(background: BackgroundModel, offsets: Floats, trust: Floats) -> Floats:
-    maps = background.maps
-    [(smoothing, variance)] = maps.choose(trust, [offsets[:, -1:]], offsets[:, :-1])
-    left = offsets - maps.space @ maps.solver(trust, smoothing)(offsets)
-    return np.asarray((trust * offsets.T) @ left / max(variance, 1e-14 * offsets.var() + 1e-100))
+def _between_sites(site_effects: SiteEffects, offsets: Floats, reliability: Floats) -> Floats:
+    maps = site_effects.matern
+    [(smoothing, variance)] = maps.choose(reliability, [offsets[:, -1:]], offsets[:, :-1])
+    left = offsets - maps.space @ maps.solver(reliability, smoothing)(offsets)
+    return np.asarray(
+        (reliability * offsets.T) @ left / max(variance, 1e-14 * offsets.var() + 1e-100)
+    )
 
 
 def _check_identified(information: Floats, covariates: Floats, weights: Floats) -> None:

@@ -11,20 +11,22 @@ from ..arrays import Floats, Sparse
 from ..feedback import raise_if_cancelled
 from ..fem import elements
 from ..geometry.mesh import Mesh
+from ..selection.thresholds import MATERN_DECAY
 from ..solve.modes import positive_factor
 from ..solve.penalty import signs
 
 _SMOOTHINGS = 10 ** np.arange(-2, 2.1, 1 / 3)
-_DECAY = 20.0  # κ² times the area: correlation fades over about half of the domain
 
 
-class SiteMaps:
+class MaternSmoother:
     """Matérn fields, penalised by ‖(κ² − Δ)f‖², for numbers whose mean is zero."""
 
     def __init__(self, mesh: Mesh, space: Sparse, diffusion: Floats) -> None:
         self.space = space  # (S, N) values of the basis at the sites
         area = elements.lumped_mass(mesh) / mesh.spacing**2
-        operator = elements.stiffness(mesh, diffusion) + sparse.diags(_DECAY / len(area) * area)
+        operator = elements.stiffness(mesh, diffusion) + sparse.diags(
+            MATERN_DECAY / len(area) * area
+        )
         self._root = (sparse.diags(area**-0.5) @ operator).tocsr()
         self._penalty = self._root.T @ self._root
 

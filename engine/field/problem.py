@@ -5,6 +5,7 @@ from __future__ import annotations
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from ..areal import ArealObservations
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..feedback import warn
-from ..fem.models import FieldModel
+from ..fem.models import SPACE, TIME, FieldModel
 from ..geometry.mesh import Mesh, MeshLocation
 from ..observations import Observations
-from ..selection.holdout import LARGEST_NETWORK, SHARE, HoldOut, gap_shaped
+from ..selection.holdout import HoldOut, gap_shaped
+from ..selection.thresholds import LARGEST_NETWORK, WITHHELD
 from ..solve.design import Design, design_of
 from ..solve.modes import Eigenbasis
 from ..solve.reduction import GalerkinProjection
@@ -32,6 +34,10 @@ class Problem:
     model: FieldModel
     data: Observations  # all present, and all on the mesh
     sites: MeshLocation  # of `data.layout.sites`
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.ascontiguousarray(self.data.weights)
 
     @cached_property
     def design(self) -> Design:
@@ -69,6 +75,12 @@ class Problem:
             return System(self.design, weights, self.model.terms, self.modes, coarse)
         return self._reduction.system(weights, coarse)
 
+    def on_nodes(self, coefficients: Floats) -> Floats:
+        """Those of a `quick_system` as (N, M) coefficients on the mesh."""
+        if len(coefficients) == self.design.shape[0]:
+            return coefficients
+        return self.modes.smoothest(len(coefficients)) @ coefficients
+
     @property
     def is_reducible(self) -> bool:
         """Whether the sites are so few that `quick_system` is a smaller one."""
@@ -84,7 +96,7 @@ class Problem:
     def with_model(self, model: FieldModel) -> Problem:
         """For a model that differs only in time, and so has the same modes."""
         problem = Problem(model, self.data, self.sites)
-        problem.__dict__["modes"] = self.modes
+        problem.__dict__.update(modes=self.modes, weights=self.weights)
         return problem
 
     def with_values(self, values: Floats) -> Problem:
@@ -108,7 +120,7 @@ class Problem:
         `pooled` fold tries as many dates as two, for half the solves.
         """
         layout, size = self.data.layout, len(self.data) + np.prod(self.design.shape)
-        folds, share = 6 if size < 2e4 else 4 if size < 8e4 else 2, SHARE
+        folds, share = 6 if size < 2e4 else 4 if size < 8e4 else 2, WITHHELD
         sites, dates = layout.shape
         long = len(self.data) >= _MANY_VALUES and dates >= _MANY_DATES and sites > LARGEST_NETWORK
         if pooled and long:
@@ -117,6 +129,15 @@ class Problem:
         node = self.model.mesh.triangles[self.sites.triangle, 0][layout.site]
         masks = (mask & self.informed(~mask)[node] for mask in drawn.folds)
         return HoldOut(drawn.shape, tuple(mask for mask in masks if mask.any()))
+
+
+def lambdas_by_name(model: FieldModel, lambdas: Floats) -> dict[str, Any]:
+    """The weights in the units of the data. `lambdas` has a last axis for the terms."""
+    names = {SPACE: "space", TIME: "time"}
+    return {
+        "lambda_" + names.get(term.name, term.name.replace(" ", "_")): weight.tolist()
+        for term, weight in zip(model.terms, lambdas.T)
+    }
 
 
 def on_mesh(

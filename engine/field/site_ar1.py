@@ -1,35 +1,63 @@
 """How a station strays from its neighbours for weeks on end, as with a fouled sensor or roadworks.
 
-Left to the field, such spells would dent the map around each station.
+Left to the mesh field, such spells would dent the map around each station.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Arrays, Floats, Ints
 from ..fem.time import nearest_knots
+from ..geometry.mesh import MeshLocation
 from ..observations import Layout
+from ..selection.thresholds import (
+    AR1_MEMORY,
+    CLEAR_GAIN,
+    LARGEST_NETWORK,
+    NEGLIGIBLE,
+    SHORTEST_SERIES,
+)
 from ..solve.system import conjugate_gradients
+from .parts import Effect, Part, PartialFit, Query, Variance
+from .problem import Problem
+from .site_effects import NewSiteVariance, SiteEffects
 
-MEMORY = 40.0  # in steps: a drift fades by the factor e in this time
 _STIFFNESSES = 4.0 ** np.arange(-1, 6)
 _RIGID = 1e9
-_WORTHWHILE = 0.98  # of the squared error without a drift
 _TOLERANCE = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Drift:
+class SiteSeries(Effect):
+    """A series for each site, which is zero elsewhere."""
+
     times: Floats  # (M,)
     values: Floats  # (S, M), linear between the times
+    kind = "site_ar1"
 
-    def at(self, site: Ints, t: Floats) -> Floats:
-        """Zero where the `site` is -1. `t` is (n,) or (D, 1)."""
+    def at(self, query: Query) -> Floats:
+        return self._at(query.site, query.t)
+
+    def columns(self, layout: Layout, sites: MeshLocation) -> Floats:
+        return self._at(layout.site, layout.times[layout.date])[:, None]
+
+    def shrunk(self, shrinkage: Floats) -> SiteSeries:
+        return replace(self, values=shrinkage[0] * self.values)
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {"times": self.times, "values": self.values}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> SiteSeries:
+        return cls(arrays["times"], arrays["values"])
+
+    def _at(self, site: Ints, t: Floats) -> Floats:
         position = np.interp(t, self.times, np.arange(len(self.times)))
         earlier = np.minimum(position.astype(np.intp), len(self.times) - 2)
         before, after = self.values[site, earlier], self.values[site, earlier + 1]
@@ -37,40 +65,113 @@ class Drift:
 
 
 @dataclass(frozen=True, eq=False)
-class DriftModel:
-    """A value is its site's autoregressive drift, plus a noisy map that is new at every knot."""
+class SiteAR1Variance(Variance):
+    series: SiteSeries
+    kind = "site_ar1_variance"
+
+    def at(self, query: Query) -> tuple[Floats, float]:
+        return self.series.at(query), 0.0
+
+    def to_arrays(self) -> dict[str, Any]:
+        return self.series.to_arrays()
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> SiteAR1Variance:
+        return cls(SiteSeries.from_arrays(arrays))
+
+
+class NewSiteAR1Variance(NewSiteVariance):
+    kind = "new_site_ar1_variance"
+
+
+class SiteAR1(Part[SiteSeries]):
+    process: AR1Process  # set by `tune`
+
+    def __init__(self, problem: Problem, site_effects: SiteEffects) -> None:
+        self._layout, self._knots = problem.data.layout, problem.model.time.knots
+        self._weights, self._site_effects = problem.weights, site_effects
+
+    def tune(self, trials: Sequence[PartialFit]) -> bool:
+        """The stiffness that best predicts the withheld values at stations that have others."""
+        layout, knots, site = self._layout, self._knots, self._layout.site
+        if len(layout.sites) > LARGEST_NETWORK or len(knots) < SHORTEST_SERIES:
+            return False
+        measured = [np.bincount(site, trial.weights)[site] > 0 for trial in trials]
+        # Only stations that are withheld whole can show that this part robs the maps.
+        if min(each.mean() for each in measured) >= 0.99:
+            return False
+        cells = [_Cells.from_values(layout, knots, t.residuals, t.weights) for t in trials]
+        knot = nearest_knots(knots, layout.times)[layout.date]
+
+        def squares(process: AR1Process) -> float:
+            total = 0.0
+            for trial, known, table in zip(trials, measured, cells):
+                rows = trial.withheld & known
+                errors = trial.residuals[rows] - process.solved(table)[1][site[rows], knot[rows]]
+                total += float(self._weights[rows] @ errors**2)
+            return total
+
+        # The site effects' smoothing also had to hold off the offsets and these series.
+        precision = self._site_effects.matern.precision(self._site_effects.smoothings[0] / 2)
+        rigid = AR1Process(precision, float(np.median(np.diff(knots))))
+        tried = [replace(rigid, stiffness=stiffness) for stiffness in _STIFFNESSES]
+        errors = [squares(process) for process in tried]
+        self.process = tried[int(np.argmin(errors))].with_noise_of(cells[0])
+        return min(errors) < (1 - CLEAR_GAIN) * squares(rigid)
+
+    def fit(self, so_far: PartialFit) -> SiteSeries:
+        return self.process.fit(self._layout, self._knots, so_far.residuals, so_far.weights)
+
+    def variances(self, effect: SiteSeries, weights: Floats) -> list[Variance]:
+        reliable = self._site_effects.reliability(weights)
+        local = float(np.average(np.mean(effect.values**2, axis=1), weights=reliable))
+        # The mean of all series cannot be told from the level, and so is in the maps.
+        of_maps = self._site_effects.map_variance(weights) + 1 / reliable.sum()
+        at_sites = self.process.variance(self._layout, self._knots, weights)
+        return [
+            NewSiteAR1Variance(local * of_maps, local),
+            SiteAR1Variance(at_sites.shrunk(self.shrinkage**2)),
+        ]
+
+    def edf(self, effect: SiteSeries) -> float:
+        layout, knots = self._layout, self._knots
+        cells = layout.site * len(knots) + nearest_knots(knots, layout.times)[layout.date]
+        return float(self.shrinkage[0] * self.process.leverage * len(np.unique(cells)))
+
+    def describe(self, effect: SiteSeries) -> list[str]:
+        said = (
+            f"Stations stray from their neighbours for a while: {self.shrinkage[0]:.0%} of "
+            "that drift is kept out of the maps, and used at the stations themselves."
+        )
+        return [said] if self.shrinkage[0] >= NEGLIGIBLE else []
+
+
+@dataclass(frozen=True, eq=False)
+class AR1Process:
+    """A value is its site's autoregressive series, plus a noisy map that is new at every knot."""
 
     precision: Floats  # (S, S) of that map at the sites. It ignores their common level
     step: float  # the usual time between two knots
-    stiffness: float = _RIGID  # the noise's variance over that of one step of the drift
+    stiffness: float = _RIGID  # the noise's variance over that of one step of the series
     noise: float = 1.0  # the variance that the `precision` is relative to
 
     @property
     def leverage(self) -> float:
-        """About how much of a cell's value goes into the drift at its own knot."""
+        """About how much of a cell's value goes into the series at its own knot."""
         return float((1 + 4 * self.stiffness) ** -0.5)
 
-    def tuned(self, trials: Sequence[DriftTrial]) -> DriftModel | None:
-        """With the stiffness that best predicts the withheld values; None if no drift helps."""
-        models = [replace(self, stiffness=stiffness) for stiffness in _STIFFNESSES]
-        errors = [model.error(trials) for model in models]
-        if not min(errors) < _WORTHWHILE * self.error(trials):
-            return None
-        best, cells = models[int(np.argmin(errors))], trials[0].cells
-        drift, filled = best._solved(cells)
-        seen, pull = cells.weights > 0, self.precision @ (filled - drift)
+    def with_noise_of(self, cells: _Cells) -> AR1Process:
+        series, filled = self.solved(cells)
+        seen, whitened = cells.weights > 0, self.precision @ (filled - series)
         freedom = max(int(seen.sum() - seen.any(axis=0).sum()), 1)
-        return replace(best, noise=abs(float(cells.departures[seen] @ pull[seen])) / freedom)
+        return replace(self, noise=abs(float(cells.departures[seen] @ whitened[seen])) / freedom)
 
-    def error(self, trials: Sequence[DriftTrial]) -> float:
-        return sum(trial.squares(self._solved(trial.cells)[1]) for trial in trials)
+    def fit(self, layout: Layout, knots: Floats, values: Floats, weights: Floats) -> SiteSeries:
+        return SiteSeries(knots, self.solved(_Cells.from_values(layout, knots, values, weights))[0])
 
-    def fit(self, layout: Layout, knots: Floats, values: Floats, weights: Floats) -> Drift:
-        return Drift(knots, self._solved(_Cells.of(layout, knots, values, weights))[0])
-
-    def variance(self, layout: Layout, knots: Floats, weights: Floats) -> Drift:
-        """Of the drifts, each as if its neighbours' were known. It swells in an outage."""
-        cells = _Cells.of(layout, knots, 0 * weights, weights)
+    def variance(self, layout: Layout, knots: Floats, weights: Floats) -> SiteSeries:
+        """Of the series, each as if its neighbours' were known. It swells in an outage."""
+        cells = _Cells.from_values(layout, knots, 0 * weights, weights)
         diagonal, beside = self._prior(knots)
         diagonal = diagonal + np.diag(self.precision)[:, None] * cells.weights
         # A tridiagonal inverse's diagonal follows from the pivots from both ends.
@@ -78,19 +179,19 @@ class DriftModel:
             _factor(diagonal[:, ::way], beside[::way])[1].reshape(diagonal.shape)[:, ::way] ** 2
             for way in (1, -1)
         )
-        return Drift(knots, self.noise / (forward + backward - diagonal))
+        return SiteSeries(knots, self.noise / (forward + backward - diagonal))
 
     def _prior(self, knots: Floats) -> tuple[Floats, Floats]:
-        """The bands of the precision of one drift, an Ornstein–Uhlenbeck process."""
-        scale = self.stiffness * np.diag(self.precision).mean() * 2 / MEMORY
-        kept = np.exp(-np.diff(knots) / self.step / MEMORY)
+        """The bands of the precision of one series, an Ornstein–Uhlenbeck process."""
+        scale = self.stiffness * np.diag(self.precision).mean() * 2 / AR1_MEMORY
+        kept = np.exp(-np.diff(knots) / self.step / AR1_MEMORY)
         of_change = scale / (1 - kept**2)
         return np.r_[scale, of_change] + np.r_[kept**2 * of_change, 0], -kept * of_change
 
-    def _solved(self, cells: _Cells) -> tuple[Floats, Floats]:
-        """The (S, M) drifts, and the cells with their gaps filled.
+    def solved(self, cells: _Cells) -> tuple[Floats, Floats]:
+        """The (S, M) series, and the cells with their gaps filled.
 
-        The fillings are unknowns beside the drifts, so one precision matrix serves all knots.
+        The fillings are unknowns beside the series, so one precision matrix serves all knots.
         A cell of little weight is partly a gap: its filling is held back by that weight.
         """
         own, weights = np.diag(self.precision)[:, None], cells.weights
@@ -98,45 +199,30 @@ class DriftModel:
         diagonal, beside = self._prior(cells.knots)
 
         def spread(misfit: Floats) -> Floats:
-            pull = self.precision @ misfit
-            return np.stack([seen * pull, missing * pull])
+            whitened = self.precision @ misfit
+            return np.stack([seen * whitened, missing * whitened])
 
         def apply(unknowns: Floats) -> Floats:
-            drift, filling = unknowns
-            product = spread(seen * drift + missing * filling)
-            product[0] += diagonal * drift
-            product[0, :, 1:] += beside * drift[:, :-1]
-            product[0, :, :-1] += beside * drift[:, 1:]
+            series, filling = unknowns
+            product = spread(seen * series + missing * filling)
+            product[0] += diagonal * series
+            product[0, :, 1:] += beside * series[:, :-1]
+            product[0, :, :-1] += beside * series[:, 1:]
             product[1] += weights * filling
             return product
 
         factor, of_filling = _factor(own * seen + diagonal, beside), own * (1 - weights) + weights
 
         def precondition(residual: Floats) -> Floats:
-            drift = cho_solve_banded((factor, False), residual[0].ravel(), check_finite=False)
-            return np.stack([drift.reshape(seen.shape), residual[1] / of_filling])
+            series = cho_solve_banded((factor, False), residual[0].ravel(), check_finite=False)
+            return np.stack([series.reshape(seen.shape), residual[1] / of_filling])
 
         right = spread(seen * cells.departures)
-        drift, filling = conjugate_gradients(
+        series, filling = conjugate_gradients(
             apply, precondition, right, None, _TOLERANCE
         ).coefficients
-        misfit = seen * (cells.departures - drift) - missing * filling
-        return drift, cells.level + drift + misfit
-
-
-class DriftTrial:
-    """Values with some withheld. Those at sites that have others left are scored."""
-
-    def __init__(
-        self, layout: Layout, knots: Floats, values: Floats, weights: Floats, withheld: Mask
-    ) -> None:
-        self.cells = _Cells.of(layout, knots, values, weights * ~withheld)
-        rows = withheld & (self.cells.weights.sum(axis=1) > 0)[layout.site]
-        self._at = layout.site[rows], nearest_knots(knots, layout.times)[layout.date[rows]]
-        self._values, self._weights = values[rows], weights[rows]
-
-    def squares(self, filled: Floats) -> float:
-        return float(self._weights @ (self._values - filled[self._at]) ** 2)
+        misfit = seen * (cells.departures - series) - missing * filling
+        return series, cells.level + series + misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +235,7 @@ class _Cells:
     weights: Floats  # (S, M) from 0 in a gap to 1 for a value of usual weight
 
     @classmethod
-    def of(cls, layout: Layout, knots: Floats, values: Floats, weights: Floats) -> _Cells:
+    def from_values(cls, layout: Layout, knots: Floats, values: Floats, weights: Floats) -> _Cells:
         shape = len(layout.sites), len(knots)
         cell = np.ravel_multi_index(
             (layout.site, nearest_knots(knots, layout.times)[layout.date]), shape

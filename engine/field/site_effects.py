@@ -1,37 +1,41 @@
-"""What lasts or recurs at each place. The field is fitted to the departures from it.
+"""What lasts or recurs at each place: coefficients of temporal regressors that vary in space.
 
-Every site follows some rhythms with strengths of its own. The strengths are split into a smooth map
-and a local rest, which belongs to the site alone, as does its drift.
+Each is split into a Matérn map, and a local effect that belongs to a measured site alone.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, Sparse
+from ..arrays import Arrays, Floats, Ints, Sparse
 from ..fem.time import nearest_knots
 from ..geometry.areas import Areas
+from ..geometry.mesh import MeshLocation
 from ..observations import YEAR, Layout
-from .backfitting import SiteTable, site_trust, trusted
-from .matern import SiteMaps
+from ..selection.thresholds import (
+    CYCLES,
+    HARMONICS,
+    LARGEST_NETWORK,
+    NEGLIGIBLE,
+    SHORTEST_SERIES,
+    VISITS,
+)
+from .backfitting import TwoWayEffects, backfit, cross_table, reliability
+from .matern import MaternSmoother
+from .parts import Effect, Part, PartialFit, Query, Variance
 from .problem import Problem
-from .site_ar1 import Drift, DriftModel, DriftTrial
 
-OFFSET, GAIN = "offset", "response to the common level"
-# Name, length in days, and how many of them the data must span.
-_CYCLES = (("daily cycle", 1.0, 5), ("weekly cycle", 7.0, 8), ("yearly cycle", YEAR, 2.5))
-_HARMONICS = 2
-DATES_FOR_GAIN = 20
-_FEW_SITES = 300
-_KNOTS_FOR_DRIFT = 20
+OFFSET, LOADING = "offset", "response to the common level"
 
 
 @dataclass(frozen=True, eq=False)
-class Rhythms:
-    """A constant, two harmonics of each period, and the course of the common level, in groups.
+class Regressors:
+    """A constant, the harmonics of each period, and the common level, in groups.
 
     Each has a mean square of about one.
     """
@@ -42,216 +46,233 @@ class Rhythms:
     level: Floats  # at those times; empty if it is left out
 
     @classmethod
-    def seen_in(cls, times: Floats, year: float | None) -> Rhythms:
+    def of_cycles(cls, times: Floats, year: float | None) -> Regressors:
         """The constant, and the cycles that the times sample in all their phases."""
         names, periods, step = [OFFSET], [], np.median(np.diff(times))
-        for name, days, repeats in _CYCLES if year else ():
+        for name, days, repeats in CYCLES if year else ():
             period = days * (year or 0) / YEAR
-            waves = np.column_stack([np.ones(len(times)), _waves(times, period)])
+            waves = np.column_stack([np.ones(len(times)), _harmonics(times, period)])
             distinct = np.linalg.eigvalsh(waves.T @ waves / len(times)).min() > 0.3
             if distinct and np.ptp(times) >= repeats * period and 4 * step <= period:
                 names.append(name)
                 periods.append(period)
         return cls(tuple(names), np.array(periods), np.empty(0), np.empty(0))
 
-    def with_level(self, times: Floats, level: Floats) -> Rhythms:
-        """Add what the others leave of the common level: some places swing more than the rest."""
+    def with_level(
+        self, times: Floats, period: Ints, two_way: Callable[[Floats], TwoWayEffects]
+    ) -> Regressors:
+        """Add what the others leave of the common level: some places swing more than the rest.
+
+        `two_way` fits (D, K) regressors at the `times`. Dates of one `period` share a level.
+        """
+        if len(np.unique(period)) < SHORTEST_SERIES:
+            return self
+        found = two_way(np.ones((len(times), 1)))
+        total = np.bincount(period, found.date_weights)
+        times, level = (
+            np.bincount(period, found.date_weights * v)[total > 0] / total[total > 0]
+            for v in (times, found.level)
+        )
         others = self.values(times)
         rest = level - others @ np.linalg.lstsq(others, level, rcond=None)[0]
-        spread = rest.std()
-        scaled = rest / spread if spread > 1e-9 * np.abs(level).max() else 0 * rest
-        return Rhythms((*self.names, GAIN), self.periods, times, scaled)
-
-    def without_level(self) -> Rhythms:
-        names = tuple(name for name in self.names if name != GAIN)
-        return Rhythms(names, self.periods, np.empty(0), np.empty(0))
+        scaled = rest / rest.std() if rest.std() > 1e-9 * np.abs(level).max() else 0 * rest
+        return Regressors((*self.names, LOADING), self.periods, times, scaled)
 
     @property
     def group(self) -> Ints:
-        """Of each rhythm."""
-        sizes = [1] + [2 * _HARMONICS] * len(self.periods) + [1] * bool(len(self.level))
+        """Of each regressor."""
+        sizes = [1] + [2 * HARMONICS] * len(self.periods) + [1] * bool(len(self.level))
         return np.repeat(np.arange(len(sizes)), sizes)
 
     def values(self, t: Floats) -> Floats:
         """(n, K)"""
-        columns = [np.ones(len(t)), *(_waves(t, period) for period in self.periods)]
+        columns = [np.ones(len(t)), *(_harmonics(t, period) for period in self.periods)]
         if len(self.level):
             columns.append(np.interp(t, self.times, self.level))
         return np.column_stack(columns)
 
 
-def _waves(t: Floats, period: float) -> Floats:
-    phase = 2 * np.pi / period * np.outer(t, np.arange(1, _HARMONICS + 1))
+def _harmonics(t: Floats, period: float) -> Floats:
+    phase = 2 * np.pi / period * np.outer(t, np.arange(1, HARMONICS + 1))
     return np.asarray(np.sqrt(2) * np.hstack([np.sin(phase), np.cos(phase)]))
 
 
 @dataclass(frozen=True, eq=False)
-class Background:
-    rhythms: Rhythms
-    maps: Floats  # (N, K) strength of each rhythm at the nodes
-    local: Floats  # (S, K) and what each site adds to it
-    drift: Drift | None = None
+class SiteCoefficients(Effect):
+    regressors: Regressors
+    maps: Floats  # (N, K) at the nodes
+    local: Floats  # (S, K) what each site adds to them
+    kind = "site_effects"
 
-    def parts(self, space: Sparse, layout: Layout) -> Floats:
-        """Columns at the observations: each group's map, each group's local rest, any drift."""
-        courses, group = self.rhythms.values(layout.times), self.rhythms.group
-        parts = np.zeros((2, len(self.rhythms.names), len(layout.site)))
-        for part, strengths in zip(parts, (space @ self.maps, self.local)):
-            for course, strength, g in zip(courses.T, strengths.T, group):
-                part[g] += strength[layout.site] * course[layout.date]
-        rows = parts.reshape(2 * len(self.rhythms.names), -1)
-        if self.drift is not None:
-            rows = np.vstack([rows, self.drift.at(layout.site, layout.times[layout.date])])
-        return rows.T
+    def at(self, query: Query) -> Floats:
+        local = np.where(query.site[:, None] >= 0, self.local[query.site], 0.0)
+        coefficients = query.where.matrix @ self.maps + local
+        values = self.regressors.values(query.t.ravel())
+        if query.t.ndim == 2:
+            return np.asarray(values @ coefficients.T)
+        return np.asarray(np.sum(values * coefficients, axis=1))
 
-    def rest(self, values: Floats, space: Sparse, layout: Layout) -> Floats:
-        return np.asarray(values - self.parts(space, layout).sum(axis=1))
+    def columns(self, layout: Layout, sites: MeshLocation) -> Floats:
+        """Each group's map, and then each group's local effect."""
+        values, group = self.regressors.values(layout.times), self.regressors.group
+        halves = np.zeros((2, len(self.regressors.names), len(layout.site)))
+        for half, coefficients in zip(halves, (sites.matrix @ self.maps, self.local)):
+            for regressor, coefficient, g in zip(values.T, coefficients.T, group):
+                half[g] += coefficient[layout.site] * regressor[layout.date]
+        return halves.reshape(2 * len(self.regressors.names), -1).T
 
-    def weighted(self, shares: Floats) -> Background:
-        """With a share of each of the `parts`."""
-        of_map, of_local = by_group(shares, self.rhythms)[:, self.rhythms.group]
-        drift = self.drift and Drift(self.drift.times, self.drift.values * shares[-1])
-        return Background(self.rhythms, self.maps * of_map, self.local * of_local, drift)
+    def shrunk(self, shrinkage: Floats) -> SiteCoefficients:
+        of_map, of_local = shrinkage.reshape(2, -1)[:, self.regressors.group]
+        return SiteCoefficients(self.regressors, self.maps * of_map, self.local * of_local)
 
-    def without_gain(self) -> Background:
-        rhythms = self.rhythms.without_level()
-        kept = slice(len(rhythms.group))
-        return replace(self, rhythms=rhythms, maps=self.maps[:, kept], local=self.local[:, kept])
-
-    def at_sites(self, kept: Mask) -> Background:
-        drift = self.drift and Drift(self.drift.times, self.drift.values[kept])
-        return replace(self, local=self.local[kept], drift=drift)
-
-
-def by_group(shares: Floats, rhythms: Rhythms) -> Floats:
-    """(2, groups) the shares of the maps, and those of the local rests."""
-    return shares[: 2 * len(rhythms.names)].reshape(2, -1)
-
-
-class BackgroundModel:
-    """The rhythms and the smoothing of their maps, chosen once for all trial fits."""
-
-    def __init__(self, layout: Layout, maps: SiteMaps, knots: Floats, year: float | None) -> None:
-        self._layout, self.maps, self._knots = layout, maps, knots
-        self._cycles = Rhythms.seen_in(layout.times[np.unique(layout.date)], year)
-        # Dates that the field cannot tell apart share a level.
-        self._period = nearest_knots(knots, layout.times)
-        self._chosen: list[tuple[float, float]] = []
-        self.drift: DriftModel | None = None
-        self._has_gain = True
+    def to_arrays(self) -> dict[str, Any]:
+        regressors = self.regressors
+        return {
+            "names": regressors.names,
+            "periods": regressors.periods,
+            "level_times": regressors.times,
+            "level": regressors.level,
+            "maps": self.maps,
+            "local": self.local,
+        }
 
     @classmethod
-    def of(cls, problem: Problem, year: float | None) -> BackgroundModel | None:
-        """None where it would break boundary values, or where the sites are areas, whose
-        peculiarities have no place on a map.
-        """
-        layout, model = problem.data.layout, problem.model
-        if not model.ignores_level or isinstance(problem.sites, Areas) or not cls.suits(layout):
-            return None
-        maps = SiteMaps(model.mesh, problem.design.space, model.equation.shape)
-        return cls(layout, maps, model.time.knots, year)
+    def from_arrays(cls, arrays: Arrays) -> SiteCoefficients:
+        names = tuple(arrays["names"].tolist())
+        regressors = Regressors(names, arrays["periods"], arrays["level_times"], arrays["level"])
+        return cls(regressors, arrays["maps"], arrays["local"])
+
+
+@dataclass(frozen=True, eq=False)
+class NewSiteVariance(Variance):
+    """At a place without data: that of the maps, and that of the local effects there."""
+
+    maps: Floats  # (N,)
+    local: float
+    kind = "new_site_variance"
+
+    def at(self, query: Query) -> tuple[Floats, Floats]:
+        new = query.site < 0
+        return new * (query.where.matrix @ self.maps), new * self.local
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {"maps": self.maps, "local": self.local}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> NewSiteVariance:
+        return cls(arrays["maps"], float(arrays["local"]))
+
+
+class SiteEffects(Part[SiteCoefficients]):
+    """With the length of a `year` in units of time, each place may have cycles of its own."""
+
+    def __init__(self, problem: Problem, year: float | None) -> None:
+        model, self.layout = problem.model, problem.data.layout
+        self.matern = MaternSmoother(model.mesh, problem.design.space, model.equation.shape)
+        self._weights = problem.weights
+        self._cycles = Regressors.of_cycles(self.layout.times[np.unique(self.layout.date)], year)
+        self._fixed: Regressors | None = None
+        # Dates that the field cannot tell apart share a level.
+        self._period = nearest_knots(model.time.knots, self.layout.times)
+        self.smoothings: Sequence[float] = ()  # of each group's map
+        self._local_variances: Sequence[float] = ()
 
     @staticmethod
-    def suits(layout: Layout) -> bool:
-        """Whether sites are visited often enough to have a character."""
-        sites = int(np.count_nonzero(np.bincount(layout.site)))
-        return sites > 1 and len(layout.site) >= 3 * sites and len(np.unique(layout.date)) >= 3
+    def suit(problem: Problem) -> bool:
+        """Not where they would break boundary values, nor where the sites are areas, whose
+        peculiarities have no place on a map. Sites must be visited often enough.
+        """
+        layout = problem.data.layout
+        if not problem.model.ignores_level or isinstance(problem.sites, Areas):
+            return False
+        sites, dates = (np.count_nonzero(np.bincount(i)) for i in (layout.site, layout.date))
+        return bool(sites > 1 and min(len(layout.site) / sites, dates) >= VISITS)
 
-    @property
-    def part_count(self) -> int:
-        return 2 * (len(self._chosen) - (not self._has_gain)) + (self.drift is not None)
-
-    def choose(self, values: Floats, weights: Floats) -> None:
-        """Settle the smoothing of the maps, before any `fit`."""
-        _, groups, trust = self._strengths(values, weights, None)
-        if len(trust) > _FEW_SITES:
-            self._chosen = self.maps.choose(trust, groups)
-            return
+    def tune(self, trials: Sequence[PartialFit]) -> bool:
+        """The smoothing of the maps, from all values."""
+        values = trials[0].values
+        _, groups, reliable = self._coefficients(values, self._weights)
+        if len(reliable) > LARGEST_NETWORK:
+            self.smoothings, self._local_variances = zip(*self.matern.choose(reliable, groups))
+            return True
         # A few offsets say little about their own smoothness, so the maps of all dates have a say.
-        departures = SiteTable(self._layout, self._period, values, weights).departures()
-        smoothing = self.maps.choose_jointly(trust, departures)
-        smooth, spread = self.maps.solver(trust, smoothing), max(trust.sum() - 1, 1)
-        lefts = [trust @ (g * (g - self.maps.space @ smooth(g))) for g in groups]
-        self._chosen = [(smoothing, float(left.mean() / spread)) for left in lefts]
+        smoothing = self.matern.choose_jointly(reliable, self._departures(values))
+        smooth, freedom = self.matern.solver(reliable, smoothing), max(reliable.sum() - 1, 1)
+        squares = [reliable @ (g * (g - self.matern.space @ smooth(g))) for g in groups]
+        self.smoothings = [smoothing] * len(groups)
+        self._local_variances = [float(each.mean() / freedom) for each in squares]
+        return True
 
-    def allow_drift(self, values: Floats, weights: Floats, folds: Sequence[Mask]) -> None:
-        """Let the stations of a network drift, if that helps to predict the folds."""
-        site, knots = self._layout.site, self._knots
-        # Only stations that are withheld whole can show that a drift robs the maps.
-        any_whole = any(np.mean(np.bincount(site, ~fold)[site] == 0) > 0.01 for fold in folds)
-        if not any_whole or len(self._layout.sites) > _FEW_SITES or len(knots) < _KNOTS_FOR_DRIFT:
-            return
-        found = [self.fit(values, weights * ~fold) for fold in folds]
+    def fit(self, so_far: PartialFit) -> SiteCoefficients:
+        regressors, groups, reliable = self._coefficients(so_far.residuals, so_far.weights)
+        solvers = {each: self.matern.solver(reliable, each) for each in set(self.smoothings)}
+        maps = np.hstack([solvers[each](group) for each, group in zip(self.smoothings, groups)])
+        local = reliable[:, None] * (np.hstack(groups) - self.matern.space @ maps)
+        return SiteCoefficients(regressors, maps, local)
 
-        def trials(backgrounds: Sequence[Background]) -> list[DriftTrial]:
-            rests = (each.rest(values, self.maps.space, self._layout) for each in backgrounds)
-            return [DriftTrial(self._layout, knots, r, weights, f) for r, f in zip(rests, folds)]
+    def linearised(self, effect: SiteCoefficients) -> SiteEffects:
+        part = copy(self)
+        part._fixed = effect.regressors
+        return part
 
-        # That smoothing also had to hold off the offsets and the drifts.
-        precision, whole = self.maps.precision(self._chosen[0][0] / 2), trials(found)
-        self.drift = DriftModel(precision, float(np.median(np.diff(knots)))).tuned(whole)
-        if self.drift is None or GAIN not in found[0].rhythms.names:
-            return
-        # A slow drift and a slow common level can agree by chance, and pass for a response.
-        if self.drift.error(trials([f.without_gain() for f in found])) < self.drift.error(whole):
-            self._has_gain = False
+    def variances(self, effect: SiteCoefficients, weights: Floats) -> list[Variance]:
+        group = effect.regressors.group
+        used = self.shrinkage.reshape(2, -1).max(axis=0)[group]
+        local = float(used**2 @ np.array(self._local_variances)[group])
+        return [NewSiteVariance(local * self.map_variance(weights), local)]
 
-    def fit(self, values: Floats, weights: Floats, rhythms: Rhythms | None = None) -> Background:
-        """Given the rhythms, it is linear in the values."""
-        rhythms, groups, trust = self._strengths(values, weights, rhythms)
-        smoothers = (self.maps.solver(trust, smoothing) for smoothing, _ in self._chosen)
-        maps = np.hstack([smooth(group) for smooth, group in zip(smoothers, groups)])
-        local = trust[:, None] * (np.hstack(groups) - self.maps.space @ maps)
-        found = Background(rhythms, maps, local)
-        if not self._has_gain:
-            found = found.without_gain()
-        if self.drift is None:
-            return found
-        rest = found.rest(values, self.maps.space, self._layout)
-        return replace(found, drift=self.drift.fit(self._layout, self._knots, rest, weights))
+    def edf(self, effect: SiteCoefficients) -> float:
+        of_local = self.shrinkage.reshape(2, -1)[1, effect.regressors.group].sum()
+        return float(of_local * reliability(np.bincount(self.layout.site)).sum())
+
+    def describe(self, effect: SiteCoefficients) -> list[str]:
+        return [
+            f"Each place's {name} did not help, and is left out."
+            if max(of_map, local) < NEGLIGIBLE
+            else f"Each place's {name} is used: {of_map:.0%} of what neighbours share, "
+            f"and {local:.0%} of what is peculiar to a measured site."
+            for name, of_map, local in zip(effect.regressors.names, *self.shrinkage.reshape(2, -1))
+        ]
 
     def offsets(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The mean of each site, net of the common level, and how far it is to be trusted."""
-        table = SiteTable(self._layout, self._period, values, weights)
-        return table.strengths(np.ones((len(self._period), 1)))[0][:, 0], table.trust
+        """The mean of each site, net of the common level, and its reliability."""
+        found = self._two_way(values, weights)(np.ones((len(self._period), 1)))
+        return found.coefficients()[:, 0], found.reliability
 
-    def local_edf(self, rhythms: Rhythms, shares: Floats) -> float:
-        """The degrees of freedom of all that belongs to single sites."""
-        layout = self._layout
-        of_rests = by_group(shares, rhythms)[1, rhythms.group].sum()
-        edf = float(of_rests * trusted(np.bincount(layout.site)).sum())
-        if self.drift is not None:
-            cells = len(np.unique(layout.site * len(self._knots) + self._period[layout.date]))
-            edf += shares[-1] * self.drift.leverage * cells
-        return edf
+    def reliability(self, weights: Floats) -> Floats:
+        counts = np.bincount(self.layout.site, weights, len(self.layout.sites))
+        return reliability(counts / weights[weights > 0].mean())
 
-    def doubts(self, found: Background, shares: Floats, weights: Floats) -> tuple[Floats, float]:
-        """For a place without data: the (N,) variance of the maps, and that of its local rest."""
-        rhythms = found.rhythms
-        used = np.maximum(*by_group(shares, rhythms))[rhythms.group]
-        local = float(used**2 @ np.array([variance for _, variance in self._chosen])[rhythms.group])
-        trust = site_trust(self._layout.site, weights, len(self._layout.sites))
-        common = 0.0
-        if found.drift is not None:
-            of_drift = float(np.average(np.mean(found.drift.values**2, axis=1), weights=trust))
-            # The mean of all drifts cannot be told from the level, and so is in the maps.
-            local, common = local + of_drift, of_drift / float(trust.sum())
-        return common + local * self.maps.variance(trust, self._chosen[0][0]), local
+    def map_variance(self, weights: Floats) -> Floats:
+        """(N,) that of a map, over that of the local effects about it."""
+        return self.matern.variance(self.reliability(weights), self.smoothings[0])
 
-    def doubts_of_sums(self, sums: Sparse, weights: Floats) -> Floats:
-        """The variance of weighted sums of the maps, over that of a local rest."""
-        trust = site_trust(self._layout.site, weights, len(self._layout.sites))
-        return self.maps.variance_of_sums(trust, self._chosen[0][0], sums)
+    def variance_of_sums(self, sums: Sparse) -> Floats:
+        """Likewise for weighted sums of a map's values at the nodes."""
+        reliable = self.reliability(self._weights)
+        return self.matern.variance_of_sums(reliable, self.smoothings[0], sums)
 
-    def _strengths(
-        self, values: Floats, weights: Floats, rhythms: Rhythms | None
-    ) -> tuple[Rhythms, list[Floats], Floats]:
-        table = SiteTable(self._layout, self._period, values, weights)
-        if rhythms is None:
-            rhythms = self._cycles
-            if len(np.unique(self._period)) >= DATES_FOR_GAIN:
-                level = table.strengths(np.ones((len(self._period), 1)))[1]
-                rhythms = rhythms.with_level(*table.observed(level))
-        strengths = table.strengths(rhythms.values(self._layout.times))[0]
-        groups = [strengths[:, rhythms.group == g] for g in range(len(rhythms.names))]
-        return rhythms, groups, table.trust
+    def two_way_effects(self, values: Floats, weights: Floats) -> tuple[Regressors, TwoWayEffects]:
+        two_way, times = self._two_way(values, weights), self.layout.times
+        regressors = self._fixed or self._cycles.with_level(times, self._period, two_way)
+        return regressors, two_way(regressors.values(times))
+
+    def _coefficients(
+        self, values: Floats, weights: Floats
+    ) -> tuple[Regressors, list[Floats], Floats]:
+        """The regressors, each group's (S, k) coefficients, and each site's reliability."""
+        regressors, found = self.two_way_effects(values, weights)
+        ends = np.flatnonzero(np.diff(regressors.group)) + 1
+        return regressors, np.split(found.coefficients(), ends, axis=1), found.reliability
+
+    def _two_way(self, values: Floats, weights: Floats) -> Callable[[Floats], TwoWayEffects]:
+        table, usual = cross_table(self.layout, values, weights), weights[weights > 0].mean()
+        return lambda regressors: backfit(lambda: [table], regressors, self._period, usual)
+
+    def _departures(self, values: Floats) -> Floats:
+        """(S, D) values less the common level. In a gap, the site's offset stands in."""
+        found = self._two_way(values, self._weights)(np.ones((len(self._period), 1)))
+        weights, sums = (self.layout.table(v) for v in (self._weights, self._weights * values))
+        means = sums / np.where(weights > 0, weights, 1)
+        table = np.where(weights > 0, means - found.level, found.coefficients())
+        return np.asarray(table - found.reliability @ table / found.reliability.sum())

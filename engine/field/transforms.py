@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..fem.operator import Equation
+from ..selection.scores import Z95
+
+INTERVALS = "std_error", "lower", "upper", "obs_lower", "obs_upper"
 
 
 class Transform:
@@ -77,3 +82,31 @@ class _Root(Transform):
 
 
 TRANSFORMS = {transform.name: transform for transform in (Transform(), _Log(), _Root())}
+
+
+@dataclass(frozen=True, eq=False)
+class BackTransform:
+    """How fitted values become the user's."""
+
+    transform: Transform
+    bounds: tuple[float, float]
+    variance: float  # of the transformed values
+
+    def expected(self, centre: Floats, variance: Floats | float) -> Floats:
+        return np.clip(self.transform.mean(centre, variance), *self.bounds)
+
+    def columns(self, centre: Floats, variance: Floats, noise: Floats) -> dict[str, Floats]:
+        mean, reach = self.transform.mean, Z95 * np.sqrt(variance)
+        wider = Z95 * np.sqrt(variance + noise)
+        # Far from all data, the variance must not lift a back-transformed mean without limit.
+        capped = np.minimum(variance, np.minimum(self.variance, 4 * Z95**2))
+        values = {
+            "estimate": mean(centre, capped + noise),
+            "lower": mean(centre - reach, noise),
+            "upper": mean(centre + reach, noise),
+            "obs_lower": mean(centre - wider, 0.0),
+            "obs_upper": mean(centre + wider, 0.0),
+        }
+        values = {name: np.clip(value, *self.bounds) for name, value in values.items()}
+        values["std_error"] = self.transform.spread(centre, variance, noise)
+        return {name: values[name] for name in ("estimate", *INTERVALS)}

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..feedback import note, warn
+from ..field.noise import CommonVariance
 from ..io.datasets import TimeKind
 from ..io.dates import label_times
 from ..methods.smoothing import SmoothFit
@@ -34,16 +35,13 @@ class Cycle:
 
         A warm year is warm everywhere, so it does not average out over places as noise does.
         """
-        errors, regions = fit.uncertainty, fit.regions
-        if errors is None or not errors.scale > 0:
+        if not fit.field.variances:
             return fit
-        cycles = float(np.ptp(self.times)) / self.period
+        cycles, regions = float(np.ptp(self.times)) / self.period, fit.regions
         extra = self._shared_variance(fit, data) / max(cycles - 1, 1)
-        variances = errors.field.variances
-        variances = replace(variances, nodes=variances.nodes + extra / errors.scale)
         return replace(
             fit,
-            uncertainty=replace(errors, field=replace(errors.field, variances=variances)),
+            field=fit.field.with_variance(CommonVariance(extra)),
             regions=regions and replace(regions, variances=regions.variances + extra),
         )
 
@@ -52,7 +50,7 @@ class Cycle:
         rows = np.random.default_rng(0).random(len(data)) < _SAMPLE / len(data)
         places = Places(data.x[rows], data.y[rows], None, data.covariates[rows])
         estimate = fit.evaluate(places, data.t[rows], ["estimate"])["estimate"]
-        known, forward = np.isfinite(estimate), fit.scale.transform.forward
+        known, forward = np.isfinite(estimate), fit.back.transform.forward
         residuals = forward(data.value[rows][known]) - forward(estimate[known])
         residuals -= residuals.mean()
         moment = np.unique(self.times[rows][known], return_inverse=True)[1]

@@ -13,9 +13,14 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Ints, Mask
 from ..observations import Layout
-
-SHARE = 0.15  # of the values, in each fold
-LARGEST_NETWORK = 500  # more sites than this are pixels, which never fail one at a time
+from .thresholds import (
+    FEWEST_STATIONS,
+    LARGEST_NETWORK,
+    TABLE_FILL,
+    VISITS,
+    WITHHELD,
+    WITHHELD_STATIONS,
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class HoldOut:
 
 
 def gap_shaped(
-    layout: Layout, folds: int = 1, seed: int = 0, singles: float = 0.0, share: float = SHARE
+    layout: Layout, folds: int = 1, seed: int = 0, singles: float = 0.0, share: float = WITHHELD
 ) -> HoldOut:
     """Withhold about a `share` of the observations, `folds` times over.
 
@@ -35,8 +40,8 @@ def gap_shaped(
     """
     rng = np.random.default_rng(seed)
     layout = _without_empty_sites(layout)
-    seen = layout.table() > 0 if layout.fill > 0.1 else None
-    repeated = len(layout.site) >= 3 * len(layout.sites)
+    seen = layout.table() > 0 if layout.fill > TABLE_FILL else None
+    repeated = len(layout.site) >= VISITS * len(layout.sites)
     if seen is not None and _gaps_are_patches(layout, seen):
         shape = "the gaps of other dates"
         masks = [_borrowed_gaps(seen, share, rng)[layout.site, layout.date] for _ in range(folds)]
@@ -114,7 +119,7 @@ def _outages(
     typical = np.median(np.repeat(lengths, lengths)) if len(lengths) else dates / 25
     length = int(np.clip(typical, 1, max(1, dates // 10)))
     run = (layout.date + rng.integers(length, size=sites)[layout.site]) // length
-    whole_share = 0.04 if sites >= 10 else 0.0
+    whole_share = WITHHELD_STATIONS if sites >= FEWEST_STATIONS else 0.0
     masks = _deal(layout.site * (dates + 1) + run, folds, share - whole_share, rng)
     if whole_share:
         stations = _deal(layout.site, folds, whole_share, rng)
@@ -125,7 +130,7 @@ def _outages(
 def _patches(layout: Layout, rng: np.random.Generator) -> Ints:
     """Label each observation by its patch: a few neighbours in space, in a short span of time."""
     sites, dates = layout.shape
-    spans = dates if layout.fill > 0.1 else max(1, round(len(layout.site) ** (1 / 3)))
+    spans = dates if layout.fill > TABLE_FILL else max(1, round(len(layout.site) ** (1 / 3)))
     per_span = len(layout.site) / spans
     count = int(min(sites, max(np.sqrt(per_span) * 2, per_span / 200, 8)))
     centres = layout.sites[rng.choice(sites, count, replace=False)]

@@ -18,7 +18,7 @@ from ...arrays import Arrays
 from ...errors import InputError
 from .text import to_json
 
-FORMAT = 2  # raised only by a change that an older reader would misread
+FORMAT = 3  # raised only by a change that an older reader would misread
 
 
 class StoredArrays(Mapping[str, NDArray[Any]]):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Arrays, Floats, Ints, Mask, Texts
 from ...errors import InputError
 from ...fem.time import TimeBasis, basis_on
-from ...field.surface import field_at
+from ...field.mesh_field import field_at
 from ...geometry.mesh import Mesh, MeshLocation
 from ...places import Places
 from .units import Dates, Groups, Units, unit_names, units_from_arrays, units_to_arrays

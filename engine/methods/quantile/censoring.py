@@ -11,7 +11,7 @@ _PILE = 0.05  # of all values
 _FEWEST = 5
 
 
-def is_pile(equal: Mask) -> bool:
+def is_point_mass(equal: Mask) -> bool:
     """Whether so many values are `equal` to an extreme that it must be a limit."""
     return bool(equal.all() or equal.sum() >= max(_PILE * len(equal), _FEWEST))
 
@@ -29,14 +29,14 @@ def censored(
     moved, limits, said = fitted.copy(), [], []
     sides = (values.argmin(), -np.inf, "below"), (values.argmax(), np.inf, "above")
     for bound, (extreme, limit, side) in zip(given, sides):
-        pile = values == values[extreme]
-        if is_pile(pile):
+        tied = values == values[extreme]
+        if is_point_mass(tied):
             limit = values[extreme]
-            if not pile.all() and bound in (None, limit):
-                moved[pile] += np.median(fitted[extreme] - fitted[~pile]) * pile.mean()
+            if not tied.all() and bound in (None, limit):
+                moved[tied] += np.median(fitted[extreme] - fitted[~tied]) * tied.mean()
             if bound is None:
                 said.append(
-                    f"{pile.mean():.0%} of the values are {limit:g}. No map goes {side} it."
+                    f"{tied.mean():.0%} of the values are {limit:g}. No map goes {side} it."
                 )
         limits.append(float(limit if bound is None else bound))
     return moved, (limits[0], limits[1]), said

@@ -6,19 +6,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints
-from .pinball import Descent
+from .pinball import QuantileSolver
 
 
-def sandwich_variances(descent: Descent, errors: Floats, groups: Ints | None = None) -> Floats:
+def sandwich_variances(
+    solver: QuantileSolver, errors: Floats, groups: Ints | None = None
+) -> Floats:
     """The variances of β: the paper's D₁⁻¹D₀D₁⁻¹/n, on what the field leaves of the covariates.
 
     The density in D₁ is that of `errors`. Values in one of the `groups` may err together.
     """
-    loss, weights, covariates = descent.loss, descent.weights, descent.covariates
+    loss, weights, covariates = solver.loss, solver.weights, solver.covariates
     if not covariates.size:
         return np.empty(0)
     density = _density(errors, loss.level, loss.spread)
-    left = descent.unexplained(2 * loss.spread * density * weights).T
+    left = solver.unexplained(2 * loss.spread * density * weights).T
     influence = weights[:, None] * left @ np.linalg.inv(density * (weights * left.T) @ covariates)
     variances = loss.level * (1 - loss.level) * np.sum(influence**2, axis=0)
     if groups is None:

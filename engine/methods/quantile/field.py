@@ -1,104 +1,62 @@
-"""One quantile field with a background, tuned on withheld values."""
+"""The additive model under the pinball loss: one quantile field, tuned on withheld values."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints
 from ...feedback import progress_range
+from ...field.fitted import FittedField
+from ...field.mesh_field import FieldCoefficients, MeshField
+from ...field.model import AdditiveModel
+from ...field.parts import PartialFit
 from ...field.problem import Problem
-from ...field.site_effects import Background, BackgroundModel
-from ...field.surface import KnownSites, Surface
-from ...field.transforms import Transform
-from ...field.uncertainty import Uncertainty
 from ...parallel import in_threads
 from ...solve.system import LOOSE_TOL
-from ..smoothing import SmoothFit
-from ..smoothing.fit import Effects, Scale
-from .pinball import Descent, Pinball, PinballTrial, tune_by_pinball
+from .pinball import Pinball, PinballFold, QuantileSolver, tune_by_pinball
 
 
-class TunedField:
-    """Trial fits choose θ and leave their `errors`. Then the field is fitted to all values.
+def quantile_field(
+    model: AdditiveModel, values: Floats, mean: float, loss: Pinball, start: Floats
+) -> tuple[FittedField, list[PartialFit]]:
+    """The fit to all values, and the trial fits that chose its θ.
 
-    The penalty draws it toward zero, so a constant should be taken from the values first.
+    The penalty draws the field toward zero, so `values` should be less a constant, the `mean`.
     """
+    problem = model.problem
+    tame = winsorized(values, problem.design.site) if model.before else values
+    with progress_range(0.0, 0.85):
+        folds = [
+            PinballFold(
+                QuantileSolver(problem.quick_system(weights), loss),
+                problem.weights - weights,
+                values,
+                columns,
+            )
+            for weights, (_, columns) in zip(model.fold_weights, model.select_before(tame))
+        ]
+        choice = tune_by_pinball(folds, start)
+    in_threads(lambda fold: fold.errors(choice.theta, choice.shrinkage), folds)
+    trials = [PartialFit(values, fold.solver.weights, fold.solver.residuals) for fold in folds]
 
-    def __init__(
-        self,
-        problem: Problem,
-        folds: Sequence[Mask],
-        values: Floats,
-        loss: Pinball,
-        start: Floats,
-        background: BackgroundModel | None = None,
-        may_drift: bool = False,
-    ) -> None:
-        self._problem, self._model = problem, background
-        weights = np.ascontiguousarray(problem.data.weights)
-        if background:
-            self._tamed = tamed(values, problem.design.site)
-            background.choose(self._tamed, weights)
-            if may_drift:
-                background.allow_drift(self._tamed, weights, folds)
-
-        def trial(withheld: Mask) -> PinballTrial:
-            parts = self._background(weights * ~withheld)[1]
-            descent = Descent(problem.quick_system(weights * ~withheld), loss)
-            return PinballTrial(descent, weights * withheld, values, parts)
-
-        with progress_range(0.0, 0.85):
-            trials = in_threads(trial, folds)
-            parts = background.part_count if background else 0
-            self.choice = tune_by_pinball(trials, start, parts)
-        theta, shares = self.choice.theta, self.choice.shares
-        self.errors = in_threads(lambda trial: trial.errors(theta, shares), trials)
-        self.background, known = self._background(weights)
-        self.descent = Descent(problem.system(weights), loss)
-        self.descent.em(theta, values - known @ shares, LOOSE_TOL / 6)
-
-    def as_fit(
-        self, mean: float, baseline: Floats | float = 0.0, uncertainty: Uncertainty | None = None
-    ) -> SmoothFit:
-        model, layout = self._problem.model, self._problem.data.layout
-        background = sites = None
-        if self.background:
-            used = np.bincount(layout.site, minlength=len(layout.sites)) > 0
-            background = self.background.weighted(self.choice.shares).at_sites(used)
-            names = np.empty(0, str) if layout.stations is None else layout.stations[used]
-            sites = KnownSites(layout.sites[used], names, model.mesh.spacing)
-        return SmoothFit(
-            model.mesh,
-            model.time,
-            Surface(mean, self.descent.field + baseline, background),
-            Effects(np.empty(0), np.empty((0, 0)), np.empty(0), ()),
-            uncertainty,
-            Scale(Transform(), (-np.inf, np.inf), 0.0),
-            sites,
-            np.ones(len(model.mesh.nodes), dtype=bool),
-            None,
-            {},
-        )
-
-    def _background(self, weights: Floats) -> tuple[Background | None, Floats]:
-        """And its parts at the observations."""
-        if self._model is None:
-            return None, np.empty((len(weights), 0))
-        found = self._model.fit(self._tamed, weights)
-        return found, found.parts(self._problem.design.space, self._problem.data.layout)
+    model.weigh_before(choice.shrinkage)
+    model.mesh_field = MeshField(problem, choice.theta)
+    before, solver = model.fit_before(tame), QuantileSolver(problem.system(problem.weights), loss)
+    solver.em(choice.theta, values - tame + before.residuals, LOOSE_TOL / 6)
+    effects = (*before.effects, FieldCoefficients(problem.model.time, solver.field))
+    whole = PartialFit(values, problem.weights, solver.residuals, effects)
+    return model.assemble(mean, whole), trials
 
 
 def centred(problem: Problem) -> tuple[Floats, float]:
-    """The values less the model's baseline and a constant, and that constant."""
+    """The values less the model's lifting and a constant, and that constant."""
     values = problem.data.value - problem.lifting
     mean = problem.model.ignores_level * float(np.median(values))
     return values - mean, mean
 
 
-def tamed(values: Floats, site: Ints | None = None) -> Floats:
+def winsorized(values: Floats, site: Ints | None = None) -> Floats:
     """With the wildest values drawn in, for the steps that use least squares.
 
     Given the `site` of each, one that is always extreme stays so.

@@ -13,11 +13,11 @@ from ...arrays import Arrays, Floats, Mask
 from ...errors import InputError
 from ...fem.time import TimeBasis, basis_on
 from ...field.covariates import coefficient_table
-from ...field.surface import field_at
+from ...field.mesh_field import field_at
 from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.mesh import Mesh
 from ...places import Places
-from .location_scale import Distribution, Frame
+from .location_scale import Distribution, LocationScale
 
 CHANCE = "exceedance"
 
@@ -27,7 +27,7 @@ def column_of(level: float) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class LevelFields:
     """At each level, the quantile is centre + spread · field + (x − x̄)ᵀβ.
 
     Without a frame, the centre is zero and the spread is one.
@@ -39,7 +39,7 @@ class Levels:
     variances: Floats  # of β
     covariate_centre: Floats
     errors: Distribution  # in units of the spread
-    frame: Frame | None = None
+    location_scale: LocationScale | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +48,7 @@ class QuantileFit:
 
     mesh: Mesh
     levels: tuple[float, ...]  # rising
-    parts: Levels
+    parts: LevelFields
     informed: Mask  # (N,) the nodes on a part of the mesh that has data
     transform: Transform
     bounds: tuple[float, float]
@@ -73,14 +73,14 @@ class QuantileFit:
     def exceedance(self, x: ArrayLike, y: ArrayLike, t: ArrayLike, threshold: float) -> Floats:
         """The probability of a value above `threshold`, without the covariates' part."""
         places, when, shape = _points(x, y, t)
-        return self._chance(threshold, *self._quantiles(places, when)).reshape(shape)
+        return self._probability(threshold, *self._quantiles(places, when)).reshape(shape)
 
     def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
         """`q0.1` and so on and, with a threshold, `exceedance`."""
         maps, spread = self._quantiles(places, t)
         columns = dict(zip(map(column_of, self.levels), self._restored(maps)))
         if self.threshold is not None:
-            columns[CHANCE] = self._chance(self.threshold, maps, spread)
+            columns[CHANCE] = self._probability(self.threshold, maps, spread)
         return columns
 
     def summary(self) -> dict[str, Any]:
@@ -102,11 +102,11 @@ class QuantileFit:
         known = where.found & self.informed[self.mesh.triangles[where.triangle, 0]]
         when = np.where(np.isfinite(t), t, parts.time.knots[0])
         maps = np.array([field_at(field, parts.time, where, when) for field in parts.fields])
-        if parts.frame is None:
+        if parts.location_scale is None:
             spread = np.where(parts.time.covers(t), np.ones(len(places)), np.nan)
             maps *= spread
         else:
-            centre, spread = parts.frame.at(
+            centre, spread = parts.location_scale.at(
                 Places(places.x, places.y, where, None, places.station), t
             )
             maps = centre + spread * maps
@@ -120,7 +120,7 @@ class QuantileFit:
     def _restored(self, maps: Floats) -> Floats:
         return np.clip(self.transform.mean(maps, 0.0), *self.bounds)
 
-    def _chance(self, threshold: float, maps: Floats, spread: Floats) -> Floats:
+    def _probability(self, threshold: float, maps: Floats, spread: Floats) -> Floats:
         if not np.isfinite(threshold):
             raise InputError(f"The threshold must be a number, not {threshold}.")
         lowest, highest = self._restored(np.array([-np.inf, np.inf]))
@@ -129,7 +129,7 @@ class QuantileFit:
         # The logarithm of zero is out of reach, and so is any value below it.
         least = 1e-300 if self.transform.name == "log" else -np.inf
         limit = self.transform.forward(np.array([max(threshold, least)]))[0]
-        return self.parts.errors.chance_above(limit, np.array(self.levels), maps, spread)
+        return self.parts.errors.probability_above(limit, np.array(self.levels), maps, spread)
 
     def to_arrays(self) -> Arrays:
         parts = self.parts
@@ -148,20 +148,20 @@ class QuantileFit:
         }
         if self.threshold is not None:
             arrays["threshold"] = self.threshold
-        if parts.frame is not None:
-            arrays.update(parts.frame.to_arrays())
+        if parts.location_scale is not None:
+            arrays.update(parts.location_scale.to_arrays())
         return {name: np.asarray(value) for name, value in arrays.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> QuantileFit:
-        parts = Levels(
+        parts = LevelFields(
             basis_on(arrays["knots"]),
             arrays["fields"],
             arrays["beta"],
             arrays["beta_variances"],
             arrays["covariate_centre"],
             Distribution(*arrays["errors"]),
-            Frame.from_arrays(arrays, mesh),
+            LocationScale.from_arrays(arrays, mesh),
         )
         low, high = arrays["bounds"].tolist()
         return cls(

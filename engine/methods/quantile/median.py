@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +9,15 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask
 from ...feedback import progress_range
 from ...field.covariates import regress
+from ...field.fitted import FittedField
+from ...field.model import AdditiveModel
 from ...field.problem import Problem
-from ...field.site_effects import BackgroundModel
-from ...field.uncertainty import FieldVariance, Sources, Uncertainty, calibrate
-from ...parallel import in_threads
+from ...field.site_effects import SiteEffects
+from ...selection.calibration import robust_scale
 from ...solve.system import LOOSE_TOL, TIGHT_TOL
 from ...solve.variance import EffectiveDof
-from ..smoothing import SmoothFit
-from .field import TunedField, centred, tamed
-from .pinball import Descent, Pinball, spread_of
+from .field import centred, quantile_field, winsorized
+from .pinball import Pinball, QuantileSolver
 
 _THINNING = 5
 
@@ -35,38 +34,36 @@ class Withheld:
 
 
 @dataclass(frozen=True, eq=False)
-class Centre:
-    fit: SmoothFit
+class Median:
+    field: FittedField
     theta: Floats
     beta: Floats
     variances: Floats  # of β
     withheld: Withheld
 
 
-def fit_centre(
-    problem: Problem, folds: Sequence[Mask], covariates: Floats, background: BackgroundModel | None
-) -> Centre:
-    data, model = problem.data, problem.model
-    values, mean = centred(problem)
-    start = model.start(data.weights)
-    beta, variances, loss = _pilot(problem, values, covariates, start, background)
+def fit_median(model: AdditiveModel, covariates: Floats) -> Median:
+    problem, folds, site_effects = model.problem, model.folds, model.part(SiteEffects)
+    data, (values, mean) = problem.data, centred(problem)
+    start = problem.model.start(data.weights)
+    beta, variances, loss = _pilot(problem, values, covariates, start, site_effects)
     rest, (fold, rows) = values - covariates @ beta, np.argwhere(folds).T
     new = np.concatenate([~_at_known_sites(problem, withheld)[withheld] for withheld in folds])
     with progress_range(0.0, 0.75, "Tuning"):
-        field = TunedField(problem, folds, rest, loss, start, background, may_drift=True)
+        field, trials = quantile_field(model, rest, mean, loss, start)
     with progress_range(0.75, 1.0, "Fitting"):
-        uncertainty, spread = _uncertainty(problem, folds, field, background)
-    errors = np.concatenate(field.errors)
+        field, of_errors = model.calibrated(field, trials, every_trial=True)
+    errors, spread = np.concatenate([trial.errors for trial in trials]), np.sqrt(of_errors)
 
     kept = np.arange(len(rows))
-    if background:
+    if site_effects:
         # The errors at a station that was withheld whole are alike, and would outvote the rest.
         kept = kept[~new | ((data.layout.date + data.layout.site)[rows] % _THINNING == 0)]
     kept = kept[np.unique(rows[kept], return_index=True)[1]]
     heights = (data.value - covariates @ beta)[rows] - errors
-    return Centre(
-        field.as_fit(mean, model.lifting, uncertainty),
-        field.choice.theta,
+    return Median(
+        field,
+        model.mesh_field.theta,
         beta,
         variances,
         Withheld(rows[kept], fold[kept], heights[kept], errors[kept], spread[kept]),
@@ -78,59 +75,30 @@ def _pilot(
     values: Floats,
     covariates: Floats,
     start: Floats,
-    background: BackgroundModel | None,
+    site_effects: SiteEffects | None,
 ) -> tuple[Floats, Floats, Pinball]:
     """β, its variances, and a loss whose corner is as wide as the residuals of a first fit."""
-    weights = np.ascontiguousarray(problem.data.weights)
+    weights = problem.weights
     system, rest = problem.quick_system(weights), values
-    solver, site = system.at(start), system.design.site if background else None
+    solver, site = system.at(start), system.design.site if site_effects else None
     if covariates.size:
-        rest = (
-            values
-            - covariates
-            @ regress(solver, tamed(values, site), covariates, 0.0, LOOSE_TOL, background).beta
-        )
-    if background:
-        rest = rest - background.offsets(tamed(rest, site), weights)[0][site]
-    fitted = system.design.matvec(solver.fit(tamed(rest), None, LOOSE_TOL).coefficients)
-    spread = spread_of(tamed(rest) - fitted)
+        first = regress(solver, winsorized(values, site), covariates, 0.0, LOOSE_TOL, site_effects)
+        rest = values - covariates @ first.beta
+    if site_effects:
+        rest = rest - site_effects.offsets(winsorized(rest, site), weights)[0][site]
+    fitted = system.design.matvec(solver.fit(winsorized(rest), None, LOOSE_TOL).coefficients)
+    spread = robust_scale(winsorized(rest) - fitted)
     loss = Pinball(0.5, spread, spread)
     if not covariates.size:
         return np.empty(0), np.empty(0), loss
-    descent = Descent(system, loss)
-    descent.em(start, rest, LOOSE_TOL)
-    solver = problem.quick_system(descent.working_weights()).at(start)
-    cleaned = values - rest + tamed(rest)
+    median = QuantileSolver(system, loss)
+    median.em(start, rest, LOOSE_TOL)
+    solver = problem.quick_system(median.working_weights()).at(start)
+    cleaned = values - rest + winsorized(rest)
     found = regress(
-        solver, cleaned, covariates, EffectiveDof(LOOSE_TOL)(solver), TIGHT_TOL, background
+        solver, cleaned, covariates, EffectiveDof(LOOSE_TOL)(solver), TIGHT_TOL, site_effects
     )
     return found.beta, np.diag(found.covariance), loss
-
-
-def _uncertainty(
-    problem: Problem,
-    folds: Sequence[Mask],
-    field: TunedField,
-    background: BackgroundModel | None,
-) -> tuple[Uncertainty, Floats]:
-    """The variance of an error at any place and time, and its root at the withheld values."""
-    model, data = problem.model, problem.data
-    shares = field.choice.shares
-    found = field.background and field.background.weighted(shares)
-    sources = Sources(problem, background, found, shares)
-
-    def variance(weights: Floats) -> FieldVariance:
-        solver = problem.system(weights).at(field.choice.theta)
-        return FieldVariance.of(solver, model.mesh, model.time, rough=not weights.all())
-
-    whole, *others = in_threads(variance, [+data.weights, *(data.weights * ~f for f in folds)])
-    parts = np.vstack([sources.at(fold, other) for fold, other in zip(folds, others)])
-    errors = np.concatenate(field.errors)
-    guess = spread_of(errors) ** 2 / float(np.median(parts[:, :2].sum(axis=1)))
-    factors = sources.guess(guess)
-    if np.mean(errors != 0) > 0.1:
-        factors = calibrate(errors, parts, factors)
-    return sources.scaled(whole, factors), np.sqrt(parts @ factors)
 
 
 def _at_known_sites(problem: Problem, withheld: Mask) -> Mask:

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from ...arrays import Floats
 from ...parallel import in_threads
+from ...selection.calibration import robust_scale
 from ...selection.tuning import Hyperparameters, effective_sample_size, search
 from ...solve.system import LOOSE_TOL, TIGHT_TOL, Solver, System, conjugate_gradients
 
@@ -44,7 +45,7 @@ class Pinball:
         return self.spread / size, (2 * self.level - 1) * size
 
 
-class Descent:
+class QuantileSolver:
     """A fit under the pinball loss. Each call starts where the last one ended."""
 
     def __init__(self, system: System, loss: Pinball, covariates: Floats | None = None) -> None:
@@ -54,12 +55,12 @@ class Descent:
         self.field: Floats = np.zeros(self.design.shape)
         self.beta: Floats = np.zeros(self.covariates.shape[1])
         self.residuals: Floats = np.zeros(len(weights))
-        self._echoes = np.zeros((len(self.beta), *self.field.shape))  # the fits to the covariates
-        self._force: Floats | None = None  # 2s ρ′, as ADMM has it
+        self._smoothed = np.zeros((len(self.beta), *self.field.shape))  # the fits to the covariates
+        self._dual: Floats | None = None  # ADMM's dual variable, 2s ρ′
 
     def em(self, theta: Floats, values: Floats, tolerance: float = TIGHT_TOL) -> None:
         """The paper's algorithm, until a step moves the fit by `tolerance` of the residuals."""
-        self.solver = self._system.at(theta)
+        self.squares = self._system.at(theta)
         cold, self.residuals = not self.field.any(), values - self._fitted()
         for step in range(_MOST_STEPS):
             before = self.residuals
@@ -77,29 +78,29 @@ class Descent:
                 break
             if iterations > _SLOW:
                 self._system = System(self.design, weights, self._system.terms, self._system.modes)
-                self.solver = self._system.at(theta)
+                self.squares = self._system.at(theta)
 
     def admm(self, theta: Floats, values: Floats, tolerance: float = TIGHT_TOL) -> Floats:
         """The minimum with a sharp corner, where EM is slow. The weights never change.
 
         Returns the residuals as the split has them: exactly zero where the fit meets a value.
         """
-        self.solver, weights = self._system.at(theta), self.weights
+        self.squares, weights = self._system.at(theta), self.weights
         self.unexplained(weights)
         reach = 2 * self.loss.spread * (self.loss.level - np.array([1, 0]))
         self.residuals = values - self._fitted()
-        force = np.zeros(len(values)) if self._force is None else self._force
-        split = self.residuals + force - np.clip(self.residuals + force, *reach)
+        dual = np.zeros(len(values)) if self._dual is None else self._dual
+        split = self.residuals + dual - np.clip(self.residuals + dual, *reach)
         for _ in range(_MOST_STEPS):
-            self._improve(weights, values - split + force, tolerance)
+            self._improve(weights, values - split + dual, tolerance)
             self.residuals = values - self._fitted()
-            total = split + _RELAXATION * (self.residuals - split) + force
-            moved = weights @ (total - split - force) ** 2
-            force = np.clip(total, *reach)
-            split = total - force
-            if moved <= tolerance**2 * (weights @ force**2):
+            total = split + _RELAXATION * (self.residuals - split) + dual
+            moved = weights @ (total - split - dual) ** 2
+            dual = np.clip(total, *reach)
+            split = total - dual
+            if moved <= tolerance**2 * (weights @ dual**2):
                 break
-        self._force = force
+        self._dual = dual
         return np.asarray(split)
 
     def working_weights(self) -> Floats:
@@ -113,12 +114,12 @@ class Descent:
 
     def unexplained(self, weights: Floats) -> Floats:
         """(q, n): what a field that is fitted with these weights leaves of each covariate."""
-        design, solver = self.design, self.solver
-        self._left, self._pulls = self.covariates.T.copy(), np.empty_like(self._echoes)
-        for echo, left, pull in zip(self._echoes, self._left, self._pulls):
-            echo[:] = self.solve(weights, weights * left, echo, LOOSE_TOL / 10)
-            left -= design.matvec(echo)
-            pull[:] = solver.penalty @ echo
+        design, solver = self.design, self.squares
+        self._left, self._penalised = self.covariates.T.copy(), np.empty_like(self._smoothed)
+        for fitted, left, product in zip(self._smoothed, self._left, self._penalised):
+            fitted[:] = self.solve(weights, weights * left, fitted, LOOSE_TOL / 10)
+            left -= design.matvec(fitted)
+            product[:] = solver.penalty @ fitted
         return self._left
 
     def _fitted(self) -> Floats:
@@ -131,14 +132,14 @@ class Descent:
             weights, weights * rest, self.field, tolerance, float(weights @ rest**2)
         )
         if len(self.beta):
-            pulls, weighted = self._pulls.reshape(len(self.beta), -1), self._left * weights
-            echoes = self._echoes.reshape(pulls.shape)
+            penalised, weighted = self._penalised.reshape(len(self.beta), -1), self._left * weights
+            smoothed = self._smoothed.reshape(penalised.shape)
             step = np.linalg.solve(
-                weighted @ self._left.T + pulls @ echoes.T,
-                weighted @ (targets - self._fitted()) + pulls @ self.field.ravel(),
+                weighted @ self._left.T + penalised @ smoothed.T,
+                weighted @ (targets - self._fitted()) + penalised @ self.field.ravel(),
             )
             self.beta = self.beta + step
-            self.field = self.field - (step @ echoes).reshape(self.field.shape)
+            self.field = self.field - (step @ smoothed).reshape(self.field.shape)
         return iterations
 
     def _solution(
@@ -150,11 +151,11 @@ class Descent:
         total: float | None = None,
     ) -> tuple[Floats, int]:
         design = self.design
-        solver: Solver = self.solver
+        squares: Solver = self.squares
         data_term = design.gram(weights)
         found = conjugate_gradients(
-            lambda c: data_term(c) + solver.penalty @ c,
-            solver.preconditioner,
+            lambda c: data_term(c) + squares.penalty @ c,
+            squares.preconditioner,
             design.rmatvec(values),
             start,
             tolerance,
@@ -163,63 +164,59 @@ class Descent:
         return found.coefficients, found.iterations
 
 
-def spread_of(residuals: Floats) -> float:
-    """Near the standard deviation of normal residuals. It bears a few wild ones, and many zeros."""
-    size = np.abs(residuals)
-    usual = np.quantile(size[size > 0], 0.98, method="lower") if size.any() else 1.0
-    return max(float(1.25 * np.minimum(size, usual).mean()), 1e-100)
+class PinballFold:
+    """A fit that does not see some values. It is made to the values less the shrunk `columns`."""
 
-
-class PinballTrial:
-    """A fit that does not see some values. It is made to the values less shares of `parts`."""
-
-    def __init__(self, descent: Descent, withheld: Floats, values: Floats, parts: Floats) -> None:
+    def __init__(
+        self, solver: QuantileSolver, withheld: Floats, values: Floats, columns: Floats
+    ) -> None:
         """`withheld` has the weights of the values that it does not see, and zero for the rest."""
-        self.descent, self._weights, self._values, self._parts = descent, withheld, values, parts
+        self.solver, self._weights, self._values, self.columns = solver, withheld, values, columns
         self.withheld = withheld > 0
         self._adjoint: Floats | None = None
         self._wild = 0.0
 
-    def errors(self, theta: Floats, shares: Floats) -> Floats:
+    def errors(self, theta: Floats, shrinkage: Floats) -> Floats:
         """Value less quantile, for the withheld observations."""
-        self.descent.em(theta, self._values - self._parts @ shares, LOOSE_TOL)
-        return self.descent.residuals[self.withheld]
+        self.solver.em(theta, self._values - self.columns @ shrinkage, LOOSE_TOL)
+        return self.solver.residuals[self.withheld]
 
-    def score(self, theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        """The loss on the withheld values, and its slopes in log θ and in the shares."""
-        descent, loss = self.descent, self.descent.loss
-        design, weights = descent.design, self._weights
-        errors = self.errors(theta, shares)
-        self._wild = self._wild or WILD * spread_of(errors)
-        bounded = np.clip(descent.residuals, -self._wild, self._wild)
-        pull = weights * loss.slope(bounded) * (bounded == descent.residuals)
+    def score(self, theta: Floats, shrinkage: Floats) -> tuple[float, Floats, Floats]:
+        """The loss on the withheld values, and its gradient in log θ and in the shrinkage."""
+        solver, loss = self.solver, self.solver.loss
+        design, weights = solver.design, self._weights
+        errors = self.errors(theta, shrinkage)
+        self._wild = self._wild or WILD * robust_scale(errors)
+        bounded = np.clip(solver.residuals, -self._wild, self._wild)
+        by_residuals = weights * loss.slope(bounded) * (bounded == solver.residuals)
         # Beyond the corner the loss is straight. A trace of weight there keeps the system regular.
-        inside = np.abs(descent.residuals) <= loss.width
-        curvature = descent.working_weights() * np.where(inside, 1.0, 0.1)
-        self._adjoint = descent.solve(curvature, pull, self._adjoint, 3 * LOOSE_TOL)
-        echo = design.matvec(self._adjoint)
-        by_theta = descent.solver.penalty.gradient(self._adjoint, descent.field)
+        inside = np.abs(solver.residuals) <= loss.width
+        curvature = solver.working_weights() * np.where(inside, 1.0, 0.1)
+        self._adjoint = solver.solve(curvature, by_residuals, self._adjoint, 3 * LOOSE_TOL)
+        adjoint = design.matvec(self._adjoint)
+        by_theta = solver.squares.penalty.gradient(self._adjoint, solver.field)
         # The adjoint also tells what the EM steps that were not taken would change.
-        force = 2 * loss.spread * descent.weights * loss.slope(descent.residuals)
-        total, unfinished = weights @ loss(bounded), by_theta.sum() - force @ echo
+        dual = 2 * loss.spread * solver.weights * loss.slope(solver.residuals)
+        total, unfinished = weights @ loss(bounded), by_theta.sum() - dual @ adjoint
         return (
             float(total + np.clip(unfinished, -total / 10, total / 10)),
             by_theta,
-            (curvature * echo - pull) @ self._parts,
+            (curvature * adjoint - by_residuals) @ self.columns,
         )
 
 
-def tune_by_pinball(trials: Sequence[PinballTrial], start: Floats, parts: int) -> Hyperparameters:
-    """The θ and shares with the least loss on the withheld values."""
+def tune_by_pinball(folds: Sequence[PinballFold], start: Floats) -> Hyperparameters:
+    """The θ and shrinkage with the least loss on the withheld values."""
 
-    def squared_loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        each = in_threads(lambda trial: trial.score(theta, shares), trials)
-        total, by_theta, by_share = (np.sum(part, axis=0) for part in zip(*each))
-        return total**2, 2 * total * by_theta, 2 * total * by_share
+    def squared_loss(theta: Floats, shrinkage: Floats) -> tuple[float, Floats, Floats]:
+        each = in_threads(lambda fold: fold.score(theta, shrinkage), folds)
+        total, by_theta, by_shrinkage = (np.sum(part, axis=0) for part in zip(*each))
+        return total**2, 2 * total * by_theta, 2 * total * by_shrinkage
 
-    withheld = int(np.any([trial.withheld for trial in trials], axis=0).sum())
-    evidence = effective_sample_size(withheld) * _efficiency(trials[0].descent.loss.level)
-    return search(squared_loss, start, np.ones(len(start), dtype=bool), evidence, parts)
+    withheld = int(np.any([fold.withheld for fold in folds], axis=0).sum())
+    evidence = effective_sample_size(withheld) * _efficiency(folds[0].solver.loss.level)
+    free = np.ones(len(start), dtype=bool)
+    return search(squared_loss, start, free, evidence, folds[0].columns.shape[1])
 
 
 def _efficiency(level: float) -> float:

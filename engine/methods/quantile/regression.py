@@ -15,19 +15,19 @@ from ...fem import models
 from ...fem.operator import Operator
 from ...fem.time import TimeBasis, basis_on, time_basis
 from ...field.covariates import check_covariates
-from ...field.problem import Problem, on_mesh
-from ...field.site_effects import BackgroundModel
+from ...field.model import AdditiveModel, parts_before
+from ...field.problem import Problem, lambdas_by_name, on_mesh
 from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Observations
 from ..smoothing import Smoother
 from .censoring import censored
-from .direct import Published
-from .fit import Levels, QuantileFit
-from .median import fit_centre
+from .direct import DirectEstimator
+from .fit import LevelFields, QuantileFit
+from .median import fit_median
 from .scale import favours_roots
-from .summary import checks, lambdas_by_name, warn_of_thin_tails
+from .summary import checks, warn_of_thin_tails
 from .two_stage import fit_levels
 
 _MOST_LEVELS = 25
@@ -38,7 +38,7 @@ _ROOTS = "Square roots were fitted, as they predict withheld values better. No m
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
-    parts: Levels
+    parts: LevelFields
     values: Floats  # withheld
     quantiles: Floats  # (levels, n) of those
     support: int  # how many values say where the levels lie
@@ -139,26 +139,25 @@ class QuantileRegression:
         centre = problem.model.ignores_level * np.average(data.covariates, 0, data.weights)
         if self._is_staged(folds):
             return self._staged(problem, folds, centre, levels)
-        published = Published(problem, folds, centre, lambdas)
-        parts = published.fit(levels, self.tuning == "gcv")
+        direct = DirectEstimator(problem, folds, centre, lambdas)
+        parts = direct.fit(levels, self.tuning == "gcv")
         decision = "Each level was fitted by itself, so it may be too near the median in gaps."
-        return _Outcome(parts, *published.withheld(), len(data), published.lambdas(), decision)
+        return _Outcome(parts, *direct.withheld(), len(data), direct.lambdas(), decision)
 
     def _staged(
         self, problem: Problem, folds: Sequence[Mask], mean: Floats, levels: Sequence[float]
     ) -> _Outcome:
         model, data = problem.model, problem.data
         with progress_range(0.0, 0.75):
-            background = BackgroundModel.of(problem, self.year)
-            centre = fit_centre(problem, folds, data.covariates - mean, background)
+            additive = AdditiveModel(problem, folds, parts_before(problem, self.year))
+            centre = fit_median(additive, data.covariates - mean)
         with progress_range(0.75, 1.0, "Fitting the levels"):
             rows, knots = centre.withheld.rows, model.time.knots
             few = np.linspace(0, len(knots) - 1, min(len(knots), _SLOW_KNOTS)).round().astype(int)
             seen = data.layout.subset(rows)
             withheld = Observations.on_layout(seen, data.value[rows], data.covariates[rows])
             errors = replace(problem, model=self._model(basis_on(knots[few])), data=withheld)
-            background = BackgroundModel.of(errors, self.year)
-            parts, quantiles = fit_levels(centre, errors, background, mean, levels)
+            parts, quantiles = fit_levels(centre, errors, self.year, mean, levels)
         decision = (
             "The median was tuned by predicting withheld values, and the levels were fitted to "
             "its errors on them."

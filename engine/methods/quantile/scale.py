@@ -11,13 +11,13 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...field.problem import Problem
-from ...field.site_effects import BackgroundModel
+from ...field.site_effects import SiteEffects
 from ...field.transforms import TRANSFORMS, Transform
 from ...parallel import in_threads
 from ...selection.tuning import effective_sample_size
 from ...solve.system import LOOSE_TOL
-from .censoring import is_pile
-from .field import tamed
+from .censoring import is_point_mass
+from .field import winsorized
 
 _NARROW = 0.8  # of the highest value. If the lowest is above that, the root is nearly straight
 _WORTHWHILE = 0.01  # of the absolute error
@@ -33,16 +33,18 @@ def favours_roots(problem: Problem, folds: Sequence[Mask]) -> bool:
     if data.covariates.size or not model.ignores_level or not model.equation.is_homogeneous:
         return False
     lowest = data.value.min()
-    if not 0 <= lowest < _NARROW * data.value.max() or is_pile(data.value == lowest):
+    if not 0 <= lowest < _NARROW * data.value.max() or is_point_mass(data.value == lowest):
         return False
-    background = BackgroundModel.of(problem, None)
-    plain, of_roots = np.hstack(in_threads(lambda fold: _errors(problem, background, fold), folds))
+    site_effects = SiteEffects(problem, None) if SiteEffects.suit(problem) else None
+    plain, of_roots = np.hstack(
+        in_threads(lambda fold: _errors(problem, site_effects, fold), folds)
+    )
     gain = plain - of_roots
-    chance = gain.std() / np.sqrt(effective_sample_size(len(gain)))
-    return bool(gain.mean() > max(_WORTHWHILE * plain.mean(), chance))
+    by_chance = gain.std() / np.sqrt(effective_sample_size(len(gain)))
+    return bool(gain.mean() > max(_WORTHWHILE * plain.mean(), by_chance))
 
 
-def _errors(problem: Problem, background: BackgroundModel | None, withheld: Mask) -> Floats:
+def _errors(problem: Problem, site_effects: SiteEffects | None, withheld: Mask) -> Floats:
     """(2, n) absolute errors of fits to the values and to their roots."""
     data, site = problem.data, problem.design.site
     weights = data.weights * ~withheld
@@ -50,11 +52,11 @@ def _errors(problem: Problem, background: BackgroundModel | None, withheld: Mask
     solver = system.at(problem.model.start(data.weights))
 
     def estimate(transform: Transform) -> Floats:
-        values = tamed(transform.forward(data.value), site if background else None)
+        values = winsorized(transform.forward(data.value), site if site_effects else None)
         known = np.full(len(values), np.average(values, weights=weights))
-        if background:
-            offsets, trust = background.offsets(values, weights)
-            known += (trust * offsets)[site]
+        if site_effects:
+            offsets, reliability = site_effects.offsets(values, weights)
+            known += (reliability * offsets)[site]
         fitted = known + system.design.matvec(
             solver.fit(values - known, None, LOOSE_TOL).coefficients
         )

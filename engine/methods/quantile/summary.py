@@ -3,25 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats
 from ...feedback import warn
-from ...fem.models import SPACE, TIME, FieldModel
 from ...selection.scores import pinball
 
 _ENOUGH_BEYOND = 10  # values expected on the far side of a level
-
-
-def lambdas_by_name(model: FieldModel, lambdas: Floats) -> dict[str, Any]:
-    """`lambdas` has a last axis for the terms."""
-    names = {SPACE: "space", TIME: "time"}
-    return {
-        "lambda_" + names.get(term.name, term.name.replace(" ", "_")): weight.tolist()
-        for term, weight in zip(model.terms, lambdas.T)
-    }
 
 
 def checks(levels: Sequence[float], values: Floats, quantiles: Floats) -> list[dict[str, float]]:

@@ -7,30 +7,34 @@ that were fitted to the values themselves would lie too close together there.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Mask
 from ...feedback import progress_range
+from ...field.fitted import FittedField
+from ...field.mesh_field import FieldCoefficients
+from ...field.model import AdditiveModel, Parts
 from ...field.problem import Problem
-from ...field.site_effects import BackgroundModel
+from ...field.site_effects import SiteEffects
 from ...observations import Layout
-from ...selection.holdout import LARGEST_NETWORK
+from ...selection.calibration import robust_scale
 from ...selection.scores import Z95
+from ...selection.thresholds import LARGEST_NETWORK
 from ...selection.tuning import effective_sample_size
 from ...solve.system import LOOSE_TOL
 from .coefficients import sandwich_variances
-from .field import TunedField
-from .fit import Levels
-from .location_scale import Distribution, Frame
-from .median import Centre, Withheld
-from .pinball import Descent, Pinball, spread_of
+from .field import quantile_field
+from .fit import LevelFields
+from .location_scale import Distribution, LocationScale
+from .median import Median, Withheld
+from .pinball import Pinball, QuantileSolver
 
 _CENTRAL = 0.1, 0.9  # levels beyond these borrow their patterns
 _OF_SIZE = 0.75  # the quantile of the errors' sizes that measures the spread
-_FAINT = 20.0
+_STIFFNESS = 20.0
 _PER_BIN, _MOST_BINS = 25, 10
 
 
@@ -45,17 +49,17 @@ class _Pattern:
 
 
 def fit_levels(
-    centre: Centre,
+    centre: Median,
     problem: Problem,
-    background: BackgroundModel | None,
+    year: float | None,
     covariate_centre: Floats,
     levels: Sequence[float],
-) -> tuple[Levels, Floats]:
+) -> tuple[LevelFields, Floats]:
     """`problem` holds the withheld observations. Also gives their (levels, n) unseen quantiles."""
     withheld = centre.withheld
     folds = _folds(withheld, problem.data.layout)
     with progress_range(0.0, 0.3):
-        frame, spread = _frame(centre, problem, folds, background)
+        location_scale, spread = _location_scale(centre, problem, folds, year)
     errors = withheld.errors / spread
     accident = _accidental_bias(errors, problem.data.layout)
     errors -= accident
@@ -74,13 +78,21 @@ def fit_levels(
             1.0 if level == anchor else ndtri(level) / ndtri(anchor),
         )
         rest = errors - stretch * pattern.unseen
-        fields.append(Distribution.of(rest).quantile(level) + stretch * pattern.field)
+        fields.append(Distribution.from_errors(rest).quantile(level) + stretch * pattern.field)
         beta.append(centre.beta + stretch * pattern.beta)
         variances.append(centre.variances + stretch**2 * pattern.variances)
-        beyond = [rest[fold] - Distribution.of(rest[~fold]).quantile(level) for fold in folds]
+        beyond = [
+            rest[fold] - Distribution.from_errors(rest[~fold]).quantile(level) for fold in folds
+        ]
         unseen.append(problem.data.value - spread * (_joined(folds, beyond) + accident))
     parts = np.array(fields), np.array(beta), np.array(variances)
-    found = Levels(problem.model.time, *parts, covariate_centre, Distribution.of(errors), frame)
+    found = LevelFields(
+        problem.model.time,
+        *parts,
+        covariate_centre,
+        Distribution.from_errors(errors),
+        location_scale,
+    )
     return found, np.sort(unseen, axis=0)
 
 
@@ -91,15 +103,15 @@ def _folds(withheld: Withheld, layout: Layout) -> list[Mask]:
     return [third == fold for fold in np.unique(third)]
 
 
-def _faint(problem: Problem) -> Floats:
+def _stiff_theta(problem: Problem) -> Floats:
     """A stiff θ: patterns in the errors are faint, and errors in one gap repeat each other."""
     count = len(problem.data)
-    return _FAINT * count / effective_sample_size(count) * problem.model.prior_median
+    return _STIFFNESS * count / effective_sample_size(count) * problem.model.prior_median
 
 
-def _frame(
-    centre: Centre, problem: Problem, folds: Sequence[Mask], background: BackgroundModel | None
-) -> tuple[Frame, Floats]:
+def _location_scale(
+    centre: Median, problem: Problem, folds: Sequence[Mask], year: float | None
+) -> tuple[LocationScale, Floats]:
     """And the spread of each withheld value, by fits that did not see it."""
     withheld = centre.withheld
     # The floor keeps errors that happen to be tiny from deciding.
@@ -107,9 +119,10 @@ def _frame(
     trend = _trend(withheld, sizes)
     rest = sizes - np.interp(withheld.centre, *trend)
     mean = float(np.quantile(rest, _OF_SIZE))
-    local = _faint_field(problem, folds, rest - mean, _OF_SIZE, background)
-    spread = withheld.spread * np.exp(sizes - _joined(folds, local.errors))
-    return Frame(centre.fit, trend, local.as_fit(mean)), spread
+    parts = [SiteEffects(problem, year)] if SiteEffects.suit(problem) else []
+    local, errors = _stiff_field(problem, folds, rest - mean, _OF_SIZE, parts)
+    spread = withheld.spread * np.exp(sizes - errors)
+    return LocationScale(centre.field, trend, replace(local, mean=mean)), spread
 
 
 def _trend(withheld: Withheld, sizes: Floats) -> Floats:
@@ -129,17 +142,17 @@ def _pattern(
     beta: Floats = np.zeros(covariates.shape[1])
     variances = beta
     if len(beta):
-        descent = Descent(
+        solver = QuantileSolver(
             problem.quick_system(np.ones(len(errors))), _loss(errors, level), covariates
         )
-        descent.em(_faint(problem), errors, LOOSE_TOL / 6)
+        solver.em(_stiff_theta(problem), errors, LOOSE_TOL / 6)
         site = problem.data.layout.site
-        variances = sandwich_variances(descent, descent.residuals, site)
+        variances = sandwich_variances(solver, solver.residuals, site)
         # An effect departs from that on the median only as far as the evidence is clear.
-        beta = descent.beta * _clarity(descent.beta, variances)
-    found = _faint_field(problem, folds, errors - covariates @ beta, level)
-    unseen = errors - _joined(folds, found.errors)
-    return _Pattern(found.descent.field, beta, variances, unseen)
+        beta = solver.beta * _garrote(solver.beta, variances)
+    found, left = _stiff_field(problem, folds, errors - covariates @ beta, level)
+    [field] = (effect for effect in found.effects if isinstance(effect, FieldCoefficients))
+    return _Pattern(field.coefficients, beta, variances, errors - left)
 
 
 def _accidental_bias(errors: Floats, layout: Layout) -> float:
@@ -147,26 +160,30 @@ def _accidental_bias(errors: Floats, layout: Layout) -> float:
     median = float(np.median(errors))
     signs = np.sign(errors - median) * np.ptp(np.quantile(errors, [0.4, 0.6])) / 0.4 / len(errors)
     variance = sum(np.sum(np.bincount(group, signs) ** 2) for group in (layout.site, layout.date))
-    return float(median * (1 - _clarity(median, float(variance))))
+    return float(median * (1 - _garrote(median, float(variance))))
 
 
-def _clarity(estimate: Floats | float, variance: Floats | float) -> Floats:
+def _garrote(estimate: Floats | float, variance: Floats | float) -> Floats:
     """Zero for an estimate within its 95% interval about zero, and one for one far beyond it."""
     return np.asarray(np.maximum(1 - Z95**2 * variance / (estimate**2 + 1e-300), 0))
 
 
-def _faint_field(
-    problem: Problem,
-    folds: Sequence[Mask],
-    values: Floats,
-    level: float,
-    background: BackgroundModel | None = None,
-) -> TunedField:
-    return TunedField(problem, folds, values, _loss(values, level), _faint(problem), background)
+def _stiff_field(
+    problem: Problem, folds: Sequence[Mask], values: Floats, level: float, parts: Parts = ()
+) -> tuple[FittedField, Floats]:
+    """And the error at each value of the trial fit that did not see it."""
+    model = AdditiveModel(problem, folds, parts)
+    field, trials = quantile_field(model, values, 0.0, _loss(values, level), _stiff_theta(problem))
+    # Errors know nothing of sources and boundary values.
+    lifting = problem.model.lifting
+    effects = (e.plus(-lifting) if isinstance(e, FieldCoefficients) else e for e in field.effects)
+    return replace(field, effects=tuple(effects)), _joined(
+        folds, [trial.errors for trial in trials]
+    )
 
 
 def _loss(values: Floats, level: float) -> Pinball:
-    width = spread_of(values - np.median(values)) / 2
+    width = robust_scale(values - np.median(values)) / 2
     return Pinball(level, width, width)
 
 

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.time import TimeBasis
+from ...field.fitted import FittedField
+from ...field.mesh_field import FieldVariance
+from ...field.model import AdditiveModel
+from ...field.site_effects import NewSiteVariance, SiteEffects
 from ...geometry.areas import Areas
-from ...solve.system import Solver
 from ...solve.variance import variances_of_sums
 
 
@@ -20,14 +22,16 @@ class Regions:
     variances: Floats  # (R, times) of each mean
 
     @classmethod
-    def of(
-        cls, areas: Areas, solver: Solver, time: TimeBasis, scale: float, lasting: Floats
-    ) -> Regions:
-        """`scale` is that of the field's variance, and `lasting` the background's (R,) variance."""
-        knots = time.knots
+    def from_fit(cls, areas: Areas, model: AdditiveModel, field: FittedField) -> Regions:
+        knots, solver = field.time.knots, model.mesh_field.solver(model.problem.weights)
         times = np.interp(np.arange(0, len(knots) - 0.9, 0.25), np.arange(len(knots)), knots)
-        of_field = variances_of_sums(solver, areas.matrix, time.values(times), samples=16)
-        return cls(areas, times, scale * of_field + lasting[:, None])
+        variances = variances_of_sums(solver, areas.matrix, field.time.values(times), samples=16)
+        variances = field.factors[FieldVariance.kind] * variances
+        if site_effects := model.part(SiteEffects):
+            of_sites = [each for each in field.variances if isinstance(each, NewSiteVariance)]
+            local = sum(field.factors[each.kind] * each.local for each in of_sites)
+            variances += local * site_effects.variance_of_sums(areas.matrix)[:, None]
+        return cls(areas, times, variances)
 
     def std_error(self, t: Floats) -> Floats:
         """(D, R)"""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +12,20 @@ from numpy.typing import ArrayLike
 from ...arrays import Geometry
 from ...errors import InputError
 from ...feedback import progress_range
+from ...fem import models
 from ...fem.operator import Operator
+from ...fem.time import cyclic_basis, time_basis
 from ...field.covariates import check_covariates
-from ...field.problem import on_mesh
-from ...field.transforms import TRANSFORMS
+from ...field.model import AdditiveModel, Parts, parts_before
+from ...field.problem import Problem, lambdas_by_name, on_mesh
+from ...field.transforms import TRANSFORMS, BackTransform, Transform
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh, MeshLocation
-from ...observations import Observations
+from ...observations import Layout, Observations
 from .fit import SmoothFit
-from .steps import Steps
-from .tuner import Tuner
+from .least_squares import LeastSquares
+from .regions import Regions
+from .summary import decisions, validation
 
 
 @dataclass(eq=False)
@@ -93,7 +98,7 @@ class Smoother:
             raise InputError("The parabolic model has one weight. Give it as lambda_space.")
         if self.period is not None and not 0 < self.period < np.inf:
             raise InputError("The period of a cycle must be above zero.")
-        low, high = Steps(self).limits
+        low, high = _limits(self)
         if not low < high:
             raise InputError("The lower bound must be less than the upper one.")
 
@@ -101,16 +106,85 @@ class Smoother:
         """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
         data, sites = on_mesh(data, self.mesh, sites)
         check_covariates(data.covariates)
-        steps = Steps(self)
-        fitted = data.with_values(steps.transform.forward(data.value))
+        data = data.with_values(transform_of(self).forward(data.value))
         if self.period is not None and not isinstance(sites, Areas):
-            fitted = _folded(fitted, self.period)
-        problem = steps.problem(fitted, sites, self.knots)
-        with progress_range(0.0, 0.6, "Tuning"):
-            tuner = Tuner(problem, steps.background(problem))
-            tuned = steps.tuned(problem, tuner)
-        with progress_range(0.6, 1.0):
-            return steps.fitted(tuner, tuned)
+            data = _folded(data, self.period)
+        problem = Problem(field_model(self, data.layout, self.knots), data, sites)
+        return smoothed(self, problem, candidates(self, problem))[0]
+
+
+def transform_of(smoother: Smoother) -> Transform:
+    return TRANSFORMS[smoother.transform or "none"]
+
+
+def field_model(
+    smoother: Smoother, layout: Layout, knots: int | ArrayLike | None
+) -> models.FieldModel:
+    mesh, operator = smoother.mesh, smoother.operator or Operator()
+    if smoother.period is None:
+        time = time_basis(layout, knots)
+    else:
+        time = cyclic_basis(layout, smoother.period, knots)
+    if smoother.model == "parabolic":
+        return models.parabolic(mesh, time, operator)
+    if smoother.model == "classic":
+        return models.classic(mesh, time, operator, smoother.weighting == "identity")
+    return models.adaptive(mesh, time, operator)
+
+
+def candidates(smoother: Smoother, problem: Problem) -> tuple[Parts, Parts]:
+    """The parts before and after the mesh field. Only a hold-out can tell how much to use."""
+    if (smoother.model, smoother.tuning) != ("adaptive", "holdout"):
+        return [], []
+    return parts_before(problem, None if smoother.period else smoother.year), []
+
+
+def smoothed(
+    smoother: Smoother, problem: Problem, parts: tuple[Parts, Parts]
+) -> tuple[SmoothFit, AdditiveModel]:
+    """Tune and fit the model, for values that are transformed already."""
+    transform, by_gcv = transform_of(smoother), smoother.tuning == "gcv"
+    transform.check(problem.model.equation)
+    fixed = problem.model.fixed(smoother.lambda_space, smoother.lambda_time)
+    free = np.isnan(fixed)
+    start = np.where(free, problem.model.start(problem.weights), fixed)
+    with progress_range(0.0, 0.6, "Tuning"):
+        holdout = problem.holdout(pooled=True)
+        model = AdditiveModel(problem, holdout.folds, *parts)
+        estimator = LeastSquares(model)
+        if by_gcv:
+            estimator.tune_by_gcv(start, free)
+        elif smoother.knots is None and smoother.period is None:
+            with_knots = partial(field_model, smoother, problem.data.layout)
+            estimator.tune_on_holdout(start, free, with_knots)
+        else:
+            estimator.tune_on_holdout(start, free)
+    with progress_range(0.6, 1.0):
+        field, covariates, figures = estimator.fit(smoother.intervals)
+
+    back = BackTransform(transform, _limits(smoother), float(problem.data.value.var()))
+    scores, withheld = validation(estimator, holdout.shape, back)
+    lambdas = estimator.choice.theta / model.problem.model.scale_factors
+    facts = {
+        "settings": {
+            **{name: getattr(smoother, name) for name in ("model", "tuning", "intervals")},
+            "transform": transform.name,
+            "knots": len(field.time.knots),
+            **lambdas_by_name(problem.model, lambdas),
+        },
+        "decisions": decisions(estimator, holdout.shape, by_gcv),
+        "validation": scores,
+        "solver": figures,
+    }
+    regions = None
+    if len(smoother.regions) and field.variances:
+        regions = Regions.from_fit(Areas.of(smoother.mesh, smoother.regions), model, field)
+    return SmoothFit(field, covariates, back, withheld, facts, regions), model
+
+
+def _limits(smoother: Smoother) -> tuple[float, float]:
+    low, high = smoother.bounds
+    return -np.inf if low is None else low, np.inf if high is None else high
 
 
 def _folded(data: Observations, period: float) -> Observations:

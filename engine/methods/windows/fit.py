@@ -13,19 +13,18 @@ import numpy as np
 from ...arrays import Arrays, Floats
 from ...feedback import raise_if_cancelled
 from ...fem.time import basis_on
-from ...field.surface import Surface
-from ...field.uncertainty import FieldVariance
+from ...field.fitted import EFFECTS, VARIANCES, loaded, under
+from ...field.migration import migrated_window
 from ...geometry.mesh import Mesh
 from ...places import Places
-from ...solve.variance import Variances
 from ..smoothing import SmoothFit
 
 
 class WindowedFit:
     """Across each of the `seams`, one window's columns fade smoothly into those of the next.
 
-    `pieces` has each window's arrays, as `window0.coefficients` and so on. They are read when they
-    are needed, and only two windows are held at a time.
+    `pieces` has each window's arrays, as `window0.mesh_field.knots` and so on. They are read when
+    they are needed, and only two windows are held at a time.
     """
 
     def __init__(self, common: SmoothFit, seams: Floats, pieces: Arrays) -> None:
@@ -71,17 +70,13 @@ class WindowedFit:
         return cls(SmoothFit.from_arrays(arrays, mesh), arrays["seams"], arrays)
 
     def _read_window(self, window: int) -> SmoothFit:
-        def stored(name: str) -> Floats:
-            return self._pieces[f"window{window}.{name}"]
-
-        common, coefficients = self._common, stored("coefficients")
-        variances = Variances(stored("node_variances"), stored("edge_variances"))
-        field, doubt = FieldVariance(stored("variance_times"), variances), common.uncertainty
-        no_echo = Surface(0.0, np.zeros(coefficients.shape), None)
-        return replace(
+        piece = migrated_window(under(f"window{window}.", self._pieces))
+        common = self._common.field
+        effects = loaded(EFFECTS, piece)
+        field = replace(
             common,
-            time=basis_on(stored("knots")),
-            surface=replace(common.surface, coefficients=coefficients),
-            effects=replace(common.effects, echoes=(no_echo,) * len(common.beta)),
-            uncertainty=doubt and replace(doubt, field=field),
+            time=basis_on(piece["mesh_field.knots"]),
+            effects=common.effects + effects,
+            variances=common.variances + loaded(VARIANCES, piece) * bool(common.factors),
         )
+        return replace(self._common, field=field)

@@ -23,7 +23,9 @@ class Schedule:
     seams: Floats  # (windows − 1, 2) the times between which one window gives way to the next
 
     @classmethod
-    def of(cls, series: ChunkedObservations, knots: Floats, length: int, reach: int) -> Schedule:
+    def from_knots(
+        cls, series: ChunkedObservations, knots: Floats, length: int, reach: int
+    ) -> Schedule:
         """Cuts about `length` knots apart. A window's end disturbs it for `reach` knots."""
         half_seam = max(2, reach // 2)
         steps = len(knots) - 1

@@ -34,18 +34,18 @@ def smooth_in_windows(
     The result reads its windows from `folder`, where an interrupted run finds them too.
     """
     sample, length = lengths
-    shelf = CheckpointStore(folder, _inputs(series, smoother, knots, lengths))
+    store = CheckpointStore(folder, _inputs(series, smoother, knots, lengths))
     tuning = 3 * sample / (3 * sample + len(knots))  # its share of the time
-    if not shelf.has("pilot"):
+    if not store.has("pilot"):
         with progress_range(0.0, tuning):
             stretch = typical_stretch(series, knots, sample)
-            shelf.put("pilot", Pilot.of(smoother, series, knots, stretch).to_arrays())
-    pilot = Pilot.from_arrays(shelf.get("pilot"), smoother.mesh)
-    schedule = Schedule.of(
+            store.put("pilot", Pilot.from_sample(smoother, series, knots, stretch).to_arrays())
+    pilot = Pilot.from_arrays(store.get("pilot"), smoother.mesh)
+    schedule = Schedule.from_knots(
         series, pilot.knots, length * len(pilot.knots) // len(knots), pilot.reach
     )
     names = [f"window{number}" for number in range(len(schedule.windows))]
-    missing = [number for number, name in enumerate(names) if not shelf.has(name)]
+    missing = [number for number, name in enumerate(names) if not store.has(name)]
     if len(missing) < len(names):
         note(f"An earlier run has finished {len(names) - len(missing)} of {len(names)} windows.")
 
@@ -56,13 +56,13 @@ def smooth_in_windows(
 
     with progress_range(tuning, 1.0, "Fitting windows"):
         for done, (name, piece) in enumerate(workers.finished(jobs()), 1):
-            shelf.put(name, piece)
+            store.put(name, piece)
             set_progress(done / len(missing))
     for name in names:
-        for message in shelf.get(name)["warnings"].tolist():
+        for message in store.get(name)["warnings"].tolist():
             warn(message)
     facts = _with_windows(pilot, len(names), sample / len(knots))
-    return WindowedFit(replace(pilot.common, facts=facts), schedule.seams, shelf.joined(names))
+    return WindowedFit(replace(pilot.common, facts=facts), schedule.seams, store.joined(names))
 
 
 def _inputs(series: ChunkedObservations, smoother: Smoother, *settings: Any) -> Iterator[Any]:

@@ -12,13 +12,14 @@ from .... import __version__
 from ...arrays import Floats
 from ...errors import InputError
 from ...feedback import Feedback, listener, listening
+from ...field.fitted import saved
+from ...field.mesh_field import FieldCoefficients, MeshField
+from ...field.parts import PartialFit
 from ...field.problem import Problem
-from ...field.uncertainty import FieldVariance
 from ...geometry.mesh import MeshLocation
 from ...observations import Layout, Observations
-from ...solve.system import Solver
 from ..smoothing import Smoother
-from ..smoothing.steps import Steps
+from ..smoothing.smoother import field_model
 from .series import at_used_sites
 
 Piece = dict[str, NDArray[Any]]
@@ -36,7 +37,7 @@ class Window:
     version: str = __version__  # of the sender
 
     @classmethod
-    def of(
+    def from_data(
         cls,
         smoother: Smoother,
         lambdas: Floats,
@@ -49,14 +50,14 @@ class Window:
         weights = None if (data.weights == 1).all() else data.weights
         return cls(smoother, lambdas, knots, data.layout, sites, data.value, weights)
 
-    def solved(self) -> tuple[Problem, Solver, Floats]:
-        """The last is the field's (N, M) coefficients."""
+    def solved(self) -> tuple[MeshField, FieldCoefficients]:
         data = Observations.on_layout(self.layout, self.departures, None, self.weights)
-        problem = Steps(self.smoother).problem(data, self.sites, self.knots)
-        system = problem.system(np.ascontiguousarray(data.weights))
-        solver = system.at(self.lambdas * problem.model.scale_factors)
-        field = solver.fit(data.value - problem.lifting, None, system.finest_tolerance)
-        return problem, solver, field.coefficients + problem.model.lifting
+        model = field_model(self.smoother, self.layout, self.knots)
+        problem, wald = Problem(model, data, self.sites), self.smoother.intervals == "wald"
+        part = MeshField(problem, self.lambdas * model.scale_factors, wald=wald)
+        values = data.value - problem.lifting
+        found = part.fit(PartialFit(values, problem.weights, values))
+        return part, found.plus(model.lifting)
 
 
 def fit_window(window: Window, used: tuple[float, float]) -> Piece:
@@ -67,19 +68,9 @@ def fit_window(window: Window, used: tuple[float, float]) -> Piece:
             "Install the same version on all."
         )
     with listening(heard := _Listener()):
-        problem, solver, coefficients = window.solved()
-        model, wald = problem.model, window.smoother.intervals == "wald"
-        field = FieldVariance.of(solver, model.mesh, model.time, wald)
-    first, last = np.searchsorted(field.times, used)
-    kept = slice(max(first - 1, 0), last + 1)
-    return {
-        "knots": window.knots,
-        "coefficients": coefficients,
-        "variance_times": field.times[kept],
-        "node_variances": field.variances.nodes[:, kept].copy(),
-        "edge_variances": field.variances.edges[:, kept].copy(),
-        "warnings": np.array(heard.warnings, dtype=str),
-    }
+        part, effect = window.solved()
+        variance = part.variance(part.problem.weights).between(*used)
+    return {**saved([effect, variance]), "warnings": np.array(heard.warnings, dtype=str)}
 
 
 class _Listener(Feedback):

@@ -6,9 +6,10 @@ from squares import dense_design, dense_penalty, square, table, wave
 from shorefield.engine import FixedValue, Observations, Operator, ShorefieldWarning
 from shorefield.engine.fem import models
 from shorefield.engine.fem.time import Harmonics, basis_on
+from shorefield.engine.field.mesh_field import FieldVariance
+from shorefield.engine.field.parts import Query
 from shorefield.engine.field.problem import Problem, on_mesh
-from shorefield.engine.field.uncertainty import FieldVariance
-from shorefield.engine.selection.tuning import Fold
+from shorefield.engine.selection.tuning import Fold, holdout_loss
 from shorefield.engine.solve import modes, system
 from shorefield.engine.solve.system import System
 from shorefield.engine.solve.variance import EffectiveDof
@@ -92,8 +93,8 @@ def test_standard_errors_are_within_a_tenth(name, coarse, share):
     case = Case(name)
     x, y, t = np.random.default_rng(1).random((3, 400))
     rows = dense_design(case.model, x, y, t)
-    variance = FieldVariance.of(case.solver(coarse), case.model.mesh, case.model.time)
-    found = variance.at(case.model.mesh.locate(x, y), t)
+    variance = FieldVariance.from_solver(case.solver(coarse), case.model.mesh, case.model.time)
+    found = variance.at(Query(x, y, case.model.mesh.locate(x, y), None, t))[0]
     ratio = np.sqrt(found / np.sum(rows @ case.inverse * rows, axis=1))
     assert np.mean(np.abs(ratio - 1) < 0.1) >= share
 
@@ -102,28 +103,37 @@ def test_wald_standard_errors():
     case = Case("classic")
     x, y, t = np.random.default_rng(1).random((3, 400))
     rows = dense_design(case.model, x, y, t) @ case.inverse
-    variance = FieldVariance.of(case.solver(100), case.model.mesh, case.model.time, wald=True)
-    found = variance.at(case.model.mesh.locate(x, y), t)
+    variance = FieldVariance.from_solver(
+        case.solver(100), case.model.mesh, case.model.time, wald=True
+    )
+    found = variance.at(Query(x, y, case.model.mesh.locate(x, y), None, t))[0]
     assert np.abs(np.sqrt(found / np.sum(rows @ case.gram * rows, axis=1)) - 1).max() < 0.1
 
 
-def test_the_adjoint_gives_the_slopes_of_the_withheld_error():
-    case, rng = Case("current"), np.random.default_rng(2)
-    weights, values = case.data.weights, case.data.value
-    withheld, parts = rng.random(len(values)) < 0.2, rng.normal(0, 0.1, (len(values), 1))
-    seen = case.design.T * (weights * ~withheld)
+def test_the_gradient_of_the_loss_that_tuning_uses_is_that_of_dense_finite_differences():
+    case, rng = Case("current", sites=40), np.random.default_rng(2)
+    weights, values, site = case.data.weights, case.data.value, case.data.layout.site
+    columns = rng.normal(0, 0.1, (len(values), 1))
+    masks = [(rng.random(len(values)) < 0.15) | (site % 10 == fold) for fold in range(2)]
+    new = np.concatenate([np.isin(site[mask], site[~mask], invert=True) for mask in masks])
+    assert 0.1 < new.mean() < 0.9
 
-    def squares(z):
-        rest = values - parts @ z[-1:]
-        matrix = seen @ case.design + dense_penalty(case.model, case.theta * np.exp(z[:-1]))
-        return weights * withheld @ (rest - case.design @ np.linalg.solve(matrix, seen @ rest)) ** 2
+    def dense(z):
+        rest, penalty = values - columns @ z[-1:], dense_penalty(case.model, np.exp(z[:-1]))
+        squares = []
+        for mask in masks:
+            seen = case.design.T * (weights * ~mask)
+            fitted = case.design @ np.linalg.solve(seen @ case.design + penalty, seen @ rest)
+            squares += list((weights * (rest - fitted) ** 2)[mask])
+        at_known, at_new = np.bincount(new, squares)
+        return at_known ** (1 - new.mean()) * at_new ** new.mean()
 
-    at = np.r_[0 * case.theta, 0.5]
-    expected = [(squares(at + step) - squares(at)) / 1e-5 for step in 1e-5 * np.eye(len(at))]
-    trial = Fold(case.problem.system(weights * ~withheld), withheld, values, parts)
-    total, *slopes = trial.squares(case.theta, at[-1:], weights)
-    assert total == pytest.approx(squares(at), rel=1e-3)
-    np.testing.assert_allclose(np.concatenate(slopes), expected, rtol=0.03, atol=2e-3)
+    at = np.r_[np.log(case.theta), 0.5]
+    expected = [(dense(at + step) - dense(at)) / 1e-5 for step in 1e-5 * np.eye(len(at))]
+    folds = [Fold(case.problem.system(weights * ~mask), mask, values, columns) for mask in masks]
+    total, *gradient = holdout_loss(folds, weights)(case.theta, at[-1:])
+    assert total == pytest.approx(dense(at), rel=1e-3)
+    np.testing.assert_allclose(np.concatenate(gradient), expected, rtol=0.03, atol=2e-3)
 
 
 def test_few_modes_stand_in_for_the_mesh_at_few_sites(monkeypatch):

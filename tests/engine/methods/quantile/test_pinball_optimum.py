@@ -8,7 +8,7 @@ from shorefield.engine import Observations, Operator, QuantileRegression
 from shorefield.engine.fem import models
 from shorefield.engine.fem.time import basis_on
 from shorefield.engine.field.problem import Problem, on_mesh
-from shorefield.engine.methods.quantile.pinball import Descent, Pinball, PinballTrial
+from shorefield.engine.methods.quantile.pinball import Pinball, PinballTrial, QuantileSolver
 
 MESH, KNOTS = square(2), [0.0, 0.5, 1.0]
 LAMBDAS = np.array([2e-4, 1e-3])
@@ -79,7 +79,9 @@ def test_admm_and_em_reach_the_optimum_of_a_quadratic_programme(level):
     )
 
     seen = problem.data
-    em = Descent(problem.system(np.ones(len(seen))), Pinball(level, 0.5, 1e-5), seen.covariates)
+    em = QuantileSolver(
+        problem.system(np.ones(len(seen))), Pinball(level, 0.5, 1e-5), seen.covariates
+    )
     em.em(len(seen) * LAMBDAS * problem.model.scale_factors, seen.value, 1e-4)
     assert programme.objective(np.r_[em.field.ravel(), em.beta]) == pytest.approx(optimum, rel=1e-3)
 
@@ -91,7 +93,7 @@ def test_the_slopes_for_tuning_are_near_finite_differences():
     theta, share = 100 * problem.model.start(data.weights), np.array([0.5])
 
     def score(theta, share):
-        descent = Descent(problem.system(1 - withheld), Pinball(0.7, 0.4, 0.4))
+        descent = QuantileSolver(problem.system(1 - withheld), Pinball(0.7, 0.4, 0.4))
         descent.em(theta, data.value - part @ share, 1e-6)
         return PinballTrial(descent, withheld, data.value, part).score(theta, share)
 

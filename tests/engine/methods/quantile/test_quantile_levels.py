@@ -111,13 +111,21 @@ def test_a_covariate_that_widens_the_noise_has_an_effect_for_each_level():
     digits=st.sampled_from([0, 6]),
     options=st.sampled_from([{}, {"model": "classic", "lambda_space": 1e-5, "lambda_time": 1e-5}]),
 )
-def test_levels_never_cross(levels, count, noise, digits, options):
+def test_any_few_values_give_finite_maps_in_order(levels, count, noise, digits, options):
     rng = np.random.default_rng(count)
     data = Observations(*rng.random((3, count)), getattr(rng, noise)(count).round(digits))
     fit = QuantileRegression(square(2), levels, knots=[0, 1], **options).fit(data)
     maps = fit.predict(*PROBES)
     assert np.isfinite(maps).all()
     assert (np.diff(maps, axis=0) >= 0).all()
+
+
+def test_the_levels_hardly_cross_before_they_are_sorted():
+    rng = np.random.default_rng(0)
+    x, y, t = rng.random((3, 3000))
+    data = Observations(x, y, t, x + (0.2 + y) * rng.standard_exponential(3000))
+    fit = QuantileRegression(square(4), (0.1, 0.3, 0.5, 0.7, 0.9), knots=[0, 1]).fit(data)
+    assert np.mean(np.diff(fit.parts.fields, axis=0) < 0) < 0.01
 
 
 @pytest.mark.parametrize("model", ["adaptive", "classic"])

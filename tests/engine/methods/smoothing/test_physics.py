@@ -173,7 +173,9 @@ def test_the_mean_over_a_polygon_and_its_error_match_a_dense_computation():
     row = dense_design(model, x, y, np.full(len(x), 0.25)).mean(axis=0)
     [estimate], [error] = fit.region_means([0.25])
     assert estimate[0] == pytest.approx(row @ inverse @ design.T @ data.value, abs=2e-3)
-    assert error[0] == pytest.approx(np.sqrt(fit.uncertainty.scale * row @ inverse @ row), rel=0.02)
+    assert error[0] == pytest.approx(
+        np.sqrt(fit.field.factors["field_variance"] * row @ inverse @ row), rel=0.02
+    )
     assert np.isnan([estimate[1], error[1]]).all()
 
 

@@ -38,7 +38,7 @@ def resumed(result):
 def test_a_run_goes_on_from_its_intact_windows(lake, windowed, interrupted, monkeypatch):
     damaged, _ = kept_windows(interrupted)
     damaged.write_bytes(damaged.read_bytes()[:-100])
-    monkeypatch.delattr("shorefield.engine.methods.windows.pilot.Pilot.of")
+    monkeypatch.delattr("shorefield.engine.methods.windows.pilot.Pilot.from_sample")
     result = smooth(lake, interrupted, nodes=30, window=12)
     count = result.summary["settings"]["windows"]
     assert resumed(result) == [f"An earlier run has finished 1 of {count} windows."]

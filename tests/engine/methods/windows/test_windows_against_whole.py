@@ -78,7 +78,7 @@ def test_stations_drift_through_all_the_series_and_not_the_sample_alone(tmp_path
     outages = write_csv(tmp_path / "outages.csv", rows_of(table, lost))
     whole = smooth(data, tmp_path / "whole", crs=UTM, nodes=30)
     monkeypatch.setattr("shorefield.engine.methods.windows.schedule._SAMPLE_KNOTS", (120, 120))
-    monkeypatch.setattr("shorefield.engine.methods.windows.background._STRETCH", 100)
+    monkeypatch.setattr("shorefield.engine.methods.windows.site_effects._STRETCH", 100)
     windowed = smooth(data, tmp_path / "windowed", crs=UTM, nodes=30)
     assert windowed.summary["settings"]["windows"] > 2
     for run in whole, windowed:

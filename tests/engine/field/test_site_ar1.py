@@ -4,9 +4,11 @@ from scipy.signal import lfilter
 from squares import rmse, square, table, wave
 
 from shorefield.engine import Observations, Smoother
-from shorefield.engine.field.site_ar1 import MEMORY, Drift, DriftModel
+from shorefield.engine.field.parts import Query
+from shorefield.engine.field.site_ar1 import AR1Process, SiteSeries
 from shorefield.engine.methods.smoothing import SmoothFit
 from shorefield.engine.places import Places
+from shorefield.engine.selection.thresholds import AR1_MEMORY as MEMORY
 
 STATIONS, DATES = 25, 150
 
@@ -40,7 +42,7 @@ def test_the_drifts_are_those_of_dense_kriging(monkeypatch):
     layout, weights = data.layout, np.where(rng.random(len(data)) < 0.3, 0.4, 1.0)
     of_map = np.exp(-np.abs(np.subtract.outer(*[layout.sites[:, 0]] * 2))) + np.eye(6) + 1e6
     precision = np.linalg.inv(of_map)
-    found = DriftModel(precision, 3.0, 5.0).fit(layout, knots, data.value, weights)
+    found = AR1Process(precision, 3.0, 5.0).fit(layout, knots, data.value, weights)
 
     variance = MEMORY / 2 / (5.0 * np.diag(precision).mean())
     in_time = variance * np.exp(-np.abs(np.subtract.outer(knots, knots)) / 3.0 / MEMORY)
@@ -54,7 +56,7 @@ def test_the_drifts_are_those_of_dense_kriging(monkeypatch):
 def test_the_variance_of_a_lone_drift_is_that_of_dense_kriging():
     knots, seen = np.cumsum(np.random.default_rng(0).uniform(1, 5, 30)), np.arange(30) % 9 < 4
     data = Observations(*table(np.eye(2), knots), np.zeros(60))
-    found = DriftModel(np.eye(2) / 2, 3.0, 5.0, 7.0).variance(data.layout, knots, np.tile(seen, 2))
+    found = AR1Process(np.eye(2) / 2, 3.0, 5.0, 7.0).variance(data.layout, knots, np.tile(seen, 2))
     prior = 14 / 5 * MEMORY / 2 * np.exp(-np.abs(np.subtract.outer(knots, knots)) / 3.0 / MEMORY)
     expected = np.diag(np.linalg.inv(np.linalg.inv(prior) + np.diag(seen / 14)))
     np.testing.assert_allclose(found.values, [expected] * 2)
@@ -68,8 +70,8 @@ def test_the_error_bar_swells_in_a_long_outage(network):
 
 
 def test_a_drift_is_linear_between_its_times_and_absent_at_new_places():
-    drift = Drift(np.array([0.0, 1, 3]), np.array([[0.0, 2, 4], [9, 9, 9]]))
-    found = drift.at(np.array([0, -1]), np.array([[-5], [0.5], [2], [3], [8]]))
+    drift = SiteSeries(np.array([0.0, 1, 3]), np.array([[0.0, 2, 4], [9, 9, 9]]))
+    found = drift.at(Query(None, None, None, np.array([0, -1]), np.c_[[-5, 0.5, 2, 3, 8]]))
     assert found.T.tolist() == [[0, 1, 3, 4, 4], [0] * 5]
 
 
@@ -77,7 +79,7 @@ def test_drifts_fill_outages_and_stay_out_of_the_maps(network, monkeypatch):
     x, y, t, value, lost = network
     between = table(np.random.default_rng(1).random((200, 2)), np.arange(float(DATES)))
     fit = fitted(network)
-    monkeypatch.setattr("shorefield.engine.field.site_ar1._WORTHWHILE", 0)
+    monkeypatch.setattr("shorefield.engine.field.site_ar1.CLEAR_GAIN", 1)
     without = fitted(network)
     found = fit.evaluate(Places(x[lost], y[lost]), t[lost])
     others = without.predict(x[lost], y[lost], t[lost])
@@ -94,7 +96,7 @@ def test_maps_lose_nothing_where_no_station_drifts(network, monkeypatch, field):
     steady = x, y, t, field(x, y, t) + np.random.default_rng(3).normal(0, 0.2, len(x)), lost
     between = table(np.random.default_rng(1).random((200, 2)), np.arange(float(DATES)))
     error = rmse(fitted(steady).predict(*between), field(*between))
-    monkeypatch.setattr("shorefield.engine.field.site_ar1._WORTHWHILE", 0)
+    monkeypatch.setattr("shorefield.engine.field.site_ar1.CLEAR_GAIN", 1)
     assert error < 1.03 * rmse(fitted(steady).predict(*between), field(*between))
 
 
@@ -112,13 +114,13 @@ def test_a_drift_does_not_pass_for_a_response_to_the_common_level():
 
 def test_a_handful_of_stations_do_not_drift(network):
     few = np.isin(network[0], np.unique(network[0])[:8])
-    assert fitted([column[few] for column in network]).surface.background.drift is None
+    assert "site_ar1.values" not in fitted([column[few] for column in network]).to_arrays()
 
 
 def test_a_saved_fit_keeps_the_drifts(network):
     x, y, t, _, _ = network
     covariate = np.random.default_rng(0).normal(size=(len(x), 1))
     fit, places = fitted(network, covariate), Places(x, y, None, covariate)
-    assert fit.surface.background.drift.values.any()
+    assert fit.to_arrays()["site_ar1.values"].any()
     again = SmoothFit.from_arrays(fit.to_arrays(), fit.mesh)
     np.testing.assert_equal(again.evaluate(places, t), fit.evaluate(places, t))

@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay
 
-from shorefield.engine import Mesh, Observations
-from shorefield.engine.field.matern import SiteMaps
-from shorefield.engine.field.site_effects import BackgroundModel
-from shorefield.engine.methods.windows.background import SeriesBackground, Survey
+from shorefield.engine import Mesh, Observations, Operator
+from shorefield.engine.fem import models
+from shorefield.engine.fem.time import basis_on
+from shorefield.engine.field.parts import PartialFit
+from shorefield.engine.field.problem import Problem
+from shorefield.engine.field.site_effects import SiteEffects
 from shorefield.engine.methods.windows.schedule import Schedule, knots_among
 from shorefield.engine.methods.windows.series import ChunkedObservations
+from shorefield.engine.methods.windows.site_effects import SeriesSiteEffects
 
 YEAR = 24.0
 
@@ -25,26 +28,28 @@ def series(cloudy, monkeypatch):
     return ChunkedObservations.of(data, mesh.locate(*data.layout.sites.T))
 
 
-def test_passes_over_a_series_find_the_background_of_all_of_it(series):
-    data, times = series.whole(), series.times
-    maps = SiteMaps(series.sites.mesh, series.sites.matrix, np.eye(2))
-    sample = series.between(30, 45)
-    streamed = SeriesBackground(series, Survey.of(series, times, YEAR), sample, maps, times[30:46])
-    held = BackgroundModel(data.layout, maps, times, YEAR)
-    strengths = []
-    for model, seen in (streamed, sample), (held, data):
-        model.choose(seen.value, seen.weights)
+def test_passes_over_a_series_find_the_site_effects_of_all_of_it(series):
+    def problem(data):
+        time = basis_on(data.layout.times)
+        return Problem(models.adaptive(series.sites.mesh, time, Operator()), data, series.sites)
+
+    sample, whole = series.between(30, 45), series.whole()
+    streamed = SeriesSiteEffects(problem(sample), series, series.times, YEAR)
+    coefficients = []
+    for part, seen in (streamed, sample), (SiteEffects(problem(whole), YEAR), whole):
         withheld = (seen.t >= 30) & (seen.t <= 45) & (seen.x == 5)
-        found = model.fit(seen.value, seen.weights * ~withheld)
-        assert "yearly cycle" in found.rhythms.names
-        strengths.append(maps.space @ found.maps + found.local)
-    np.testing.assert_allclose(*strengths, atol=0.02)
+        trial = PartialFit(seen.value, seen.weights * ~withheld, seen.value)
+        part.tune([trial])
+        found = part.fit(trial)
+        assert "yearly cycle" in found.regressors.names
+        coefficients.append(series.sites.matrix @ found.maps + found.local)
+    np.testing.assert_allclose(*coefficients, atol=0.02)
 
 
 @pytest.mark.parametrize("length", [1, 10, 33, 500])
 @pytest.mark.parametrize("reach", [4, 9, 100])
 def test_each_window_reaches_beyond_the_times_at_which_it_counts(series, length, reach):
-    schedule = Schedule.of(series, series.times, length, reach)
+    schedule = Schedule.from_knots(series, series.times, length, reach)
     assert (np.diff(schedule.seams.ravel()) > 0).all()
     for number, knots in enumerate(schedule.windows):
         first, last = schedule.used(number)
