@@ -5,7 +5,7 @@ This folder is both the QGIS plugin and the Python package. Scripts use `shorefi
 
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def classFactory(iface: Any) -> Any:

@@ -8,7 +8,7 @@ from shorefield.engine import Observations, Operator, QuantileRegression
 from shorefield.engine.fem import models
 from shorefield.engine.fem.time import basis_on
 from shorefield.engine.field.problem import Problem, on_mesh
-from shorefield.engine.methods.quantile.pinball import Pinball, PinballTrial, QuantileSolver
+from shorefield.engine.methods.quantile.pinball import Pinball, PinballFold, QuantileSolver
 
 MESH, KNOTS = square(2), [0.0, 0.5, 1.0]
 LAMBDAS = np.array([2e-4, 1e-3])
@@ -95,7 +95,7 @@ def test_the_slopes_for_tuning_are_near_finite_differences():
     def score(theta, share):
         descent = QuantileSolver(problem.system(1 - withheld), Pinball(0.7, 0.4, 0.4))
         descent.em(theta, data.value - part @ share, 1e-6)
-        return PinballTrial(descent, withheld, data.value, part).score(theta, share)
+        return PinballFold(descent, withheld, data.value, part).score(theta, share)
 
     loss, by_theta, by_share = score(theta, share)
     differences = [score(theta * np.exp(0.01 * step), share)[0] - loss for step in np.eye(6)]

@@ -211,7 +211,7 @@ def test_the_operator_shapes_the_maps():
 
 def test_tails_reach_beyond_the_sample():
     samples = np.random.default_rng(0).exponential(size=(50, 300))
-    found = [Distribution.of(sample).quantile(0.999) for sample in samples]
+    found = [Distribution.from_errors(sample).quantile(0.999) for sample in samples]
     assert np.mean(found) == pytest.approx(expon.ppf(0.999), rel=0.1)
 
 
