@@ -31,12 +31,14 @@ Parts = Sequence[Part[Any]]
 _P = TypeVar("_P", bound=Part[Any])
 
 
-def parts_before(problem: Problem, year: float | None) -> Parts:
+def parts_before(
+    problem: Problem, year: float | None, site_effects: SiteEffects | None = None
+) -> Parts:
     """Those of the default model that suit the problem."""
     if not SiteEffects.suit(problem):
         return []
-    site_effects = SiteEffects(problem, year)
-    return [site_effects, SiteAR1(problem, site_effects)]
+    site_effects = site_effects or SiteEffects(problem, year)
+    return [site_effects, *([SiteAR1(problem, site_effects)] if SiteAR1.suits(problem) else [])]
 
 
 class AdditiveModel:
@@ -60,16 +62,11 @@ class AdditiveModel:
 
     def select_before(self, values: Floats) -> list[tuple[Sequence[Effect], Floats]]:
         """Tune the parts before the field. Gives each fold's effects, and their (n, k) columns."""
-        trials = [PartialFit(values, weights, values) for weights in self.fold_weights]
-        columns: list[Floats] = [np.empty((len(values), 0))] * len(trials)
-        for part in list(self.before):
-            if not part.tune(trials):
-                self.before.remove(part)
-                continue
-            effects, more = self._fit_each(part, trials)
-            part.shrinkage = np.ones(more[0].shape[1])
-            trials = [t.plus(e, c.sum(axis=1)) for t, e, c in zip(trials, effects, more)]
-            columns = [np.hstack(pair) if pair[0].size else pair[1] for pair in zip(columns, more)]
+        candidates, self.before = self.before, []
+        for part in candidates:  # one may revise the earlier ones, so those are fitted anew
+            if part.tune(self._trials_before(values)[0]):
+                self.before.append(part)
+        trials, columns = self._trials_before(values)
         return [(trial.effects, each) for trial, each in zip(trials, columns)]
 
     def weigh_before(self, shrinkage: Floats) -> None:
@@ -167,6 +164,16 @@ class AdditiveModel:
 
     def describe(self, fit: PartialFit) -> list[str]:
         return [said for p, effect in zip(self.parts, fit.effects) for said in p.describe(effect)]
+
+    def _trials_before(self, values: Floats) -> tuple[list[PartialFit], list[Floats]]:
+        trials = [PartialFit(values, weights, values) for weights in self.fold_weights]
+        columns: list[Floats] = [np.empty((len(values), 0))] * len(trials)
+        for part in self.before:
+            effects, more = self._fit_each(part, trials)
+            part.shrinkage = np.ones(more[0].shape[1])
+            trials = [t.plus(e, c.sum(axis=1)) for t, e, c in zip(trials, effects, more)]
+            columns = [np.hstack(pair) if pair[0].size else pair[1] for pair in zip(columns, more)]
+        return trials, columns
 
     def _columns(self, effect: Effect) -> Floats:
         return effect.columns(self.problem.data.layout, self.problem.sites)

@@ -91,33 +91,43 @@ class SiteAR1(Part[SiteSeries]):
         self._layout, self._knots = problem.data.layout, problem.model.time.knots
         self._weights, self._site_effects = problem.weights, site_effects
 
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        sites, knots = len(problem.data.layout.sites), len(problem.model.time.knots)
+        return sites <= LARGEST_NETWORK and knots >= SHORTEST_SERIES
+
     def tune(self, trials: Sequence[PartialFit]) -> bool:
         """The stiffness that best predicts the withheld values at stations that have others."""
         layout, knots, site = self._layout, self._knots, self._layout.site
-        if len(layout.sites) > LARGEST_NETWORK or len(knots) < SHORTEST_SERIES:
-            return False
         measured = [np.bincount(site, trial.weights)[site] > 0 for trial in trials]
         # Only stations that are withheld whole can show that this part robs the maps.
         if min(each.mean() for each in measured) >= 0.99:
             return False
-        cells = [_Cells.from_values(layout, knots, t.residuals, t.weights) for t in trials]
         knot = nearest_knots(knots, layout.times)[layout.date]
 
-        def squares(process: AR1Process) -> float:
+        def squares(process: AR1Process, residuals: Sequence[Floats]) -> float:
             total = 0.0
-            for trial, known, table in zip(trials, measured, cells):
+            for trial, known, values in zip(trials, measured, residuals):
                 rows = trial.withheld & known
-                errors = trial.residuals[rows] - process.solved(table)[1][site[rows], knot[rows]]
+                filled = process.solved(_Cells.from_values(layout, knots, values, trial.weights))[1]
+                errors = values[rows] - filled[site[rows], knot[rows]]
                 total += float(self._weights[rows] @ errors**2)
             return total
 
         # The site effects' smoothing also had to hold off the offsets and these series.
-        precision = self._site_effects.matern.precision(self._site_effects.smoothings[0] / 2)
+        site_effects, left = self._site_effects, [trial.residuals for trial in trials]
+        precision = site_effects.matern.precision(site_effects.smoothings[0] / 2)
         rigid = AR1Process(precision, float(np.median(np.diff(knots))))
         tried = [replace(rigid, stiffness=stiffness) for stiffness in _STIFFNESSES]
-        errors = [squares(process) for process in tried]
-        self.process = tried[int(np.argmin(errors))].with_noise_of(cells[0])
-        return min(errors) < (1 - CLEAR_GAIN) * squares(rigid)
+        errors = [squares(process, left) for process in tried]
+        if not min(errors) < (1 - CLEAR_GAIN) * squares(rigid, left):
+            return False
+        cells = _Cells.from_values(layout, knots, left[0], trials[0].weights)
+        self.process = tried[int(np.argmin(errors))].with_noise_of(cells)
+        # A slow series and a slow common level can agree by chance, and pass for a loading.
+        unloaded = [trial.residuals + site_effects.loading_in(trial) for trial in trials]
+        site_effects.has_loading = squares(self.process, unloaded) >= min(errors)
+        return True
 
     def fit(self, so_far: PartialFit) -> SiteSeries:
         return self.process.fit(self._layout, self._knots, so_far.residuals, so_far.weights)

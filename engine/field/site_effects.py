@@ -169,9 +169,10 @@ class SiteEffects(Part[SiteCoefficients]):
     def __init__(self, problem: Problem, year: float | None) -> None:
         model, self.layout = problem.model, problem.data.layout
         self.matern = MaternSmoother(model.mesh, problem.design.space, model.equation.shape)
-        self._weights = problem.weights
+        self._weights, self._sites = problem.weights, problem.sites
         self._cycles = Regressors.of_cycles(self.layout.times[np.unique(self.layout.date)], year)
         self._fixed: Regressors | None = None
+        self.has_loading = True
         # Dates that the field cannot tell apart share a level.
         self._period = nearest_knots(model.time.knots, self.layout.times)
         self.smoothings: Sequence[float] = ()  # of each group's map
@@ -208,7 +209,15 @@ class SiteEffects(Part[SiteCoefficients]):
         solvers = {each: self.matern.solver(reliable, each) for each in set(self.smoothings)}
         maps = np.hstack([solvers[each](group) for each, group in zip(self.smoothings, groups)])
         local = reliable[:, None] * (np.hstack(groups) - self.matern.space @ maps)
+        if not self.has_loading:
+            maps[:, -1] = local[:, -1] = 0
         return SiteCoefficients(regressors, maps, local)
+
+    def loading_in(self, fit: PartialFit) -> Floats:
+        """At the observations, what a fit puts down to the response to the common level."""
+        [effect] = (each for each in fit.effects if isinstance(each, SiteCoefficients))
+        is_loading = np.tile(np.array(effect.regressors.names) == LOADING, 2)
+        return np.asarray(effect.columns(self.layout, self._sites) @ is_loading)
 
     def linearised(self, effect: SiteCoefficients) -> SiteEffects:
         part = copy(self)
@@ -217,12 +226,12 @@ class SiteEffects(Part[SiteCoefficients]):
 
     def variances(self, effect: SiteCoefficients, weights: Floats) -> list[Variance]:
         group = effect.regressors.group
-        used = self.shrinkage.reshape(2, -1).max(axis=0)[group]
+        used = self._used.max(axis=0)[group]
         local = float(used**2 @ np.array(self._local_variances)[group])
         return [NewSiteVariance(local * self.map_variance(weights), local)]
 
     def edf(self, effect: SiteCoefficients) -> float:
-        of_local = self.shrinkage.reshape(2, -1)[1, effect.regressors.group].sum()
+        of_local = self._used[1, effect.regressors.group].sum()
         return float(of_local * reliability(np.bincount(self.layout.site)).sum())
 
     def describe(self, effect: SiteCoefficients) -> list[str]:
@@ -231,7 +240,7 @@ class SiteEffects(Part[SiteCoefficients]):
             if max(of_map, local) < NEGLIGIBLE
             else f"Each place's {name} is used: {of_map:.0%} of what neighbours share, "
             f"and {local:.0%} of what is peculiar to a measured site."
-            for name, of_map, local in zip(effect.regressors.names, *self.shrinkage.reshape(2, -1))
+            for name, of_map, local in zip(effect.regressors.names, *self._used)
         ]
 
     def offsets(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -256,6 +265,13 @@ class SiteEffects(Part[SiteCoefficients]):
         two_way, times = self._two_way(values, weights), self.layout.times
         regressors = self._fixed or self._cycles.with_level(times, self._period, two_way)
         return regressors, two_way(regressors.values(times))
+
+    @property
+    def _used(self) -> Floats:
+        """(2, groups) the shrinkage of the maps, and that of the local effects."""
+        used = self.shrinkage.reshape(2, -1).copy()
+        used[:, -1] *= self.has_loading
+        return used
 
     def _coefficients(
         self, values: Floats, weights: Floats

@@ -12,7 +12,7 @@ from ...fem.time import basis_on
 from ...field.covariates import CovariateEffects, check_covariates
 from ...field.fitted import FittedField, KnownSites
 from ...field.mesh_field import FieldVariance
-from ...field.model import AdditiveModel
+from ...field.model import AdditiveModel, parts_before
 from ...field.parts import Effect, PartialFit
 from ...field.problem import Problem
 from ...field.site_ar1 import SiteAR1, SiteAR1Variance
@@ -52,7 +52,7 @@ class Pilot:
         before, after = candidates(smoother, problem)
         if before and len(stretch) < len(knots):
             site_effects = SeriesSiteEffects(problem, net, knots, smoother.year)
-            before = [site_effects, SiteAR1(problem, site_effects)]
+            before = parts_before(problem, None, site_effects)
         with progress_range(0.2, 0.95):
             fit, model = smoothed(smoother, problem, (before, after))
         common = replace(fit, field=_common(fit.field, model, net, knots), covariates=covariates)
