@@ -64,4 +64,4 @@ class ArealObservations(Observations):
         polygons = [self._polygons[int(name)] for name in np.asarray(data.layout.stations)]
         durations = np.zeros(len(data.layout.times))
         durations[data.layout.date] = self._durations
-        return data, Areas.of(mesh, polygons, durations)
+        return data, Areas.from_polygons(mesh, polygons, durations)

@@ -146,14 +146,14 @@ def on_mesh(
     """The observations that have a value and lie on the mesh, and the places of their sites."""
     if isinstance(data, ArealObservations):
         data, sites = data.on(mesh)
-        _warn_of_outside(sites.found[data.layout.site])
+        warn_of_outside(sites.found[data.layout.site])
     data = data.observed()
     if sites is not None:  # the caller has placed them, and reported on it
         inside = sites.found[data.layout.site]
         return data if inside.all() else data.subset(inside), sites
     sites = mesh.locate(*data.layout.sites.T)
     inside = sites.found[data.layout.site]
-    _warn_of_outside(inside)
+    warn_of_outside(inside)
     data = data if inside.all() else data.subset(inside)
     if empty := len(np.unique(mesh.parts[~_informed(sites, data.layout.site)])):
         warn(f"Parts of the mesh that have no data stay empty: {empty}. A bridge can join them.")
@@ -165,7 +165,7 @@ def _informed(sites: MeshLocation, site: Ints) -> Mask:
     return np.isin(mesh.parts, mesh.parts[mesh.triangles[sites.triangle[used], 0]])
 
 
-def _warn_of_outside(inside: Mask) -> None:
+def warn_of_outside(inside: Mask) -> None:
     if not inside.any():
         raise InputError("No value lies on the mesh. Check that both have the same coordinates.")
     if not inside.all():

@@ -25,7 +25,9 @@ class Areas(MeshLocation):
     durations: Floats | None = None  # (D,) of the period around each date of the observations
 
     @classmethod
-    def of(cls, mesh: Mesh, polygons: Sequence[Geometry], durations: Floats | None = None) -> Areas:
+    def from_polygons(
+        cls, mesh: Mesh, polygons: Sequence[Geometry], durations: Floats | None = None
+    ) -> Areas:
         rows, middles = [], np.empty((len(polygons), 2))
         for polygon, middle in zip(polygons, middles):
             raise_if_cancelled()

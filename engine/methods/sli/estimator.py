@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ...errors import InputError
 from ...feedback import progress_range, set_progress, warn
+from ...field.problem import on_mesh, warn_of_outside
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
 from ...selection.holdout import HoldOut, gap_shaped
@@ -134,7 +135,8 @@ class SLI:
         data = data.observed()
         if sites is None and self.mesh is not None:
             sites = self.mesh.locate(*data.layout.sites.T)
-        data = _without_wild_values(data if sites is None else _on_mesh(data, sites))
+            warn_of_outside(sites.found[data.layout.site])
+        data = _without_wild_values(data if sites is None else on_mesh(data, sites.mesh, sites)[0])
         if len(data) < 3:
             raise InputError(f"Interpolation needs at least 3 values, but there are {len(data)}.")
         geodesics = (
@@ -217,16 +219,6 @@ def _decisions(model: SLIModel) -> list[str]:
     if model.offsets:
         decisions.append("Each site has an offset of its own, which lasts through its gaps.")
     return decisions
-
-
-def _on_mesh(data: Observations, sites: MeshLocation) -> Observations:
-    inside = sites.found[data.layout.site]
-    if not inside.any():
-        raise InputError("No value lies on the mesh. Check that both have the same coordinates.")
-    if inside.all():
-        return data
-    warn(f"Values that lie outside the mesh were left out: {np.sum(~inside):,}.")
-    return data.subset(inside)
 
 
 def _without_wild_values(data: Observations) -> Observations:

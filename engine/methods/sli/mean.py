@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
+from ...field.backfitting import backfit, cross_table
 from ...field.covariates import check_covariates
 from ...observations import Observations
 from .cells import CellData
@@ -146,26 +146,9 @@ class SiteOffsets:
 
 
 def _coefficients(cells: CellData, year: float | None) -> Floats:
-    """Ridge regressions, site by site, net of each date's level, which gaps would leak into them.
-
-    Each term is shrunk by the ratio of the noise to its variance between the sites.
-    """
-    terms = harmonics(cells.times, year)
-    count = terms.shape[1]
-    weights = sparse.csr_matrix((cells.weight, (cells.site, cells.date)))
-    gram = weights @ (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
-    gram = gram.reshape(-1, count, count)
-    # A date with one value cannot tell its level from the site's, so levels are shrunk a little.
-    by_date = np.bincount(cells.date, cells.weight) + 0.5
-    fitted, ridge = np.zeros(len(cells)), np.ones(count)
-    for _ in range(8):
-        level = np.bincount(cells.date, cells.weight * (cells.value - fitted)) / by_date
-        net = cells.value - level[cells.date]
-        sums = sparse.csr_matrix((cells.weight * net, (cells.site, cells.date))) @ terms
-        inverse = np.linalg.inv(gram + np.diag(ridge))
-        coefficients: Floats = np.einsum("sij,sj->si", inverse, sums)
-        fitted = np.einsum("nk,nk->n", terms[cells.date], coefficients[cells.site])
-        noise = np.mean(cells.weight * (net - fitted) ** 2)
-        between = np.mean(coefficients**2 + noise * np.einsum("sii->si", inverse), axis=0)
-        ridge = np.clip(noise / np.maximum(between, 1e-100), 0.01, 1e6)
-    return coefficients
+    """Site by site, net of each date's level, which gaps would leak into them."""
+    terms, table = (
+        harmonics(cells.times, year),
+        cross_table(cells.layout, cells.value, cells.weight),
+    )
+    return backfit(lambda: [table], terms, np.arange(len(terms))).coefficients()

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from ...arrays import Floats
-from ...selection.scores import Z95
+from ...selection.calibration import calibrate
 
 _EPSILON = 1e-12
 _SAMPLE = 20_000
@@ -82,37 +82,24 @@ class ErrorVariance:
 
     @classmethod
     def fitted(cls, share: Floats, errors: Floats, total: float) -> ErrorVariance:
-        """The shape by maximum likelihood, and the size so that 95% of the errors are covered."""
         least, most = np.quantile(share, [0.02, 0.98]).tolist()
-        most = min(most, _MOST_SHARE)
-        typical = float(np.mean(errors**2))
-        if typical == 0:
-            return cls(VarianceModel(), 0.0, 0.0, total, least, most)
-        shares, squares = _thinned(share), _thinned(errors**2) / typical
-        centre = float(np.median(np.log(_odds(shares))))
-
-        def scaled(guess: Floats, factor: float = 1.0) -> ErrorVariance:
-            shift, power, floor = map(float, guess)
-            variance_model = VarianceModel(centre + (shift - centre) / power, power)
-            rise = max(total, typical) - floor * typical
-            return cls(variance_model, factor * rise, factor * floor * typical, total, least, most)
-
-        def cost(guess: Floats) -> float:
-            # The errors are far from independent, so the model's own shape keeps some weight.
-            prior = 0.02 * np.sum((guess - start) ** 2)
-            return _deviance(squares, scaled(guess).of_measurement(shares) / typical) + float(prior)
-
-        start = np.array([0.0, 1.0, 0.1])
-        best = minimize(cost, start, bounds=[(-10, 10), (0.3, 2), (0.05, 0.9)]).x
-        return scaled(best, scaled(best).shortfall(share, errors))
+        components = np.column_stack([np.maximum(share, least), np.ones(len(share))])
+        guess = np.mean(errors**2) * np.array([0.8 / (components[:, 0].mean() + _EPSILON), 0.2])
+        rise, floor = _factors(errors, components, guess).tolist()
+        return cls(VarianceModel(), rise, floor, total, least, min(most, _MOST_SHARE))
 
     def shortfall(self, share: Floats, errors: Floats) -> float:
         """The factor on the variances with which intervals would cover 95% of some errors."""
-        variance = self.of_measurement(share)
-        ratios = np.abs(errors) / np.sqrt(np.where(variance > 0, variance, np.inf))
-        level = min(1.0, 0.95 * (1 + 1 / len(errors)))  # as in conformal prediction
-        # Where nearly all errors are zero, as with rain, the quantile says nothing of the rest.
-        return float(max(np.quantile(ratios, level) / Z95, np.sqrt(np.mean(ratios**2)) / 2) ** 2)
+        return float(_factors(errors, self.of_measurement(share)[:, None], np.ones(1))[0])
+
+
+def _factors(errors: Floats, variances: Floats, guess: Floats) -> Floats:
+    """Where nearly all errors are zero, as with rain, their quantile says nothing of the rest."""
+    if not errors.any() or not variances.any():
+        return guess
+    factors, least = calibrate(errors, variances, guess), np.mean(errors**2) / 4
+    enough = np.mean(variances @ factors) >= least
+    return factors if enough else guess * least / np.mean(variances @ guess)
 
 
 def _odds(share: Floats) -> Floats:

@@ -178,7 +178,9 @@ def smoothed(
     }
     regions = None
     if len(smoother.regions) and field.variances:
-        regions = Regions.from_fit(Areas.of(smoother.mesh, smoother.regions), model, field)
+        regions = Regions.from_fit(
+            Areas.from_polygons(smoother.mesh, smoother.regions), model, field
+        )
     return SmoothFit(field, covariates, back, withheld, facts, regions), model
 
 

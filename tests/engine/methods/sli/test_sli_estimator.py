@@ -161,7 +161,7 @@ def test_a_wild_value_is_named_and_left_out():
 def test_values_off_the_mesh_are_counted():
     x, y, t, value = network()
     mesh = build_mesh(Domain(box(0, 0, 1, 1)), 60)
-    with pytest.warns(ShorefieldWarning, match="outside the mesh were left out: 12"):
+    with pytest.warns(ShorefieldWarning, match="outside the mesh are left out: 12"):
         SLI(mesh, metric="product").fit(Observations(x + 5 * (x == x[0]), y, t, value))
     with pytest.raises(InputError, match="No value lies on the mesh"):
         SLI(mesh).fit(Observations(x + 5, y, t, value))
@@ -176,5 +176,5 @@ def test_bad_input_is_refused_with_its_cause():
     with pytest.raises(InputError, match="Use 'composite'"):
         SLI(metric="separable").fit(Observations(*np.random.default_rng(0).random((4, 200))))
     for covariates in np.ones(len(x)), np.column_stack([x, 2 * x]):
-        with pytest.raises(InputError, match=r"is constant|are collinear"):
+        with pytest.raises(InputError, match="collinear"):
             SLI(metric="product").fit(Observations(x, y, t, value, covariates))
