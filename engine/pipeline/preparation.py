@@ -130,7 +130,7 @@ def _from_polygons(
     zones = replace(zones, polygons=builder.projected(layer, projection).geometries)
     x, y = zones.middles.T
     region = builder.region(domain, projection, near_domain(domain, x, y), options.mesh)
-    found = AreasOnMesh.of(region.mesh, zones.polygons).found
+    found = AreasOnMesh.from_polygons(region.mesh, zones.polygons).found
     if not found.any():
         raise nothing_inside(areas.name, x, y, domain, projection)
     kept, dropped = usable(found[zones.number], areas.covariates, areas.dropped)
