@@ -13,7 +13,7 @@ from simulations import CENSORINGS, c_shape, square
 from shorefield.engine import Observations, ShorefieldWarning, Smoother
 from shorefield.engine.arrays import Floats, Mask
 from shorefield.engine.geometry.domain import Domain
-from shorefield.engine.geometry.meshing import build_mesh
+from shorefield.engine.geometry.mesh import build_mesh
 from shorefield.engine.observations import Layout
 from shorefield.engine.places import Places
 from shorefield.engine.selection.baselines import RULES

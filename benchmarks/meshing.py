@@ -15,7 +15,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from shorefield.engine.geometry.domain import domain_from_polygons
-from shorefield.engine.geometry.meshing import build_mesh, default_nodes
+from shorefield.engine.geometry.mesh import build_mesh
+from shorefield.engine.geometry.meshing import default_nodes
 from shorefield.engine.geometry.polygons import segments
 from shorefield.engine.io.headless_gis import HeadlessGis
 

@@ -15,7 +15,7 @@ from shorefield.engine.fem.operator import stretched
 from shorefield.engine.fem.time import cyclic_basis, time_basis
 from shorefield.engine.field.problem import Problem, on_mesh
 from shorefield.engine.geometry.domain import Domain
-from shorefield.engine.geometry.meshing import build_mesh
+from shorefield.engine.geometry.mesh import build_mesh
 from shorefield.engine.observations import YEAR, Observations
 from shorefield.engine.pipeline.cycles import in_one_cycle
 from shorefield.engine.pipeline.prepared import PreparedData

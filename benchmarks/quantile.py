@@ -19,7 +19,7 @@ from simulations import censored, square
 from shorefield.engine import Observations, QuantileRegression, predict, quantile, smooth
 from shorefield.engine.arrays import Floats
 from shorefield.engine.geometry.domain import Domain
-from shorefield.engine.geometry.meshing import build_mesh
+from shorefield.engine.geometry.mesh import build_mesh
 from shorefield.engine.selection.scores import pinball, rmse
 
 CASE = Path(__file__).resolve().parents[2] / "shared" / "cases" / "no2_outages"

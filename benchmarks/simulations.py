@@ -12,7 +12,8 @@ from shapely.geometry import LineString, box
 from shorefield.engine import Mesh, Observations
 from shorefield.engine.arrays import Floats, Geometry, Mask
 from shorefield.engine.geometry.domain import Domain
-from shorefield.engine.geometry.meshing import build_mesh, default_nodes
+from shorefield.engine.geometry.mesh import build_mesh
+from shorefield.engine.geometry.meshing import default_nodes
 
 TIMES = np.linspace(0, 1, 41)
 CENSORINGS = "abcd"

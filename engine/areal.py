@@ -11,7 +11,7 @@ from .arrays import Geometry
 from .errors import InputError
 from .geometry.areas import Areas
 from .geometry.mesh import Mesh
-from .observations import Observations
+from .observations import Observations, as_times
 
 
 class ArealObservations(Observations):
@@ -41,7 +41,7 @@ class ArealObservations(Observations):
         self._polygons = [polygons[row] for row in np.unique(number, return_index=True)[1]]
         x, y = np.array([p.representative_point().coords[0][:2] for p in self._polygons])[number].T
         super().__init__(x, y, start, value, covariates, weights, station=number)
-        first, self._durations = self.t, self._column("end", end) - self.t
+        first, self._durations = self.t, self._column("end", as_times("end", end)) - self.t
         if (self._durations < 0).any() or (
             summed_over in ("time", "both") and not self._durations.all()
         ):

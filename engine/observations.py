@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import date, datetime, timezone
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints, Mask, Texts
 from .errors import InputError
+from .options import checking_keywords
 
 YEAR = 365.2425  # days, in which dates are counted
 
@@ -46,12 +48,31 @@ class Layout:
 
 
 class Observations:
-    """Values at places (x, y) and times t. A value of NaN is missing.
+    """Values at places and times.
 
-    `covariates` has one row per value. `weights` are relative precisions: a value of weight 2
-    counts as two measurements. `station` names tell apart instruments that share a place.
+    Parameters
+    ----------
+    x, y
+        Plane coordinates, as those of the mesh.
+    t
+        Numbers, or dates such as datetime64, which become days since 1970 in UTC.
+    value
+        NaN marks a missing one.
+    covariates
+        One row for each value.
+    weights
+        Relative precisions: a value of weight 2 counts as two measurements.
+    station
+        Names, which tell apart instruments that share a place.
+
+    Examples
+    --------
+    >>> days = np.array(["2020-01-01", "2020-01-02", "2020-01-02"], dtype="datetime64[D]")
+    >>> Observations([0, 0, 1], [0, 0, 1], days, [4.0, 4.5, 5.1])
+    <Observations: 3 values at 2 places and 2 times>
     """
 
+    @checking_keywords
     def __init__(
         self,
         x: ArrayLike,
@@ -63,8 +84,9 @@ class Observations:
         *,
         station: ArrayLike | None = None,
     ) -> None:
-        self.value = _numbers("value", value).ravel()
-        self.x, self.y, self.t = (self._column(n, v) for n, v in zip("xyt", (x, y, t)))
+        self.value = as_numbers("value", value).ravel()
+        self.x, self.y = self._column("x", x), self._column("y", y)
+        self.t, self.dated = self._column("t", as_times("t", t)), holds_dates(t)
         self.weights = self._column("weights", 1.0 if weights is None else weights)
         self.covariates = self._covariate_matrix(covariates)
         self.station = None if station is None else np.asarray(station, dtype=str).ravel()
@@ -77,6 +99,12 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.value)
+
+    def __repr__(self) -> str:
+        sites, times = self.layout.shape
+        return (
+            f"<{type(self).__name__}: {len(self):,} values at {sites:,} places and {times:,} times>"
+        )
 
     @cached_property
     def layout(self) -> Layout:
@@ -107,12 +135,16 @@ class Observations:
         return data
 
     def subset(self, rows: Mask | Ints) -> Observations:
-        return self.on_layout(
+        data = self.on_layout(
             self.layout.subset(rows), self.value[rows], self.covariates[rows], self.weights[rows]
         )
+        data.dated = self.dated
+        return data
 
     def with_values(self, value: Floats) -> Observations:
-        return self.on_layout(self.layout, value, self.covariates, self.weights)
+        data = self.on_layout(self.layout, value, self.covariates, self.weights)
+        data.dated = self.dated
+        return data
 
     def observed(self) -> Observations:
         """The rows that carry information. The layout keeps the dates on which all is missing."""
@@ -124,7 +156,7 @@ class Observations:
         return self if present.all() else self.subset(present)
 
     def _column(self, name: str, values: ArrayLike) -> Floats:
-        column = _numbers(name, values)
+        column = as_numbers(name, values)
         if column.ndim and column.size != len(self):
             raise InputError(f"There are {len(self)} values but {column.size} entries in {name}.")
         if not np.isfinite(column).all():
@@ -134,7 +166,7 @@ class Observations:
     def _covariate_matrix(self, covariates: ArrayLike | None) -> Floats:
         if covariates is None:
             return np.empty((len(self), 0))
-        matrix = _numbers("covariates", covariates)
+        matrix = as_numbers("covariates", covariates)
         matrix = matrix[:, None] if matrix.ndim == 1 else matrix
         if matrix.ndim != 2 or len(matrix) != len(self):
             raise InputError(
@@ -144,10 +176,47 @@ class Observations:
         return matrix
 
 
-def _numbers(name: str, values: Any) -> Floats:
+def as_numbers(name: str, values: Any) -> Floats:
     if np.asarray(values).dtype.kind in "mM":
-        raise InputError(f"{name} must be plain numbers, such as days since the first date.")
+        raise InputError(f"{name} must be plain numbers, not dates or spans of time.")
     try:
         return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers: {error}.") from error
+
+
+def holds_dates(values: Any) -> bool:
+    array = np.asarray(values)
+    if array.dtype.kind == "O":
+        return any(isinstance(item, (date, np.datetime64)) for item in array.flat)
+    return array.dtype.kind == "M"
+
+
+def as_times(name: str, values: Any) -> Floats:
+    """Numbers as they are, and dates as days since 1970. Those without a zone are in UTC."""
+    if not holds_dates(values):
+        return as_numbers(name, values)
+    moments = np.asarray(values)
+    if moments.dtype.kind == "O":
+        moments = np.array([_in_utc(item) for item in moments.flat], object).reshape(moments.shape)
+    try:
+        return from_datetime64(moments)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} mixes dates with other things: {error}.") from error
+
+
+def from_datetime64(moments: ArrayLike) -> Floats:
+    since_1970 = np.asarray(moments, "datetime64[ms]") - np.datetime64(0, "D")
+    return np.asarray(since_1970 / np.timedelta64(1, "D"))
+
+
+def to_datetime64(days: ArrayLike) -> Any:
+    return np.round(np.multiply(days, 86_400_000)).astype("datetime64[ms]")
+
+
+def _in_utc(moment: Any) -> Any:
+    if moment != moment:  # pandas' NaT
+        return None
+    if isinstance(moment, datetime) and moment.tzinfo is not None:
+        return moment.astimezone(timezone.utc).replace(tzinfo=None)
+    return moment

@@ -7,14 +7,16 @@ parameter (`DATE_FORMAT`), and the Python calls take it as a keyword.
 from __future__ import annotations
 
 import difflib
+import inspect
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import wraps
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
-from .errors import InputError
+from .errors import InputError, UnknownKeyword
 
 Kind = Literal[
     "text",
@@ -34,6 +36,7 @@ Kind = Literal[
     "address",  # text, or the client that is connected to it
 ]
 Group = TypeVar("Group")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,8 @@ class Settings:
         groups = tuple(groups)
         declared = self._declared = declared_options(groups)
         self.given: dict[str, Any] = {}
+        refuse_unknown(given, declared)
         for name, value in given.items():
-            if name not in declared:
-                near = difflib.get_close_matches(name, declared, 1)
-                advice = f"Did you mean '{near[0]}'?" if near else f"Use: {', '.join(declared)}."
-                raise InputError(f"There is no option '{name}'. {advice}")
             if value is not None:
                 self.given[name] = _converted(name, declared[name][1], value)
         self._groups = {
@@ -116,6 +116,26 @@ def input_paths(*sources: Any) -> list[Path]:
 def declared_options(groups: Iterable[type[Any]]) -> dict[str, tuple[Any, Option]]:
     """The default and the description of each option of the groups, by name."""
     return {name: (default, o) for group in groups for name, default, o in options_of(group)}
+
+
+def refuse_unknown(names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            near = difflib.get_close_matches(name.lower(), known, 1)
+            advice = f"Did you mean '{near[0]}'?" if near else f"Use: {', '.join(known)}."
+            raise UnknownKeyword(f"There is no option '{name}'. {advice}")
+
+
+def checking_keywords(function: Function) -> Function:
+    """Let the error for an unknown keyword name the nearest right one."""
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        refuse_unknown(keywords, known)
+        return function(*arguments, **keywords)
+
+    return cast(Function, checked)
 
 
 def flag(name: str) -> str:

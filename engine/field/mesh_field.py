@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arrays import Arrays, Floats, Ints
 from ..fem.time import Harmonics, TimeBasis, basis_on
-from ..geometry.mesh import Mesh, MeshLocation, directed_edges, edge_keys
+from ..geometry.mesh import Mesh, MeshLocation
+from ..geometry.topology import directed_edges, edge_keys
 from ..observations import Layout
 from ..solve.design import design_of
 from ..solve.system import Solver, System

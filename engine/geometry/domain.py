@@ -18,20 +18,18 @@ from ..errors import InputError
 from ..feedback import note, raise_if_cancelled
 from .crs import Crs, Projector
 from .grid import Grid
-from .mesh import Mesh, stack_xy
 from .polygons import (
     as_multipolygon,
-    enclosed_polygons,
     interior_holds,
     members,
     pixel_polygons,
     rings,
     segments,
-    united,
 )
 from .projection import Projection, choose_projection
 from .reprojection import gathered_longitudes, project_outline, within_lon_lat
 from .search import SegmentIndex
+from .topology import stack_xy
 
 _PADDING = 0.1  # of the points' extent
 _LONE_POINT_RADIUS = 1000.0  # metres; one unit without a CRS
@@ -133,8 +131,3 @@ def domain_of_pixels(grid: Grid, mask: Mask, projector: Projector) -> tuple[Doma
     polygons = [[on_map(ring) for ring in p] for p in pixel_polygons(mask.reshape(grid.shape))]
     outline, projection = project_outline(polygons, grid.crs, projector, literal=True)
     return Domain(outline), projection
-
-
-def domain_of_mesh(mesh: Mesh) -> Domain:
-    """The region that the triangles cover."""
-    return Domain(united(enclosed_polygons(mesh)))

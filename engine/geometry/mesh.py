@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Floats, Ints, Mask, Sparse
+from ..arrays import Arrays, Floats, Geometry, Ints, Mask, Sparse
 from ..errors import InputError
 from ..feedback import raise_if_cancelled
-from .search import SegmentIndex, TriangleIndex, cross, length
+from .domain import Domain
+from .meshing import default_nodes, triangulate
+from .polygons import enclosed_polygons, members, rings, united
+from .search import SegmentIndex, TriangleIndex, length
+from .topology import (
+    EQUILATERAL_AREA,
+    connected_labels,
+    directed_edges,
+    edge_keys,
+    signed_areas,
+    stack_xy,
+)
 
-EQUILATERAL_AREA = 3**0.5 / 4  # of the triangle with sides of 1
 _CHUNK = 100_000
 
 
@@ -66,6 +77,55 @@ class Mesh:
         for name, array in ("nodes", points), ("triangles", corners):
             array.setflags(write=False)  # the cached properties depend on them
             object.__setattr__(self, name, array)
+
+    @staticmethod
+    def from_polygon(
+        polygon: Any,
+        nodes: int | None = None,
+        *,
+        sites: ArrayLike | None = None,
+        barriers: Any = (),
+        bridges: Any = (),
+    ) -> Mesh:
+        """A mesh of even triangles that follows the shore, and takes no shortcut over land.
+
+        Parameters
+        ----------
+        polygon
+            A shapely polygon with its holes, several, or a GeoDataFrame. Its coordinates are taken
+            as plane ones, so project longitudes and latitudes first.
+        nodes
+            About how many nodes the mesh has. By default it follows the outline and the sites.
+        sites
+            (n, 2) places of measurements, which simplifying the shore must not leave outside.
+        barriers
+            Lines that nothing passes, such as dams.
+        bridges
+            Lines that join parts of the polygon.
+
+        Examples
+        --------
+        >>> from shapely.geometry import box
+        >>> mesh = Mesh.from_polygon(box(0, 0, 4, 3).difference(box(1, 1, 2, 2)), nodes=100)
+        >>> round(mesh.area, 3)
+        11.0
+        """
+        parts = [rings(part) for part in _shapes(polygon, "Polygon", "polygon")]
+        if not all(np.isfinite(ring).all() for part in parts for ring in part):
+            raise InputError("The polygon has a vertex whose coordinates are missing.")
+        if not parts or (outline := united(parts)).is_empty:
+            raise InputError("The polygon has no area.")
+        domain, places = Domain(outline), None if sites is None else _table(sites, 2, "sites")
+        return build_mesh(
+            domain,
+            default_nodes(domain, places) if nodes is None else nodes,
+            places,
+            barriers=_shapes(barriers, "LineString", "barriers"),
+            bridges=_shapes(bridges, "LineString", "bridges"),
+        )
+
+    def to_arrays(self) -> Arrays:
+        return {"nodes": self.nodes, "triangles": self.triangles.astype(np.int32)}
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.nodes)} nodes, {len(self.triangles)} triangles)"
@@ -132,35 +192,46 @@ class Mesh:
         return SegmentIndex(self.nodes[start], self.nodes[end])
 
 
-def stack_xy(x: ArrayLike, y: ArrayLike) -> Floats:
-    """(n, 2) coordinates."""
-    east, north = np.asarray(x, dtype=float).ravel(), np.asarray(y, dtype=float).ravel()
-    if len(east) != len(north):
-        raise InputError(f"There are {len(east)} x and {len(north)} y. Give both for every point.")
-    return np.column_stack([east, north])
+def build_mesh(
+    domain: Domain,
+    nodes: int,
+    sites: Floats | None = None,
+    *,
+    barriers: Sequence[Geometry] = (),
+    bridges: Sequence[Geometry] = (),
+) -> Mesh:
+    """A mesh of about `nodes` nodes that covers the (n, 2) `sites` and takes no shortcut over land.
+
+    `barriers` are lines that nothing passes. `bridges` are lines that join parts of the domain.
+    """
+    return Mesh(*triangulate(domain, nodes, sites, barriers, bridges))
 
 
-def signed_areas(nodes: Floats, triangles: Ints) -> Floats:
-    a, b, c = nodes[triangles.T]
-    return cross(b - a, c - a) / 2
+def mesh_from_triangles(geometries: Iterable[Geometry | None]) -> Mesh:
+    """The mesh of a layer of triangles. Corners with the same coordinates become one node."""
+    shapes = [rings(p) for geometry in geometries for p in members(geometry, "Polygon")]
+    if not shapes or any(len(shape) != 1 or len(shape[0]) != 4 for shape in shapes):
+        raise InputError(
+            "The mesh layer must hold triangles and nothing else. Make one with `shorefield mesh`."
+        )
+    corners = np.concatenate([shape[0][:3] for shape in shapes])
+    nodes, triangles = np.unique(corners, axis=0, return_inverse=True)
+    return Mesh(nodes, triangles.reshape(-1, 3))
 
 
-def directed_edges(triangles: Ints) -> Ints:
-    """(3T, 2) nodes. Row 3t + k runs from corner k of triangle t to its next corner."""
-    return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+def domain_of_mesh(mesh: Mesh) -> Domain:
+    """The region that the triangles cover."""
+    return Domain(united(enclosed_polygons(mesh.nodes, mesh.triangles)))
 
 
-def edge_keys(edges: Ints, nodes: int) -> Ints:
-    """One number per edge, the same in both directions."""
-    keys: Ints = edges.min(axis=1).astype(np.int64) * nodes + edges.max(axis=1)
-    return keys
-
-
-def connected_labels(links: Ints, count: int) -> Ints:
-    """The connected group of each of `count` items, given (L, 2) links between them."""
-    graph = sparse.coo_matrix((np.ones(len(links)), tuple(links.T)), shape=(count, count))
-    labels: Ints = connected_components(graph, directed=False)[1]
-    return labels
+def _shapes(given: Any, kind: str, name: str) -> list[Geometry]:
+    """The simple shapes in a geometry, in several, or in a GeoDataFrame."""
+    given = getattr(given, "geometry", given)
+    several = isinstance(given, Iterable) and not hasattr(given, "geom_type")
+    shapes = list(given) if several or hasattr(given, "iloc") else [given]
+    if not all(hasattr(shape, "geom_type") and any(members(shape, kind)) for shape in shapes):
+        raise InputError(f"{name} must be a shapely {kind}, or several.")
+    return [part for shape in shapes for part in members(shape, kind)]
 
 
 def _table(values: ArrayLike, columns: int, name: str) -> Floats:

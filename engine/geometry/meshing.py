@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +13,13 @@ from ..arrays import Floats, Geometry, Ints, Mask
 from ..errors import InputError
 from ..feedback import note, raise_if_cancelled, warn
 from .connections import connected
-from .domain import Domain, domain_of_mesh
-from .mesh import EQUILATERAL_AREA, Mesh
-from .placement import place
-from .polygons import as_multipolygon, members, rings
+from .domain import Domain
+from .polygons import as_multipolygon
 from .search import SegmentIndex
 from .shore import Shore, resolved_parts, without_small_holes
 from .simplification import widened, without_ears
+from .topology import EQUILATERAL_AREA
 from .triangulation import filled, lattice
-
-__all__ = ["build_mesh", "default_nodes", "domain_of_mesh", "mesh_from_triangles", "place"]
 
 MIN_NODES, MAX_NODES = 10, 200_000
 _MANY_SITES = 20_000
@@ -37,18 +34,14 @@ def default_nodes(domain: Domain, sites: Floats | None) -> int:
     return int(min(max(for_data, 60 * intricacy), 1500))
 
 
-def build_mesh(
+def triangulate(
     domain: Domain,
     nodes: int,
-    sites: Floats | None = None,
-    *,
-    barriers: Sequence[Geometry] = (),
-    bridges: Sequence[Geometry] = (),
-) -> Mesh:
-    """A mesh of about `nodes` nodes that covers the (n, 2) `sites` and takes no shortcut over land.
-
-    `barriers` are lines that nothing passes. `bridges` are lines that join parts of the domain.
-    """
+    sites: Floats | None,
+    barriers: Sequence[Geometry],
+    bridges: Sequence[Geometry],
+) -> tuple[Floats, Ints]:
+    """The nodes and the triangles of `build_mesh`."""
     if not MIN_NODES <= nodes <= MAX_NODES:
         raise InputError(
             f"A mesh cannot have {nodes:,} nodes. Set --nodes between {MIN_NODES} and "
@@ -70,21 +63,8 @@ def build_mesh(
     longest = 2 * _side_for(nodes, outline.area, outline.length) / unit
     side, shore = _fitted(sketch, nodes, longest)
     points, triangles = filled(shore)
-    mesh = Mesh(points * (side * unit) + origin, triangles)
     _report(sketch, shore, len(points), nodes)
-    return mesh
-
-
-def mesh_from_triangles(geometries: Iterable[Geometry | None]) -> Mesh:
-    """The mesh of a layer of triangles. Corners with the same coordinates become one node."""
-    shapes = [rings(p) for geometry in geometries for p in members(geometry, "Polygon")]
-    if not shapes or any(len(shape) != 1 or len(shape[0]) != 4 for shape in shapes):
-        raise InputError(
-            "The mesh layer must hold triangles and nothing else. Make one with `shorefield mesh`."
-        )
-    corners = np.concatenate([shape[0][:3] for shape in shapes])
-    nodes, triangles = np.unique(corners, axis=0, return_inverse=True)
-    return Mesh(nodes, triangles.reshape(-1, 3))
+    return points * (side * unit) + origin, triangles
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..feedback import raise_if_cancelled
-from .domain import Domain, domain_of_mesh
-from .mesh import Mesh, MeshLocation, directed_edges, stack_xy
+from .domain import Domain
+from .mesh import Mesh, MeshLocation, domain_of_mesh
 from .polygons import members, segments
 from .search import SegmentIndex, closest_on_segments, length, runs
+from .topology import directed_edges, stack_xy
 
 _CHUNK = 20_000
 

@@ -13,8 +13,8 @@ from shapely.validation import make_valid
 
 from ..arrays import Floats, Geometry, Ints, Mask
 from ..feedback import raise_if_cancelled
-from .mesh import Mesh, connected_labels, directed_edges, edge_keys
 from .search import ring_area
+from .topology import connected_labels, directed_edges, edge_pairs
 
 
 def members(geometry: Geometry | None, *kinds: str) -> Iterator[Geometry]:
@@ -105,21 +105,13 @@ def pixel_polygons(mask: Mask) -> list[list[Floats]]:
     return _polygons(points, numbered.reshape(-1, 2), np.concatenate(owners))
 
 
-def enclosed_polygons(mesh: Mesh) -> list[list[Floats]]:
+def enclosed_polygons(nodes: Floats, triangles: Ints) -> list[list[Floats]]:
     """The closed rings, shell first, of each patch of triangles that share edges."""
-    edges = directed_edges(mesh.triangles)
-    pairs = edge_pairs(edges, len(mesh.nodes))
-    patch = connected_labels(pairs // 3, len(mesh.triangles))
+    edges = directed_edges(triangles)
+    pairs = edge_pairs(edges, len(nodes))
+    patch = connected_labels(pairs // 3, len(triangles))
     outer = np.setdiff1d(np.arange(len(edges)), pairs)
-    return _polygons(mesh.nodes, edges[outer], patch[outer // 3])
-
-
-def edge_pairs(edges: Ints, nodes: int) -> Ints:
-    """(P, 2) rows of `edges` that join the same two nodes."""
-    keys = edge_keys(edges, nodes)
-    order = np.argsort(keys, kind="stable")
-    twin = np.flatnonzero(np.diff(keys[order]) == 0)
-    return np.column_stack([order[twin], order[twin + 1]])
+    return _polygons(nodes, edges[outer], patch[outer // 3])
 
 
 def _polygons(points: Floats, edges: Ints, patch: Ints) -> list[list[Floats]]:

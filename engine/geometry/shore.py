@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Geometry, Ints, Mask
 from ..feedback import raise_if_cancelled
-from .mesh import EQUILATERAL_AREA
 from .polygons import rings
 from .search import cross, length, pairs_within, ring_area, runs
+from .topology import EQUILATERAL_AREA
 
 _SLANT = np.array([np.cos(1), np.sin(1)])  # a direction along which no tidy outline has ties
 _LONGEST_ISLET = 2.5  # a longer part is a river or a chain of dunes, however thin

@@ -10,10 +10,9 @@ from scipy.spatial import Delaunay
 
 from ..arrays import Floats, Ints
 from ..feedback import raise_if_cancelled
-from .mesh import connected_labels, directed_edges, edge_keys, signed_areas
-from .polygons import edge_pairs
 from .search import SegmentIndex, length, runs
 from .shore import Shore
+from .topology import connected_labels, directed_edges, edge_keys, edge_pairs, signed_areas
 
 Mesher = Callable[[Floats, Ints], Ints]  # points and segments to counter-clockwise triangles
 _ROW = 3**0.5 / 2

@@ -10,11 +10,8 @@ import math
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta, timezone
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from ..arrays import Floats
 from ..errors import InputError
+from ..observations import from_datetime64 as from_datetime64
 from .datasets import TimeKind
 
 _EPOCH = datetime(1970, 1, 1)
@@ -38,12 +35,6 @@ def from_datetime(moment: date) -> float:
         return float(moment.toordinal() - _EPOCH.toordinal())
     epoch = _EPOCH if moment.utcoffset() is None else _EPOCH.replace(tzinfo=timezone.utc)
     return (moment - epoch) / _DAY
-
-
-def from_datetime64(moments: ArrayLike) -> Floats:
-    since_1970 = np.asarray(moments, "datetime64[ms]") - np.datetime64(_EPOCH)
-    days: Floats = since_1970 / np.timedelta64(1, "D")
-    return days
 
 
 def months_after(t: float, months: int) -> float:

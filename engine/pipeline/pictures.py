@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..geometry.grid import Grid
-from ..geometry.mesh import directed_edges
 from ..geometry.polygons import members, rings
+from ..geometry.topology import directed_edges
 from ..io.dates import label_times
 from ..io.reading.bands import nearest, pixel_positions
 from ..io.report import figures

@@ -16,9 +16,10 @@ from ..arrays import Floats, Geometry
 from ..errors import InputError
 from ..feedback import note, progress_range
 from ..geometry.crs import Crs, Transform
-from ..geometry.domain import Domain, domain_from_polygons, domain_of_mesh
-from ..geometry.mesh import Mesh, MeshLocation
-from ..geometry.meshing import build_mesh, default_nodes, mesh_from_triangles, place
+from ..geometry.domain import Domain, domain_from_polygons
+from ..geometry.mesh import Mesh, MeshLocation, build_mesh, domain_of_mesh, mesh_from_triangles
+from ..geometry.meshing import default_nodes
+from ..geometry.placement import place
 from ..geometry.polygons import as_multipolygon, members, rings, vertices
 from ..geometry.projection import Projection, choose_projection
 from ..io.datasets import Points

@@ -19,6 +19,7 @@ from ...field.problem import Problem, on_mesh
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Observations
 from ...solve.system import LOOSE_TOL
+from ..fit import estimator
 from .components import SCREE, elbow, is_exhausted, principal_axes
 from .factors import DataMatrix, Factors
 from .fit import FpcaFit
@@ -62,6 +63,7 @@ def refine(factors: Factors, validation: CrossValidation) -> None:
     factors.rescale(gains)
 
 
+@estimator
 @dataclass(eq=False)
 class FunctionalPCA:
     """Finds the few smooth patterns by which units, such as years, differ from their mean.

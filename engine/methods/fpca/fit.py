@@ -15,14 +15,17 @@ from ...fem.time import TimeBasis, basis_on
 from ...field.mesh_field import field_at
 from ...geometry.mesh import Mesh, MeshLocation
 from ...places import Places
+from ..fit import Fit, query_points
 from .units import Dates, Groups, Units, unit_names, units_from_arrays, units_to_arrays
 
 _ARRAYS = "fields", "scores", "counts", "scree", "phases", "informed"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FpcaFit:
+class FpcaFit(Fit):
     """What `FunctionalPCA.fit` returns. A unit is the mean plus its scores times the components."""
+
+    method = "fpca"
 
     mesh: Mesh
     time: TimeBasis  # of the phase
@@ -50,16 +53,29 @@ class FpcaFit:
         """Whether units share their times, so that a time does not tell its unit."""
         return isinstance(self.units, Groups) and not self.units.consecutive
 
-    def predict(
-        self, x: ArrayLike, y: ArrayLike, t: ArrayLike, unit: ArrayLike | None = None
-    ) -> Floats:
-        """The reconstruction. It is NaN off the mesh and off the dates."""
+    def predict(  # type: ignore[override]
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        t: ArrayLike,
+        unit: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        return_std: bool = False,
+        station: ArrayLike | None = None,
+    ) -> Any:
+        """The reconstruction, as `Fit.predict` has it. `unit` names the unit of each point."""
         if unit is None and self.needs_names:
             raise InputError("The units share their times. Say which one to predict, with `unit`.")
-        east, north, when, name = np.broadcast_arrays(x, y, t, 0 if unit is None else unit)
-        names = None if unit is None else unit_names(name)
-        places = Places(east.ravel().astype(float), north.ravel().astype(float), unit=names)
-        return self.evaluate(places, when.ravel())["estimate"].reshape(east.shape)
+        x, y, t, name = np.broadcast_arrays(x, y, np.asarray(t), 0 if unit is None else unit)
+        places, times, shape = query_points(x, y, t)
+        names, rows = (
+            None if unit is None else unit_names(name),
+            self._covariate_rows(covariates, shape),
+        )
+        return self._predicted(
+            replace(places, covariates=rows, unit=names), times, shape, return_std
+        )
 
     def mean(self, x: ArrayLike, y: ArrayLike, phase: ArrayLike = 0.0) -> Floats:
         """The mean of the units, at a time within them."""

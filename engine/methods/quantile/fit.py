@@ -17,6 +17,7 @@ from ...field.mesh_field import field_at
 from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.mesh import Mesh
 from ...places import Places
+from ..fit import Fit, query_points
 from .location_scale import Distribution, LocationScale
 
 CHANCE = "exceedance"
@@ -43,8 +44,13 @@ class LevelFields:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class QuantileFit:
-    """What `QuantileRegression.fit` returns."""
+class QuantileFit(Fit):
+    """What `QuantileRegression.fit` returns. `predict` has a first axis for the levels.
+
+    `score` is the share of the pinball loss of constant quantiles that the fit saves.
+    """
+
+    method = "quantile"
 
     mesh: Mesh
     levels: tuple[float, ...]  # rising
@@ -65,14 +71,9 @@ class QuantileFit:
         """Of `beta`."""
         return np.sqrt(self.parts.variances)
 
-    def predict(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> Floats:
-        """The fields without the covariates' part, with a first axis for the levels."""
-        places, when, shape = _points(x, y, t)
-        return self._restored(self._quantiles(places, when)[0]).reshape(-1, *shape)
-
     def exceedance(self, x: ArrayLike, y: ArrayLike, t: ArrayLike, threshold: float) -> Floats:
         """The probability of a value above `threshold`, without the covariates' part."""
-        places, when, shape = _points(x, y, t)
+        places, when, shape = query_points(x, y, t)
         return self._probability(threshold, *self._quantiles(places, when)).reshape(shape)
 
     def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
@@ -90,6 +91,17 @@ class QuantileFit:
             for row in coefficient_table(beta, np.diag(variances))
         ]
         return {**self.facts, "coefficients": coefficients}
+
+    def _estimates(self, places: Places, t: Floats, with_std: bool) -> dict[str, Floats]:
+        return {"estimate": self._restored(self._quantiles(places, t)[0])}
+
+    def _skill(self, value: Floats, estimate: Floats, weights: Floats) -> float:
+        levels, order = np.array(self.levels)[:, None], np.argsort(value)
+        constant = value[order[np.searchsorted(np.cumsum(weights[order]), levels * weights.sum())]]
+        own, plain = (
+            np.sum((value - q) * (levels - (value < q)) @ weights) for q in (estimate, constant)
+        )
+        return float(1 - own / plain)
 
     def _quantiles(self, places: Places, t: Floats) -> tuple[Floats, Floats]:
         """On the fitted scale, and the spread.
@@ -174,8 +186,3 @@ class QuantileFit:
             float(arrays["threshold"]) if "threshold" in arrays else None,
             json.loads(str(arrays["facts"])),
         )
-
-
-def _points(x: ArrayLike, y: ArrayLike, t: ArrayLike) -> tuple[Places, Floats, tuple[int, ...]]:
-    east, north, when = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (x, y, t)))
-    return Places(east.ravel(), north.ravel()), when.ravel(), east.shape

@@ -21,6 +21,7 @@ from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Observations
+from ..fit import estimator
 from ..smoothing import Smoother
 from .censoring import censored
 from .direct import DirectEstimator
@@ -46,6 +47,7 @@ class _Outcome:
     decision: str
 
 
+@estimator
 @dataclass(eq=False)
 class QuantileRegression:
     """Fits the values that are undercut with given probabilities, through space and time.

@@ -16,6 +16,7 @@ from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
 from ...selection.holdout import HoldOut, gap_shaped
 from ...selection.scores import Z95, coverage, mae, rmse
+from ..fit import estimator
 from .fit import FIELDS, SLIFit, SLIModel
 from .geodesic import Geodesics
 from .interactions import KernelField
@@ -96,6 +97,7 @@ class HoldOutErrors:
         }
 
 
+@estimator
 class SLI:
     """Interpolation by local interactions between neighbours in space and time.
 

@@ -17,6 +17,7 @@ from ...geometry.mesh import Mesh
 from ...observations import Observations
 from ...places import Places
 from ...selection.scores import Z95
+from ..fit import Fit, query_points
 from .cells import CellData
 from .composite import Composite
 from .geodesic import Geodesics
@@ -145,9 +146,11 @@ def _detrended(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class SLIFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class SLIFit(Fit):
     """What `SLI.fit` returns."""
+
+    method = "sli"
 
     mesh: Mesh | None
     model: SLIModel
@@ -163,18 +166,13 @@ class SLIFit:
     def beta(self) -> Floats:
         return self.model.trend.beta
 
-    def predict(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> Floats:
-        """The field, without the covariates' part. NaN outside the mesh, if there is one."""
-        places, times, shape = _flattened(x, y, t)
-        return self.evaluate(places, times)["estimate"].reshape(shape)
-
     def predict_jointly(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> tuple[Floats, Floats]:
         """The published estimate and conditional variance, of points that interact.
 
         Each result depends on which other points are asked for, and the variance is not calibrated.
         """
         local = self._published()
-        places, times, shape = _flattened(x, y, t)
+        places, times, shape = query_points(x, y, t)
         rows, points = self._located(places)
         rows, points = rows[np.isfinite(times[rows])], points[np.isfinite(times[rows])]
         estimate, variance = np.full((2, len(places)), np.nan)
@@ -270,11 +268,3 @@ class SLIFit:
                 return self._evaluators(places)
             self._maps[places] = list(self._evaluators(places))
         return iter(self._maps[places])
-
-
-def _flattened(x: ArrayLike, y: ArrayLike, t: ArrayLike) -> tuple[Places, Floats, tuple[int, ...]]:
-    try:
-        east, north, times = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (x, y, t)))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"x, y and t must be numbers, in matching shapes: {error}") from error
-    return Places(east.ravel(), north.ravel()), times.ravel(), times.shape

@@ -16,11 +16,11 @@ from scipy.spatial.distance import cdist
 
 from ...arrays import Floats, Ints, Mask
 from ...feedback import raise_if_cancelled
-from ...geometry.domain import Domain, domain_of_mesh
-from ...geometry.mesh import Mesh, MeshLocation, directed_edges
-from ...geometry.meshing import build_mesh
+from ...geometry.domain import Domain
+from ...geometry.mesh import Mesh, MeshLocation, build_mesh, domain_of_mesh
 from ...geometry.placement import place
 from ...geometry.search import cross, length, runs
+from ...geometry.topology import directed_edges
 
 _MOST_NODES = 3000  # the table of excess lengths is dense in the nodes
 _MOST_CELLS = 2_000_000  # of a table of excess lengths from the nodes to the data

@@ -18,13 +18,17 @@ from ...field.fitted import FittedField
 from ...field.migration import migrated
 from ...field.transforms import INTERVALS, TRANSFORMS, BackTransform
 from ...geometry.mesh import Mesh
+from ...observations import as_times
 from ...places import Places
+from ..fit import Fit
 from .regions import Regions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SmoothFit:
+class SmoothFit(Fit):
     """What `Smoother.fit` returns."""
+
+    method = "smooth"
 
     field: FittedField
     covariates: CovariateEffects
@@ -56,12 +60,6 @@ class SmoothFit:
         """The variance of the noise: the sum of squared residuals over n − edf."""
         return float(self.facts["solver"]["sigma2"])
 
-    def predict(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> Floats:
-        """The field, without the covariates' part. It is NaN off the mesh and off the dates."""
-        east, north, when = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (x, y, t)))
-        found = self.evaluate(Places(east.ravel(), north.ravel()), when.ravel(), ["estimate"])
-        return found["estimate"].reshape(east.shape)
-
     def evaluate(
         self, places: Places, t: Floats, columns: Collection[str] | None = None
     ) -> dict[str, Floats]:
@@ -78,6 +76,9 @@ class SmoothFit:
             values = self.back.columns(centre, variance, noise)
         return {name: np.where(known, values[name], np.nan) for name in columns or values}
 
+    def _estimates(self, places: Places, t: Floats, with_std: bool) -> dict[str, Floats]:
+        return self.evaluate(places, t, None if with_std else ["estimate"])
+
     def region_means(self, t: ArrayLike) -> tuple[Floats, Floats]:
         """The field's mean over the smoother's `regions`, and its standard error: (times, regions).
 
@@ -85,7 +86,7 @@ class SmoothFit:
         """
         if self.regions is None:
             raise InputError("Means over polygons need `regions` and `intervals` in the smoother.")
-        when, means = np.ravel(np.asarray(t, dtype=float)), self.regions.areas.matrix
+        when, means = as_times("t", t).ravel(), self.regions.areas.matrix
         nodes = Places(self.mesh.nodes[:, 0], self.mesh.nodes[:, 1])
         maps = self.evaluate(nodes, when[:, None], ["estimate"])["estimate"]
         estimate = np.where(self.regions.areas.found, (means @ maps.T).T, np.nan)

@@ -22,12 +22,14 @@ from ...field.transforms import TRANSFORMS, BackTransform, Transform
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
+from ..fit import estimator
 from .fit import SmoothFit
 from .least_squares import LeastSquares
 from .regions import Regions
 from .summary import decisions, validation
 
 
+@estimator
 @dataclass(eq=False)
 class Smoother:
     """Fits a smooth field through space and time. What is left out is chosen from the data.

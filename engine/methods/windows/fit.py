@@ -17,19 +17,30 @@ from ...field.fitted import EFFECTS, VARIANCES, loaded, under
 from ...field.migration import migrated_window
 from ...geometry.mesh import Mesh
 from ...places import Places
+from ..fit import Fit
 from ..smoothing import SmoothFit
 
 
-class WindowedFit:
+class WindowedFit(Fit):
     """Across each of the `seams`, one window's columns fade smoothly into those of the next.
 
     `pieces` has each window's arrays, as `window0.mesh_field.knots` and so on. They are read when
     they are needed, and only two windows are held at a time.
     """
 
+    method = "smooth in windows"
+
     def __init__(self, common: SmoothFit, seams: Floats, pieces: Arrays) -> None:
         self._common, self._seams, self._pieces = common, seams, pieces
         self._window = lru_cache(maxsize=2)(self._read_window)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._common.mesh
+
+    @property
+    def beta(self) -> Floats:
+        return self._common.beta
 
     @property
     def withheld(self) -> tuple[Floats, Floats] | None:

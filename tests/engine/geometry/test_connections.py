@@ -3,8 +3,9 @@ import pytest
 from shapely.geometry import LineString, MultiPolygon, Point, box
 
 from shorefield.engine.errors import InputError
-from shorefield.engine.geometry.domain import Domain, domain_of_mesh
-from shorefield.engine.geometry.meshing import build_mesh, place
+from shorefield.engine.geometry.domain import Domain
+from shorefield.engine.geometry.mesh import build_mesh, domain_of_mesh
+from shorefield.engine.geometry.placement import place
 
 POND = Domain(box(0, 0, 10, 10))
 COAST = Domain(MultiPolygon([box(0, 0, 10, 10), box(14, 3, 18, 7)]))

@@ -13,14 +13,11 @@ from shapely.prepared import prep
 
 from shorefield.engine.errors import Cancelled, InputError
 from shorefield.engine.feedback import Feedback, listening
-from shorefield.engine.geometry.domain import Domain, domain_from_polygons, domain_of_mesh
-from shorefield.engine.geometry.mesh import directed_edges
-from shorefield.engine.geometry.meshing import (
-    build_mesh,
-    default_nodes,
-    mesh_from_triangles,
-    place,
-)
+from shorefield.engine.geometry.domain import Domain, domain_from_polygons
+from shorefield.engine.geometry.mesh import build_mesh, domain_of_mesh, mesh_from_triangles
+from shorefield.engine.geometry.meshing import default_nodes
+from shorefield.engine.geometry.placement import place
+from shorefield.engine.geometry.topology import directed_edges
 
 ISLANDS = [Point(3, 3).buffer(1), Point(7, 2).buffer(1.2), box(4.9, 4, 5.1, 8)]
 LAKE = MultiPolygon([box(0, 0, 10, 6).difference(unary_union(ISLANDS)), Point(13, 3).buffer(1.5)])

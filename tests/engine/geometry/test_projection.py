@@ -6,11 +6,11 @@ from shorefield.engine.errors import InputError
 from shorefield.engine.geometry.domain import (
     domain_around_points,
     domain_from_polygons,
-    domain_of_mesh,
     domain_of_pixels,
 )
 from shorefield.engine.geometry.grid import Grid
-from shorefield.engine.geometry.meshing import build_mesh, place
+from shorefield.engine.geometry.mesh import build_mesh, domain_of_mesh
+from shorefield.engine.geometry.placement import place
 
 pyproj = pytest.importorskip("pyproj")
 GLOBE = pyproj.Geod(ellps="WGS84")

@@ -7,7 +7,7 @@ from shapely.geometry import box
 
 from shorefield.engine import SLI, InputError, Observations, ShorefieldWarning
 from shorefield.engine.geometry.domain import Domain
-from shorefield.engine.geometry.meshing import build_mesh
+from shorefield.engine.geometry.mesh import build_mesh
 from shorefield.engine.methods.sli import SLIFit
 from shorefield.engine.places import Places
 

@@ -4,7 +4,7 @@ from shapely.geometry import box
 
 from shorefield.engine import SLI, Observations
 from shorefield.engine.geometry.domain import Domain
-from shorefield.engine.geometry.meshing import build_mesh
+from shorefield.engine.geometry.mesh import build_mesh
 from shorefield.engine.methods.sli.geodesic import Geodesics
 from shorefield.engine.methods.sli.neighbours import NeighbourIndex, PointSet
 from shorefield.engine.places import Places

@@ -6,7 +6,7 @@ from squares import dense_design, dense_penalty, rmse, scattered, square, table,
 from shorefield.engine import InputError, Mesh, Observations, Operator, ShorefieldWarning, Smoother
 from shorefield.engine.fem import models
 from shorefield.engine.geometry.domain import Domain
-from shorefield.engine.geometry.meshing import build_mesh
+from shorefield.engine.geometry.mesh import build_mesh
 from shorefield.engine.methods.smoothing import SmoothFit
 from shorefield.engine.places import Places
 
