@@ -19,8 +19,7 @@ from ..places import Places
 from .grid import OutputGrid, Predictor, evaluated, with_covariates
 from .outputs import Outputs
 from .prepared import PreparedData
-
-_RANGE_SAMPLE = 200_000
+from .statistics import BandStatistics
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,9 @@ class RasterWriter:
     times: Floats
     prepared: PreparedData
 
+    def units_of(self, role: str) -> str:
+        return self.prepared.source.units if role in ("value", "uncertainty") else ""
+
     @contextmanager
     def raster(
         self,
@@ -50,23 +52,26 @@ class RasterWriter:
         *,
         labels: Sequence[str] | None = None,
         dtype: DTypeLike = np.float32,
+        units: str | None = None,
     ) -> Iterator[Callable[[Floats], None]]:
-        """Give a function that takes the next band. `labels` name bands of no date."""
+        """Give a function that takes the next band. `labels` name bands of no date.
+
+        The `units` are by default those that go with the role.
+        """
         clock, gis = self.prepared.clock, self.prepared.gis
         dated = labels is None and clock != "none"
         path = self.outputs.add(name, title, role, self.times if dated else ())
         labels = label_times(self.times, clock) if labels is None else labels
-        stride = 1 + len(labels) * len(self.target.pixels) // _RANGE_SAMPLE
-        samples: list[Floats] = []
+        units = self.units_of(role) if units is None else units
+        bands: list[BandStatistics | None] = []
         with gis.create_raster(path, self.target.grid, labels, dtype) as write_band:
 
             def write(values: Floats) -> None:
-                band = len(samples)
-                write_band(band, values)
-                samples.append(values.ravel()[self.target.pixels[band % stride :: stride]])
+                write_band(len(bands), values)
+                bands.append(BandStatistics.from_values(values.ravel()[self.target.pixels]))
 
             yield write
-        self.outputs.note_range(name, np.concatenate(samples))
+        self.outputs.note_bands(name, labels, bands, units)
 
 
 def write_maps(predict: Predictor, layers: Sequence[Layer], writer: RasterWriter) -> None:
@@ -137,7 +142,8 @@ def write_mesh_values(predict: Predictor, layers: Sequence[Layer], writer: Raste
     maps = evaluated(predict, [nodes], times, fields)
     dates = () if prepared.clock == "none" else times
     path = writer.outputs.add("mesh.nc", "The field on the mesh", "mesh", dates)
-    write_ugrid(path, mesh, prepared.region.projection.crs, times, prepared.clock, fields, maps)
+    units = {layer.column: writer.units_of(layer.role) for layer in layers}
+    write_ugrid(path, mesh, prepared.region.projection.crs, times, prepared.clock, units, maps)
 
 
 def _node_places(mesh: Mesh) -> Places:

@@ -26,6 +26,8 @@ _SHORTEST_WINDOW = 10
 
 @dataclass(frozen=True)
 class MeshOptions:
+    topic = "Mesh and domain"
+
     nodes: int | None = option(
         None,
         "integer",
@@ -46,6 +48,8 @@ class MeshOptions:
 
 @dataclass(frozen=True)
 class DataOptions:
+    topic = MeshOptions.topic
+
     mesh: Source = option(
         None, "polygons", "Mesh", "A layer made by the mesh command, to use in place of a new mesh."
     )
@@ -60,6 +64,16 @@ class DataOptions:
 
 @dataclass(frozen=True)
 class OutputOptions:
+    topic = "Dates and files"
+
+    units: str | None = option(
+        None,
+        "text",
+        "Unit of the values",
+        "Such as °C or µg/m³, where the data state none. It labels maps, charts and files, and "
+        "converts nothing.",
+        expert=False,
+    )
     resolution: float | None = option(
         None,
         "number",
@@ -92,6 +106,8 @@ class OutputOptions:
 
 @dataclass(frozen=True)
 class WindowOptions:
+    topic = "Long series"
+
     window: int | None = option(
         None,
         "integer",
@@ -116,6 +132,8 @@ DATA_OPTIONS: tuple[type[Any], ...] = (ReadOptions, DataOptions, MeshOptions)
 
 @dataclass(frozen=True)
 class PhysicsOptions:
+    topic = "Currents and mixing"
+
     anisotropy: tuple[str, ...] = option(
         (),
         "texts",
@@ -165,6 +183,8 @@ class PhysicsOptions:
 @dataclass(frozen=True)
 class SpanOptions:
     """Values and results that span more than a point and a moment."""
+
+    topic = "Cycles and regions"
 
     cycle: str = option(
         "none",

@@ -8,10 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ... import __version__
-from ..arrays import Floats
 from ..feedback import RunLog
 from ..io.datasets import TimeKind
 from ..io.gis import Features
@@ -19,6 +16,7 @@ from ..io.writing.staging import SUMMARY, Destination
 from ..io.writing.text import Column, plain, to_json, write_table
 from ..options import Settings
 from .prepared import PreparedData
+from .statistics import BandStatistics
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,8 @@ class OutputFile:
     """`role` tells a front end how to show the file.
 
     Rasters are a "value" in the data's units, an "uncertainty", a "component" that diverges from
-    zero, or a "probability". The rest are "mesh", "table", "model", "summary" and "report".
+    zero, a "probability" or a "count". The rest are "mesh", "table", "model", "summary" and
+    "report".
     """
 
     name: str  # as in an output folder, such as estimate.tif
@@ -34,7 +33,10 @@ class OutputFile:
     title: str
     role: str
     times: tuple[float, ...] = ()  # of the bands; empty if they are no times
-    value_range: tuple[float, float] | None = None  # holds at least 96% of all bands' values
+    value_range: tuple[float, float] | None = None  # holds at least 96% of each band's values
+    units: str = ""
+    labels: tuple[str, ...] = field(default=(), repr=False)  # of the bands
+    statistics: tuple[BandStatistics | None, ...] = field(default=(), repr=False)  # of the bands
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,23 @@ class Outputs:
         path.write_text(to_json(whole), encoding="utf-8")
         return Result(self.files, clock, whole)
 
-    def note_range(self, name: str, sample: Floats) -> None:
-        sample = sample[np.isfinite(sample)]
-        if len(sample):
-            low, high = np.quantile(sample, [0.02, 0.98]).tolist()
-            self._files[name] = replace(self._files[name], value_range=(low, high))
+    def note_bands(
+        self,
+        name: str,
+        labels: Sequence[str],
+        statistics: Sequence[BandStatistics | None],
+        units: str,
+    ) -> None:
+        """Record what a raster holds, once it is written."""
+        known = [band for band in statistics if band is not None]
+        ends = (min(b.low for b in known), max(b.high for b in known)) if known else None
+        self._files[name] = replace(
+            self._files[name],
+            value_range=ends,
+            units=units,
+            labels=tuple(labels),
+            statistics=tuple(statistics),
+        )
 
 
 def _label(value: Any) -> Any:

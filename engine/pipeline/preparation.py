@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..feedback import note, progress_range, raise_if_cancelled, set_progress
+from ..feedback import note, progress_range, raise_if_cancelled, set_progress, warn
 from ..geometry.areas import Areas as AreasOnMesh
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
 from ..geometry.mesh import MeshLocation
@@ -16,6 +16,7 @@ from ..geometry.projection import Projection
 from ..io.datasets import Frames, Points, Polygons
 from ..io.gis import Features, Gis
 from ..io.reading import ReadOptions
+from ..io.units import printed_units
 from ..methods.windows.series import ChunkedObservations
 from ..observations import Layout, Observations
 from ..options import Settings
@@ -91,7 +92,17 @@ def _read(data: Source, settings: Settings, gis: Gis) -> tuple[Points | Frames, 
         )
     if not isinstance(source, Polygons) and settings[SpanOptions].totals != "none":
         raise InputError("--totals is for values of polygons, and the data have none. Omit it.")
-    return source, units
+    return _labelled(source, (settings[OutputOptions].units or "").strip()), units
+
+
+def _labelled(source: Points | Frames, units: str) -> Points | Frames:
+    stated = printed_units(source.units)
+    if units and stated and stated != printed_units(units):
+        warn(
+            f"The unit of {source.name} is '{source.units}', and --units says '{units}'. "
+            "The values are not converted, only labelled so."
+        )
+    return replace(source, units=units) if units else source
 
 
 def _with_physics(
@@ -229,7 +240,8 @@ def _from_frames(
             data, streamed = series.whole(), False
     rows = pixels[data.layout.site]
     prepared = PreparedData(frames, region, data, located, rows, coding, dropped, gis)
-    return replace(prepared, pixels=pixels, stream=series if streamed else None)
+    unseen = int(np.count_nonzero(inside & (counts == 0)))
+    return replace(prepared, pixels=pixels, unseen=unseen, stream=series if streamed else None)
 
 
 def _check_pixels(domain: Domain, projection: Projection, settings: Settings) -> None:

@@ -98,6 +98,7 @@ class PreparedData:
     pde: PdeCoefficients | None = None
     regions: NamedRegions | None = None
     cycle: Cycle | None = None  # into which the times of `data` are folded
+    unseen: int = 0  # pixels of the domain that have no value on any date
 
     @cached_property
     def series(self) -> ChunkedObservations:
@@ -157,6 +158,7 @@ class PreparedData:
         layout, region = self.data.layout, self.region
         first, last = label_times(layout.times[[0, -1]], self.clock)
         kind = "polygons" if isinstance(self.sites, Areas) else "points"
+        cells = (len(layout.sites) + self.unseen) * len(layout.times)
         return {
             "name": self.source.name,
             "kind": kind if self.frames is None else "rasters",
@@ -167,7 +169,7 @@ class PreparedData:
             "dates": len(layout.times),
             "first_date": first,
             "last_date": last,
-            "share_missing": 1 - self._filled_cells() / (len(layout.sites) * len(layout.times)),
+            "share_missing": 1 - self._filled_cells() / cells,
             "minimum": float(self.data.value.min()),
             "maximum": float(self.data.value.max()),
             "dropped": dict(self.dropped),

@@ -94,10 +94,10 @@ def write_ugrid(
     crs: Crs | None,
     times: Floats,
     clock: TimeKind,
-    fields: Sequence[str],
+    fields: Mapping[str, str],
     maps: Iterable[Mapping[str, Floats]],
 ) -> None:
-    """`maps` gives the values of the `fields` at the nodes, time after time."""
+    """`fields` gives each field's units, and `maps` its values at the nodes, time after time."""
     axes = {"node": len(mesh.nodes), "face": len(mesh.triangles), "corner": 3}
     variables = {"mesh": Variable("i", (), _TOPOLOGY)}
     # QGIS looks for the CRS on the coordinates, and other readers on the fields.
@@ -125,7 +125,8 @@ def write_ugrid(
         variables["time"] = Variable("d", ("time",), _TIME_TAGS[clock])
     names = {title: title.replace(".", "_") for title in fields}
     for title, name in names.items():
-        variables[name] = Variable("f", shape, {"long_name": title, **placed})
+        units = {"units": fields[title]} if fields[title] else {}
+        variables[name] = Variable("f", shape, {"long_name": title, **units, **placed})
 
     with create_netcdf(path, axes, variables, {"Conventions": "CF-1.8 UGRID-1.0"}) as append:
         for name, values in fixed.items():

@@ -62,7 +62,8 @@ def test_the_result_and_the_summary_list_what_is_in_the_folder(gauge_run):
     main = gauge_run.files[0]
     maps = read_tif(main.path)[0]
     assert (main.name, len(main.times)) == ("estimate.tif", 10)
-    assert main.value_range == pytest.approx(np.nanquantile(maps, [0.02, 0.98]), abs=0.05)
+    low, high = np.nanquantile(maps, [0.02, 0.98], axis=(1, 2))
+    assert main.value_range == pytest.approx((low.min(), high.max()), abs=0.05)
 
 
 def test_the_mesh_file_holds_the_field_at_the_nodes(gauge_run):
