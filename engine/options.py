@@ -7,6 +7,7 @@ parameter (`DATE_FORMAT`), and the Python calls take it as a keyword.
 from __future__ import annotations
 
 import difflib
+import glob
 import inspect
 import math
 import os
@@ -33,6 +34,7 @@ Kind = Literal[
     "number|raster",  # one number, or the path of one raster
     "lines",  # a path, or `Features`
     "polygons",
+    "table",  # a path, `Features` or a DataFrame
     "address",  # text, or the client that is connected to it
 ]
 Group = TypeVar("Group")
@@ -97,17 +99,18 @@ class Settings:
 
     def inputs(self, *sources: Any) -> list[Path]:
         """The files that the options and some other sources name."""
-        kinds = "rasters", "number|raster", "lines", "polygons"
+        kinds = "rasters", "number|raster", "lines", "polygons", "table"
         named = [v for name, v in self.given.items() if self._declared[name][1].kind in kinds]
         return input_paths(*sources, *named)
 
 
 def input_paths(*sources: Any) -> list[Path]:
     """The files and folders among the sources, which no output may replace."""
-    paths = []
+    paths: list[Path] = []
     for source in sources:
         if isinstance(source, (str, os.PathLike)):
-            paths.append(Path(os.fspath(source).partition("|")[0]))
+            path = os.fspath(source).partition("|")[0]
+            paths += map(Path, [path] if os.path.lexists(path) else glob.glob(path))  # noqa: PTH207
         elif isinstance(source, (list, tuple)):
             paths += input_paths(*source)
     return paths

@@ -24,17 +24,17 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QVariant
 
+from ..engine.io.gis import LayerSettings
 from ..engine.options import Option
 from . import sources, versions
 from .features import Snapshot
 from .qgis_gis import QgisGis
-from .raster_files import LayerSettings
 from .resources import tr
 
 Declared = Mapping[str, tuple[Any, Option]]  # the default and the description, by name
 
 _RENAMED = {"value": "VALUE_FIELD", "time": "TIME_FIELD"}
-_SHAPES = {"lines": versions.LINES, "polygons": versions.POLYGONS}
+_SHAPES = {"lines": versions.LINES, "polygons": versions.POLYGONS, "table": versions.ANY_TABLE}
 
 
 def parameter_name(option: str) -> str:

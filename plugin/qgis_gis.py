@@ -15,11 +15,10 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..engine.errors import InputError
-from ..engine.io.gis import Features, RasterFile
+from ..engine.io.gis import Features, LayerSettings, RasterFile, unreadable
 from . import projector, versions
 from .features import Snapshot, fields_of, qgis_crs, rows_of
-from .raster_files import GdalRaster, LayerSettings, create_raster
+from .raster_files import GdalRaster, create_raster, read_netcdf
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class QgisGis:
     crs = staticmethod(projector.parse_crs)
     transform = staticmethod(projector.transform)
     create_raster = staticmethod(create_raster)
+    read_netcdf = staticmethod(read_netcdf)
 
     def read_features(self, path: Path) -> Features:
         file, _, chosen = str(path).partition("|layername=")
@@ -36,9 +36,7 @@ class QgisGis:
         source = f"{file}|layername={names[0]}" if len(names) > 1 else str(path)
         layer = QgsVectorLayer(source, path.name, "ogr")
         if not layer.isValid():
-            raise InputError(
-                f"{path} cannot be read as a vector layer. Check that it opens in QGIS."
-            )
+            raise unreadable(path, "a vector layer")
         features = Snapshot(layer).read()
         keys = [layer.fields()[i].name() for i in layer.primaryKeyAttributes()]
         columns = {name: cells for name, cells in features.columns.items() if name not in keys}
@@ -61,8 +59,11 @@ class QgisGis:
 
     @contextmanager
     def open_raster(self, source: str) -> Iterator[RasterFile]:
-        with closing(GdalRaster(source, self.layers.get(source, LayerSettings()))) as raster:
+        with closing(GdalRaster(source)) as raster:
             yield raster
+
+    def layer_settings(self, source: str) -> LayerSettings:
+        return self.layers.get(source, LayerSettings())
 
 
 def _spatial_layers(file: str) -> list[str]:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,30 +16,19 @@ from ..engine.arrays import Floats
 from ..engine.errors import InputError
 from ..engine.feedback import raise_if_cancelled
 from ..engine.geometry.grid import Grid
-from ..engine.io.gis import Band
+from ..engine.io.gis import Band, Netcdf, NetcdfVariable, as_tags, unreadable
 from .projector import parse_crs, quietly
 
 
-@dataclass(frozen=True)
-class LayerSettings:
-    """What the user has set on a raster layer, which counts for more than what its file says."""
-
-    crs: str = ""  # WKT
-    dates: Sequence[str] = ()  # one for each band
-    nodata: Sequence[tuple[float, float]] = ()  # closed ranges
-
-
 class GdalRaster:
-    def __init__(self, source: str, settings: LayerSettings) -> None:
-        self._source, self._settings = source, settings
+    def __init__(self, source: str) -> None:
+        self._source = source
         try:
             with quietly():
                 self._dataset = gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
                 _require(self._dataset is not None)
         except RuntimeError as error:
-            raise InputError(
-                f"{source} cannot be read as a raster ({error}). Check that it opens in QGIS."
-            ) from error
+            raise unreadable(source, "a raster") from error
 
     def close(self) -> None:
         self._dataset = None
@@ -48,17 +36,16 @@ class GdalRaster:
     @cached_property
     def grid(self) -> Grid:
         dataset = self._dataset
-        wkt = self._settings.crs or dataset.GetProjection()
+        wkt = dataset.GetProjection()
         crs = parse_crs(wkt) if wkt else None
         return Grid(dataset.RasterYSize, dataset.RasterXSize, dataset.GetGeoTransform(), crs)
 
     @cached_property
     def bands(self) -> list[Band]:
-        dates = self._settings.dates
         bands = map(self._dataset.GetRasterBand, range(1, self._dataset.RasterCount + 1))
         return [
             Band(
-                dates[index] if dates else band.GetDescription(),
+                band.GetDescription(),
                 band.GetMetadata(),
                 _dtype(band),
                 band.GetNoDataValue(),
@@ -66,7 +53,7 @@ class GdalRaster:
                 band.GetOffset() or 0.0,
                 band.GetUnitType(),
             )
-            for index, band in enumerate(bands)
+            for band in bands
         ]
 
     @property
@@ -92,14 +79,72 @@ class GdalRaster:
         except RuntimeError as error:
             raise InputError(f"{self._source} is damaged. Fetch or export it again.") from error
         values = np.frombuffer(pixels, dtype).reshape(np.shape(band) + shape)
-        if not masked and not self._settings.nodata:
+        if not masked:
             return values
-        missing = np.zeros(values.shape, dtype=bool)
-        if masked:
-            missing |= np.frombuffer(valid, np.uint8).reshape(shape) == 0
-        for low, high in self._settings.nodata:
-            missing |= (values >= low) & (values <= high)
-        return np.ma.MaskedArray(values, missing)
+        missing = np.frombuffer(valid, np.uint8).reshape(shape) == 0
+        return np.ma.MaskedArray(values, np.broadcast_to(missing, values.shape))
+
+
+def read_netcdf(path: Path) -> Netcdf:
+    with _root_group(path) as root:
+        return Netcdf(path.name, dict(_variables(root, path)), _attributes(root))
+
+
+@contextmanager
+def _root_group(path: Path) -> Iterator[Any]:
+    try:
+        with quietly():
+            # The prefix keeps the HDF5 driver from taking the file.
+            dataset = gdal.OpenEx(f'NETCDF:"{path.resolve()}"', gdal.OF_MULTIDIM_RASTER)
+            _require(dataset is not None)
+            yield dataset.GetRootGroup()
+    except RuntimeError as error:
+        raise unreadable(path, "NetCDF") from error
+
+
+def _variables(group: Any, path: Path, prefix: str = "") -> Iterator[tuple[str, NetcdfVariable]]:
+    for name in group.GetMDArrayNames(["SHOW_ALL=YES"]) or ():
+        array = group.OpenMDArray(name)
+        if array is not None and (dtype := _array_dtype(array)):
+            axes = array.GetDimensions()
+            yield (
+                prefix + name,
+                NetcdfVariable(
+                    tuple(axis.GetName() for axis in axes),
+                    tuple(axis.GetSize() for axis in axes),
+                    dtype,
+                    _attributes(array),
+                    partial(_read_variable, path, prefix + name),
+                ),
+            )
+    for name in group.GetGroupNames() or ():
+        yield from _variables(group.OpenGroup(name), path, f"{prefix}{name}/")
+
+
+def _read_variable(path: Path, name: str, spans: Sequence[slice]) -> NDArray[Any]:
+    with _root_group(path) as root:
+        array = root.OpenMDArrayFromFullname(f"/{name}")
+        _require(array is not None)
+        ranges = [range(axis.GetSize())[span] for axis, span in zip(array.GetDimensions(), spans)]
+        shape, dtype = [len(r) for r in ranges], _array_dtype(array)
+        stored = array.Read([r.start for r in ranges], shape)
+        _require(stored is not None)
+    if dtype == "str":
+        return np.array([text or "" for text in stored], str).reshape(shape)
+    return np.frombuffer(stored, dtype).reshape(shape)
+
+
+def _array_dtype(array: Any) -> str:
+    """Blank for a compound type."""
+    kind = array.GetDataType()
+    if kind.GetClass() != gdal.GEDTC_NUMERIC:
+        return "str" if kind.GetClass() == gdal.GEDTC_STRING else ""
+    name = str(gdal.GetDataTypeName(kind.GetNumericDataType()).lower())
+    return "" if name.startswith("c") else name.replace("byte", "uint8")
+
+
+def _attributes(holder: Any) -> dict[str, str]:
+    return as_tags({a.GetName(): a.Read() for a in holder.GetAttributes(["SHOW_ALL=YES"]) or ()})
 
 
 @contextmanager

@@ -16,10 +16,10 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 
 from ..engine.errors import InputError
-from ..engine.io.reading.sources import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from ..engine.io.gis import LayerSettings
+from ..engine.io.reading.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from . import versions
 from .features import Snapshot
-from .raster_files import LayerSettings
 from .resources import tr
 
 

@@ -8,7 +8,7 @@ export OPENBLAS_NUM_THREADS=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 
 debian=(
     qgis python3-qgis qgis-providers xvfb xauth fonts-dejavu-core libopenblas0-pthread git
-    python3-{venv,scipy,shapely,matplotlib,fiona,rasterio,pyproj,tqdm,pytest,hypothesis,openpyxl}
+    python3-{venv,scipy,shapely,matplotlib,fiona,rasterio,netcdf4,pyproj,tqdm,pytest,hypothesis,openpyxl}
     proj-bin # in a virtual environment, Debian's pyproj finds its data only beside this program
 )
 

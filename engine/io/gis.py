@@ -1,7 +1,7 @@
 """What the engine needs from a GIS library.
 
-The command line has fiona, rasterio and pyproj; QGIS has `osgeo` and must not load those. Each
-supplies one thin `Gis`, which reports raw facts. The rules about their meaning live in the engine.
+The command line has fiona, rasterio, pyproj and netCDF4; QGIS has `osgeo` and must not load those.
+Each supplies one thin `Gis`, which reports raw facts. The rules of their meaning are the engine's.
 """
 
 from __future__ import annotations
@@ -12,9 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..arrays import Floats, Geometry
+from ..errors import InputError
 from ..geometry.crs import Crs, Projector
 from ..geometry.grid import Grid
 
@@ -39,6 +41,61 @@ class Band:
     scale: float
     offset: float
     units: str = ""
+
+
+@dataclass(frozen=True)
+class LayerSettings:
+    """What the user has set on a raster layer, which counts for more than what its file says."""
+
+    crs: str = ""  # WKT
+    dates: Sequence[str] = ()  # one for each band
+    nodata: Sequence[tuple[float, float]] = ()  # closed ranges
+
+
+@dataclass(frozen=True, eq=False)
+class NetcdfVariable:
+    dimensions: tuple[str, ...]  # of a text, without that of its characters
+    shape: tuple[int, ...]
+    dtype: str  # NumPy's name for it, or "str"
+    tags: Mapping[str, str]
+    read: Callable[[Sequence[slice]], NDArray[Any]]  # as stored, by one span for each dimension
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.dimensions, self.shape))
+
+
+@dataclass(frozen=True)
+class Netcdf:
+    """What is known of a NetCDF file once it is closed again."""
+
+    name: str
+    variables: Mapping[str, NetcdfVariable]  # those in groups as group/name
+    tags: Mapping[str, str]
+
+
+def as_tags(attributes: Mapping[Any, Any]) -> dict[str, str]:
+    """Attributes as text, with commas between their elements."""
+    return {
+        str(key): ",".join(
+            map(
+                str, np.ravel(np.array(value, object if isinstance(value, list) else None)).tolist()
+            )
+        )
+        for key, value in attributes.items()
+    }
+
+
+def unreadable(source: object, kind: str) -> InputError:
+    """A library's own words would only puzzle the user."""
+    if ".zarr" in str(source).lower():
+        return InputError(
+            f"{source} is damaged, or a kind of Zarr that this GDAL does not read. Open it with "
+            "xarray, and pass that object or save it as NetCDF."
+        )
+    return InputError(
+        f"{source} cannot be read as {kind}. Check that it is whole, and that it opens in QGIS."
+    )
 
 
 class RasterFile(Protocol):
@@ -74,6 +131,11 @@ class Gis(Projector, Protocol):
         """Write a GeoPackage of one layer."""
 
     def open_raster(self, source: str) -> AbstractContextManager[RasterFile]: ...
+
+    def layer_settings(self, source: str) -> LayerSettings: ...
+
+    def read_netcdf(self, path: Path) -> Netcdf:
+        """GDAL's rasters lack a file's single times, its texts and the order of its dimensions."""
 
     def create_raster(
         self, path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike

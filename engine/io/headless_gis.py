@@ -1,10 +1,11 @@
-"""The `Gis` of scripts and the command line, on fiona, pyproj and rasterio.
+"""The `Gis` of scripts and the command line, on fiona, netCDF4, pyproj and rasterio.
 
 Each library is imported when it is first needed, because together they take a second to load.
 """
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,7 +23,18 @@ from ..errors import InputError
 from ..feedback import raise_if_cancelled
 from ..geometry.crs import Crs, Transform
 from ..geometry.grid import Grid
-from .gis import Band, Features, RasterFile
+from .gis import (
+    Band,
+    Features,
+    LayerSettings,
+    Netcdf,
+    NetcdfVariable,
+    RasterFile,
+    as_tags,
+    unreadable,
+)
+
+_NETCDF_LOCK = threading.Lock()  # the library is not safe in threads
 
 
 class HeadlessGis:
@@ -55,7 +67,7 @@ class HeadlessGis:
         file, _, chosen = str(path).partition("|layername=")
         try:
             layers = [] if chosen else _spatial_layers(file)
-            opened = partial(fiona.open, file, layer=chosen or next(iter(layers), None))
+            opened = partial(_open_layer, file, layer=chosen or next(iter(layers), None))
             with opened() as layer:  # fiona 1.9 fails on the shapes of a layer that has none
                 plain = layer.schema["geometry"] in (None, "None")
             with opened(ignore_geometry=plain) as layer:
@@ -68,9 +80,7 @@ class HeadlessGis:
                         cells.append(feature.properties.get(name))
                 wkt = layer.crs_wkt
         except (fiona.errors.FionaError, fiona._err.CPLE_BaseError, OSError, ValueError) as error:
-            raise InputError(
-                f"{path} cannot be read as a vector layer ({error}). Check that it opens in QGIS."
-            ) from error
+            raise unreadable(path, "a vector layer") from error
         return Features(path.name, geometries, columns, _parse_crs(wkt) if wkt else None, layers)
 
     def write_features(self, path: Path, features: Features) -> None:
@@ -103,13 +113,18 @@ class HeadlessGis:
         try:
             dataset = _open_quietly(source)
         except (rasterio.errors.RasterioError, OSError) as error:
-            raise InputError(
-                f"{source} cannot be read as a raster ({error}). Check that it opens in QGIS."
-            ) from error
+            raise unreadable(source, "a raster") from error
         try:
             yield _Raster(dataset)
         finally:
             dataset.close()
+
+    def layer_settings(self, source: str) -> LayerSettings:
+        return LayerSettings()
+
+    def read_netcdf(self, path: Path) -> Netcdf:
+        with _open_netcdf(path) as file:
+            return Netcdf(path.name, dict(_variables(file, path)), as_tags(vars(file)))
 
     @contextmanager
     def create_raster(
@@ -218,11 +233,61 @@ def _parse_crs(definition: str) -> Crs:
     return Crs(crs.to_wkt(), crs.name, crs.is_geographic, crs.to_epsg())
 
 
+@contextmanager
+def _open_netcdf(path: Path) -> Iterator[Any]:
+    import netCDF4
+
+    try:
+        # A whole path cannot be taken for the address of a server.
+        with _NETCDF_LOCK, netCDF4.Dataset(path.resolve()) as file:
+            file.set_auto_maskandscale(False)
+            file.set_auto_chartostring(False)
+            yield file
+    except (OSError, RuntimeError, UnicodeError) as error:
+        raise unreadable(path, "NetCDF") from error
+
+
+def _variables(group: Any, path: Path, prefix: str = "") -> Iterator[tuple[str, NetcdfVariable]]:
+    for name, variable in group.variables.items():
+        kind = np.dtype(variable.dtype).kind
+        if kind in "SU" or isinstance(variable.datatype, np.dtype):
+            axes = slice(-1 if kind == "S" else None)
+            yield (
+                prefix + name,
+                NetcdfVariable(
+                    variable.dimensions[axes],
+                    variable.shape[axes],
+                    "str" if kind in "SU" else variable.dtype.name,
+                    as_tags(vars(variable)),
+                    partial(_read_variable, path, prefix + name),
+                ),
+            )
+    for name, inner in group.groups.items():
+        yield from _variables(inner, path, f"{prefix}{name}/")
+
+
+def _read_variable(path: Path, name: str, spans: Sequence[slice]) -> NDArray[Any]:
+    with _open_netcdf(path) as file:
+        stored = np.asarray(file[name][(*spans, ...)])
+    if stored.dtype.kind == "S":
+        letters = np.ascontiguousarray(np.atleast_1d(stored))
+        return np.char.decode(letters.view(f"S{letters.shape[-1]}")[..., 0], "utf-8", "replace")
+    return stored.astype(str if stored.dtype.kind in "OU" else stored.dtype.name, copy=False)
+
+
+def _open_layer(file: str, **keywords: Any) -> Any:
+    """fiona leaves KML out of its drivers only because it cannot write all of it."""
+    import fiona
+
+    kml = {"allow_unsupported_drivers": True} if file.lower().endswith(".kml") else {}
+    return fiona.open(file, **kml, **keywords)
+
+
 def _spatial_layers(file: str) -> list[str]:
     import fiona
 
     def spatial(name: str) -> bool:
-        with fiona.open(file, layer=name) as layer:
+        with _open_layer(file, layer=name) as layer:
             return layer.schema["geometry"] not in (None, "None")
 
     names = list(fiona.listlayers(file))

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from shapely.geometry import LineString, MultiLineString, Polygon
-from shapely.ops import unary_union
+from shapely.ops import polygonize, unary_union
 from shapely.validation import make_valid
 
 from ..arrays import Floats, Geometry
@@ -65,7 +65,7 @@ class RegionBuilder:
 
     def outline(self, domain: Source) -> Outline:
         layer = self._layer(domain)
-        return domain_from_polygons(layer.geometries, layer.name, layer.crs, self.gis)
+        return domain_from_polygons(_enclosed(layer), layer.name, layer.crs, self.gis)
 
     def given_outline(self, domain: Source, mesh: Source) -> Outline | None:
         """That of the domain, or else that of the mesh, if the user gave either."""
@@ -126,9 +126,12 @@ class RegionBuilder:
             return None
         if layer.crs is not None:
             return layer.crs
-        if self.reading.crs is None:
-            raise _without_crs(layer.name)
-        return self.gis.crs(self.reading.crs)
+        if not (given := self.reading.domain_crs or self.reading.crs):
+            raise InputError(
+                f"{layer.name} states no CRS. Name it with --domain-crs, as in --domain-crs "
+                "EPSG:32632, or use --crs none if the data too have plain Cartesian coordinates."
+            )
+        return self.gis.crs(given)
 
     def _given_mesh(self, layer: Features, projection: Projection) -> Mesh:
         mesh = mesh_from_triangles(layer.geometries)
@@ -143,6 +146,21 @@ class RegionBuilder:
         if not lines:
             raise InputError(f"{layer.name} holds no lines. Draw barriers and bridges as lines.")
         return lines
+
+
+def _enclosed(layer: Features) -> Sequence[Geometry | None]:
+    """Its polygons or, if it has only shorelines, what they enclose, less the islands."""
+    lines = [line for shape in layer.geometries for line in members(shape, "LineString")]
+    if not lines or any(any(members(shape, "Polygon")) for shape in layer.geometries):
+        return layer.geometries
+    faces = list(polygonize(unary_union([LineString(vertices(line)) for line in lines])))
+    if not faces:
+        raise InputError(
+            f"The lines of {layer.name} enclose nothing. Close them, or give polygons."
+        )
+    shells = [Polygon(face.exterior) for face in faces]
+    inner = [face.representative_point() for face in faces]
+    return [f for f, point in zip(faces, inner) if sum(s.contains(point) for s in shells) % 2]
 
 
 def _projected(shape: Geometry | None, project: Transform, name: str) -> Geometry | None:

@@ -4,13 +4,14 @@ from .coordinates import swap_hint
 from .options import ReadOptions
 from .queries import read_queries
 from .roles import guess_columns
-from .sources import read_data, read_features, sample_raster
+from .sources import read_data, read_features, read_frames, sample_raster
 
 __all__ = [
     "ReadOptions",
     "guess_columns",
     "read_data",
     "read_features",
+    "read_frames",
     "read_queries",
     "sample_raster",
     "swap_hint",

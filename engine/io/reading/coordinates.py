@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely.errors
+import shapely.geometry
 import shapely.wkt
 
 from ...arrays import Floats, Ints, Mask
@@ -40,36 +42,47 @@ def from_columns(
 def from_geometries(table: Table) -> tuple[Floats, Floats, Ints]:
     """The points of a layer without Z and M, and the row of each: a multipoint has several."""
     points: list[tuple[int, float, float]] = []
+    known: dict[int, list[tuple[float, float]]] = {}  # by identity: a station recurs in many rows
     for row, geometry in enumerate(table.geometries or ()):
-        raise_if_cancelled()
-        parts = [] if geometry is None else getattr(geometry, "geoms", [geometry])
-        parts = [part for part in parts if not part.is_empty]
-        if others := [part.geom_type for part in parts if part.geom_type != "Point"]:
-            raise InputError(
-                f"Row {table.lines[row]} of {table.name} is a {others[0]}, not a point. "
-                "Give a layer of points, or name columns of coordinates with --x and --y."
-            )
-        points += [(row, part.x, part.y) for part in parts] or [(row, math.nan, math.nan)]
+        if id(geometry) not in known:
+            raise_if_cancelled()
+            parts = [] if geometry is None else getattr(geometry, "geoms", [geometry])
+            parts = [part for part in parts if not part.is_empty]
+            if others := [part.geom_type for part in parts if part.geom_type != "Point"]:
+                raise InputError(
+                    f"Row {table.lines[row]} of {table.name} is a {others[0]}, not a point. "
+                    "Give a layer of points, or name columns of coordinates with --x and --y."
+                )
+            known[id(geometry)] = [(part.x, part.y) for part in parts] or [(math.nan, math.nan)]
+        points += [(row, *point) for point in known[id(geometry)]]
     rows, x, y = np.array(points, float).reshape(-1, 3).T
     return x, y, rows.astype(np.intp)
 
 
-def with_written_geometries(table: Table) -> Table:
-    """The table as a layer, if it has geometries as WKT and no columns of coordinates."""
+def with_written_geometries(table: Table, projector: Projector | None = None) -> Table:
+    """The table as a layer, if it has geometries as WKT or GeoJSON and no columns of coordinates.
+
+    GeoJSON is in degrees, which takes a `projector` to state.
+    """
     found = names.GEOMETRY.among(table.header)
     others = [name for name in table.header if name not in found]
-    if table.geometries is not None or not found or names.names_a_place(others):
+    if table.geometries is not None or not found or names.names_a_place(others) or table.roles.x:
         return table
     column = table.column(found[0], "--x")
-    shapes = []
+    shapes, crs = [], table.crs
     for i, cell in enumerate(column.cells):
+        text = as_text(cell).strip()
         try:
-            shapes.append(None if is_missing(cell) else shapely.wkt.loads(as_text(cell)))
-        except shapely.errors.ShapelyError:
+            if text.startswith("{"):
+                shapes.append(shapely.geometry.shape(json.loads(text)))
+                crs = crs or (projector.crs(WGS84) if projector else None)
+            else:
+                shapes.append(None if is_missing(cell) else shapely.wkt.loads(text))
+        except (shapely.errors.ShapelyError, AttributeError, LookupError, TypeError, ValueError):
             raise InputError(
                 f"{column.cite_cell(i)} is no geometry. Write it as POINT (12.3 45.6)."
             ) from None
-    return replace(table, geometries=[shapes[i] for i in column.index])
+    return replace(table, geometries=[shapes[i] for i in column.index], crs=crs)
 
 
 def chosen_crs(

@@ -68,6 +68,11 @@ def dates_in(
     return max(found, key=lambda dates: len(np.unique(dates[0])), default=None)
 
 
+def date_texts(labels: Sequence[str]) -> list[str]:
+    """The date in each label as it is written, or none unless all have one."""
+    return next(iter(_candidates(labels)), [])
+
+
 def has_date(label: str) -> bool:
     return any(_dates(label, pattern) for pattern in _PATTERNS)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Ints
 from ...errors import InputError
 from ...feedback import note, raise_if_cancelled, warn
-from .names import names_a_place, units_in
+from .names import DATE, names_a_place, units_in
 from .numbers import is_number
 from .table import Cell, Column, ColumnBuilder, Table, as_text, is_missing
 
@@ -115,7 +115,9 @@ def _header_line(name: str, rows: Mapping[int, Row]) -> int:
     line = next(placed, None)
     if line is None:
         line = wide[0]
-        if sum(not is_number(cell) for cell in top[line]) < min(2, len(top[line])):
+        texts = [as_text(cell) for cell in top[line] if not is_number(cell)]
+        # Stations that head columns may have numbers for names.
+        if len(texts) < min(2, len(top[line])) and not any(map(DATE.match, texts)):
             raise InputError(
                 f"{name} has no header: row {line} holds numbers. "
                 "Add a first row with the names of the columns, such as lon,lat,time,value."

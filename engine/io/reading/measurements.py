@@ -12,23 +12,27 @@ from ...errors import InputError
 from ...feedback import note, warn
 from ...geometry.crs import Crs, Projector
 from ..datasets import ColumnNames, Points, Polygons, TimeKind
-from . import coordinates, names, roles
+from . import coordinates, layouts, mixtures, names, quality, roles
+from .conditions import parse_conditions
+from .fill_values import fill_value_error, find_fill_values
 from .numbers import Nodata, is_numeric, read_strictly
-from .options import ReadOptions
-from .rows import RowFilter, drop_repeats, seen_before, selected, stray_dates
+from .options import ReadOptions, is_none
+from .rows import RowFilter, drop_copies, numbered, seen_before, selected, stray_dates
 from .table import Column, Table, is_missing, listed
 from .times import read_times, refuse_unreadable
-from .wide import long_form
 
 _POLYGONS = ("Polygon", "MultiPolygon")
+_FLAG_CLASSES = 64
 
 
 def read_measurements(table: Table, options: ReadOptions, projector: Projector) -> Points:
     """`Polygons` if the rows' geometries are polygons, and no columns of places are named."""
-    table = coordinates.with_written_geometries(table.without_blank_rows())
+    table = coordinates.with_written_geometries(table, projector)
     if not len(table):
         raise InputError(f"{table.name} has no rows. Check the file, and any filter or selection.")
-    table, options = long_form(selected(table, options), options)
+    table = selected(layouts.with_heights(table, options), options)
+    table = layouts.with_dates_in_rows(table, roles.with_known_roles(options, table))
+    options = roles.with_known_roles(options, table)
     if table.geometries is None or options.x is not None or options.y is not None:
         x, y, crs, columns = _written_places(table, options, projector)
         return _at_points(table, x, y, crs, columns, options)
@@ -130,6 +134,8 @@ def _every_row(
     """Kept or not. `site` numbers the distinct places. The columns in `taken` have a role."""
     taken = [*taken, *roles.claimed(table, options)]
     time = roles.time_columns(table, options.time, taken)
+    if not options.as_is:
+        time = roles.with_hours(time, site, table, taken)
     taken += [column.name for column in time]
     station = roles.station_column(table, options.station, taken)
     value = roles.value_column(table, options.value, [*taken, station.name if station else ""])
@@ -146,8 +152,11 @@ def _every_row(
 
     values = _measured(value, table, options, usable, "no value")
     named = [table.column(name, "--covariates") for name in options.covariates]
+    taken += [value.name, *(column.name for column in named)]
+    others = [c for c in table.columns if c.name not in taken or c is station]
+    stated, units, place = values, value.units, site
     if not options.as_is:
-        _check_one_quantity(table, [*taken, value.name, *(c.name for c in named)], usable.kept)
+        mixtures.check_named_quantities(others, usable.kept)
     if station is not None:
         station = station.stripped()
         _check_stations(station.take(usable.kept), site[usable.kept])
@@ -162,7 +171,14 @@ def _every_row(
         if column is value:
             raise InputError(f"'{column.name}' is the value itself. Take it out of --covariates.")
         covariates[column.name] = _covariate(column, table, options, usable)
-    drop_repeats(table, site, t, clock, named, options, usable)
+    if not options.as_is:
+        _check_repeats(table, values, place, station, t, clock, named, others, options, usable)
+        values, unit = mixtures.in_one_unit(values, others, usable.kept)
+        units = unit or units
+    if not Nodata(options.nodata).literal and (codes := find_fill_values(stated[usable.kept])):
+        raise fill_value_error(f"column '{value.name}' of {table.name}", codes, stated[usable.kept])
+    _warn_of_flags(table, value, others, options, usable.kept)
+    quality.warn_of_directions(value.name, values[usable.kept])
     if clock == "none":
         columns = ColumnNames(value=columns.value, station=columns.station)
     return Points(
@@ -177,7 +193,7 @@ def _every_row(
         stations,
         weights,
         covariates,
-        units=value.units,
+        units=units,
     )
 
 
@@ -207,21 +223,64 @@ def _note_guesses(table: Table, columns: ColumnNames, options: ReadOptions) -> N
         note(f"No times were found in {table.name}, so it gives one map. --time names them.")
 
 
-def _check_one_quantity(table: Table, taken: Sequence[str], kept: Mask) -> None:
-    """Agencies export all their parameters in one column of values, told apart by another."""
-    for column in table.columns:
-        quantity = names.QUANTITY.match(column.name)
-        if column.name in taken or not (quantity or names.UNIT.match(column.name)):
-            continue
-        kinds = {cell.casefold(): cell for cell in column.take(kept).stripped().cells if cell}
-        mixture = f"{table.name} mixes rows whose '{column.name}' is {listed(kinds.values(), 5)}."
-        if len(kinds) > 1 and quantity:
-            raise InputError(
-                f'{mixture} Choose one, as in --select "{column.name}={min(kinds.values())}", '
-                "or add --as-is to map them as one."
-            )
-        if len(kinds) > 1:
-            warn(f"{mixture} If these are units of measurement, convert the values to one.")
+def _check_repeats(
+    table: Table,
+    values: Floats,
+    place: Ints,
+    station: Column | None,
+    t: Floats,
+    clock: TimeKind,
+    covariates: Sequence[Column],
+    others: Sequence[Column],
+    options: ReadOptions,
+    usable: RowFilter,
+) -> None:
+    """Rows that differ in a covariate, such as their depth or their unit, are no repeats."""
+    if not seen_before(place, np.where(usable.kept, t, np.nan)).any():
+        return
+    site = place if station is None else place * len(station.cells) + station.index
+    drop_copies(table, site, t, usable)
+    keys = [np.where(usable.kept, t, np.nan), *(column.index for column in covariates)]
+    splitting = None
+    if not is_none(options.time):  # which asks for all times in one map
+        occasion = np.where(usable.kept, numbered(place, *keys), -1)
+        splitting = mixtures.splitting_column(
+            values, place, occasion, station, others, timed=clock != "none"
+        )
+    again = seen_before(site, *keys)
+    if not again.any():
+        return
+    advice = " If they differ in depth or the like, choose one with --select."
+    if splitting is not None:
+        advice = (
+            f" They differ in '{splitting.name}': {listed(splitting.cells, 5)}. To map one, add "
+            f'--select "{splitting.name}={splitting.cells[0]}".'
+        )
+    elif clock == "date" and options.timezone is None and (t[again] % 1).all():
+        advice = " If the clocks went back then, give the zone with --timezone."
+    if clock == "none":
+        advice = (
+            f"{advice if splitting else ''} If they differ in time, name its column with --time."
+        )
+    warn(
+        f"Rows of {table.name} with the place and time of an earlier one: {again.sum():,} "
+        f"(first in {table.first_row(again)}). All count as measurements.{advice}"
+    )
+
+
+def _warn_of_flags(
+    table: Table, value: Column, others: Sequence[Column], options: ReadOptions, kept: Mask
+) -> None:
+    """Of those that vary among the rows in use, the ones nearest to the value."""
+    tested = [table.find(c.name) for c in parse_conditions(options.select, table.find)]
+    flags = [c for c in others if quality.is_flag(c.name) and c not in tested]
+    position = {column: i for i, column in enumerate(table.columns)}
+    flags.sort(key=lambda flag: abs(position[flag] - position[value] - 0.4))
+    used = (flag.take(kept).stripped() for flag in flags)
+    for flag in [flag for flag in used if 1 < len(flag.cells) <= _FLAG_CLASSES][:2]:
+        counts = np.bincount(flag.index)
+        classes = [f"'{flag.cells[i]}' in {counts[i]:,} rows" for i in np.argsort(-counts)[:6]]
+        quality.warn_of_flag(flag.name, table.name, {}, ", ".join(classes))
 
 
 def _check_stations(station: Column, site: Ints) -> None:

@@ -28,7 +28,7 @@ LONGITUDE = Spellings(
 LATITUDE = Spellings("lat latitude latitud latitudine breite breitengrad", "lat latitude")
 EASTING = Spellings("x easting east xcoord coordx utmx utme rechtswert", "x easting")
 NORTHING = Spellings("y northing north ycoord coordy utmy utmn hochwert", "y northing")
-GEOMETRY = Spellings("wkt geometry geom thegeom wktgeom")
+GEOMETRY = Spellings("wkt geometry geom thegeom wktgeom geo geojson")
 DATE = Spellings(
     "time date datetime timestamp t datum data fecha zeit dates times yearmonth",
     "date time datetime timestamp",
@@ -48,8 +48,21 @@ STATION = Spellings(
     "station stationid stationcode stationname site siteid sitecode sitename stn stid "
     "sensor sensorid gauge gaugeid buoy well wellid stazione estacion"
 )
-QUANTITY = Spellings("parameter variable pollutant analyte determinand characteristicname")
-UNIT = Spellings("unit units uom einheit")
+KEY = Spellings(
+    "name code id key nr no num",
+    "station site sensor gauge well location name code id num number nr no",
+)
+INSTRUMENT = Spellings(
+    "poc rep", "station sensor sensors instrument device monitor channel replicate"
+)
+QUANTITY = Spellings(
+    "parameter parametername parametercode parametercd variable pollutant airpollutant analyte "
+    "determinand characteristic characteristicname resultcharacteristic"
+)
+UNIT = Spellings("unit units uom einheit", "unit units uom einheit")
+OTHER_MEASURE = Spellings("", "depth height elevation altitude limit detection area accuracy")
+VERTICAL = Spellings("z", "depth deph pres pressure height level layer tiefe")
+HOUR = Spellings("hr hh hhmm hrmn", "hour hours hr stunde heure hora ora")
 ROW_NUMBER = Spellings("id fid ogcfid objectid gid index row no unnamed0", "id")
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")

@@ -1,195 +1,283 @@
-"""The variable, the level, the times and the land mask of a NetCDF file, as GDAL reports them."""
+"""A NetCDF variable: a raster if it lies on a grid, and a table if at stations or on tracks."""
 
 from __future__ import annotations
 
-import re
+import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...feedback import note, warn
-from ...geometry.grid import Grid
-from ..datasets import Frames, TimeKind
-from ..dates import from_datetime
-from ..gis import Gis
-from . import names
-from .bands import Raster
-from .cf_time import decode_times
-from .options import ReadOptions
-from .table import listed
-from .written_dates import compact_date
-
-_MASK = re.compile(r"(land|sea|water|lake|ocean|ls|land_?sea)?_?mask|lsm|mask_rho", re.IGNORECASE)
-_AUXILIARY = re.compile(
-    r".*(bnds|bounds)|(nav_)?(lon|lat)(gitude|itude)?|crs|spatial_ref", re.IGNORECASE
+from ...geometry.crs import Projector
+from ..datasets import ColumnNames, TimeKind
+from ..dates import to_datetime
+from ..gis import Netcdf, NetcdfVariable
+from . import coordinates, names
+from .bands import Raster, band_of, stored_values, unpacked_variable
+from .conditions import parse_conditions
+from .frame_dates import dates_in
+from .georeference import Georeference, georeference, longitude_and_latitude
+from .options import ReadOptions, is_none
+from .quality import is_flag
+from .table import Column, Table
+from .variables import (
+    choose_variable,
+    counted_times,
+    cuts,
+    find_variable,
+    is_dated,
+    mask_variable,
+    time_dimension,
 )
-_DIMENSION = "NETCDF_DIM_"
-_DEGREES = re.compile(r"(lon|longitude)#.*|(.*)#units=degrees?[_ ]?e(?:ast)?", re.IGNORECASE)
-_METRES = re.compile(r"(x)#.*|(.*)#(?:axis=x|standard_name=projection_x_coordinate)", re.IGNORECASE)
+
+# The discrete sampling geometries of the CF conventions, chapter 9.
+_SAMPLED = (
+    "point",
+    "timeseries",
+    "trajectory",
+    "profile",
+    "timeseriesprofile",
+    "trajectoryprofile",
+)
+_MOST_ROWS = 30_000_000
 
 
-def variable_name(subdataset: str) -> str:
-    return subdataset.rpartition(":")[2].strip('"/')
-
-
-def choose_variable(variables: Sequence[str], wanted: str | None, file: str) -> str:
-    data = [v for v in variables if not _MASK.fullmatch(v) and not _AUXILIARY.fullmatch(v)]
-    if wanted is not None:
-        for spelled in (str, str.casefold, lambda name: name.rpartition("/")[2].casefold()):
-            if found := [v for v in variables if spelled(v) == spelled(wanted.strip())]:
-                return found[0]
-        raise InputError(
-            f"{file} has no variable '{wanted}'. Give --value one of {listed(data or variables)}."
-        )
-    if len(data) != 1:
-        raise InputError(
-            f"{file} has the variables {listed(data or variables)}. Choose one with --value."
-        )
-    return data[0]
-
-
-def mask_variable(variables: Sequence[str], chosen: str) -> str | None:
-    return next((v for v in variables if _MASK.fullmatch(v) and v != chosen), None)
-
-
-def domain_mask(flags: Floats, frames: Frames, name: str) -> Mask | None:
-    """The class of a mask that holds the data. Files disagree on whether 1 is land or sea."""
-    observed = np.zeros(frames.grid.shape, bool)
-    for number in range(min(len(frames.times), 12)):
-        observed |= np.isfinite(frames.read(number))
-    classes = np.nan_to_num(flags, nan=-np.inf)
-    codes, counts = np.unique(classes[observed], return_counts=True)
-    if not counts.size or counts.max() < 0.9 * counts.sum() or len(np.unique(classes)) != 2:
-        note(f"The variable '{name}' does not mark where the data are, so it is not used.")
+def read_netcdf(file: Netcdf, options: ReadOptions, projector: Projector) -> Raster | Table | None:
+    """None if the file does not say where its values are."""
+    numeric = [name for name, v in file.variables.items() if v.dtype != "str" and v.shape]
+    if not numeric:
         return None
-    note(f"The variable '{name}' marks the area to map.")
-    inside: Mask = classes == codes[np.argmax(counts)]
-    return inside
+    chosen = choose_variable(numeric, _unlikely(file), options.value, file.name)
+    variable = file.variables[chosen]
+    if not all(variable.shape):
+        raise InputError(f"'{chosen}' in {file.name} is empty. Check the request that made it.")
+    sampled = file.tags.get("featureType", "").lower() in _SAMPLED
+    place = None if sampled else georeference(file, variable, options, projector)
+    if place is not None:
+        return _raster(file, chosen, place, options)
+    by_station = any(names.STATION.match(name.rstrip("s")) for name in variable.dimensions)
+    timed = time_dimension(dict.fromkeys(variable.dimensions[-2:], ""), None)
+    if sampled or by_station or timed or longitude_and_latitude(file, variable):
+        return _table(file, chosen, options, projector)
+    return None
 
 
-def select_bands(raster: Raster, options: ReadOptions) -> tuple[list[int], Floats | None, TimeKind]:
-    """The bands that are left when every dimension but time is cut, and their times if stated."""
-    listing = raster.tags.get(_DIMENSION + "EXTRA", "").strip("{}")
-    dimensions = [name for name in listing.split(",") if name] or [
-        key.removeprefix(_DIMENSION) for key in raster.bands[0].tags if key.startswith(_DIMENSION)
+def _unlikely(file: Netcdf) -> list[str]:
+    """The variables that describe others, or that lack a dimension of the data."""
+    variables = file.variables
+    described = {
+        name
+        for variable in variables.values()
+        for key in ("coordinates", "bounds", "grid_mapping", "ancillary_variables")
+        for name in variable.tags.get(key, "").split()
+    }
+    described |= {dimension for variable in variables.values() for dimension in variable.dimensions}
+    described |= set(longitude_and_latitude(file, None) or ())
+    data = {
+        name: variable
+        for name, variable in variables.items()
+        if not {name, name.rpartition("/")[2]} & described
+        and variable.dtype != "str"
+        and not {"cf_role", "sample_dimension", "instance_dimension"} & set(variable.tags)
+        and not is_dated(variable.tags.get("units", ""))
+        and not is_flag(name, variable.tags)
+    }
+    placed = [
+        name for name, v in data.items() if len(v.shape) > 1 and longitude_and_latitude(file, v)
     ]
-    _check_order(dimensions, raster.name)
-    try:
-        axes = {
-            name: np.array([float(band.tags[_DIMENSION + name]) for band in raster.bands])
-            for name in dimensions
-        }
-    except (KeyError, ValueError):
-        axes = {}
-    units = {name: raster.tags.get(f"{name}#units", "") for name in axes}
-    time = time_dimension(units, options.time)
-    kept = np.ones(len(raster.bands), bool)
-    levels = {name: np.unique(axis) for name, axis in axes.items() if name != time}
-    for name, position in cuts(levels, options.select, raster.name).items():
-        kept &= axes[name] == levels[name][position]
-    bands = np.flatnonzero(kept).tolist()
-    if time is None or options.first_date is not None:
-        return bands, None, "none"
-    calendar = raster.tags.get(f"{time}#calendar", "")
-    return (bands, *counted_times(axes[time][kept], units[time], calendar))
+    timed = [
+        name for name, v in data.items() if v.shape and _time_variable(file, v.dimensions, None)
+    ]
+    likely = placed or [name for name, v in data.items() if len(v.shape) > 1] or timed or data
+    return [name for name in variables if name not in likely]
 
 
-def time_dimension(units: Mapping[str, str], wanted: str | None) -> str | None:
-    """Of dimensions with these units, the one that is time."""
-    if wanted in units:
-        return wanted
-    named = [name for name in units if re.search("time|^(t|date|day|month|year)s?$", name.lower())]
-    return next(iter([name for name in units if " since " in units[name]] or named), None)
+def _raster(file: Netcdf, name: str, place: Georeference, options: ReadOptions) -> Raster:
+    variable = file.variables[name]
+    others = [dimension for dimension in variable.dimensions if dimension not in place.dimensions]
+    axes = {d: _axis(file, d, variable.sizes[d]) for d in others}
+    stamps = _time_variable(file, others, options.time)
+    time = next(iter(file.variables[stamps].dimensions), None) if stamps else None
+    if stamps is None:
+        time = time_dimension(dict.fromkeys(others, ""), options.time)
+    if time is None and options.first_date is not None and len(others) == 1:
+        time = others[0]
+    levels = {d: _levels(axis, variable.sizes[d]) for d, axis in axes.items() if d != time}
+    cut = cuts(levels, parse_conditions(options.select), file.name)
 
+    def read(bands: Sequence[int]) -> NDArray[Any]:
+        spans = {dimension: slice(i, i + 1) for dimension, i in cut.items()}
+        spans[time or ""] = slice(min(bands), max(bands) + 1)
+        stored = stored_values(variable, *(spans.get(d, slice(None)) for d in variable.dimensions))
+        stack = stored.transpose([*map(variable.dimensions.index, (*others, *place.dimensions))])
+        stack = stack.reshape(-1, *stack.shape[-2:])[np.subtract(bands, min(bands))]
+        return stack if place.order is None else stack[:, place.order[0]][:, :, place.order[1]]
 
-def counted_times(counts: Floats, units: str, calendar: str) -> tuple[Floats, TimeKind]:
-    if " since " in units:
-        return decode_times(counts, units, calendar), "date"
-    days = [compact_date(f"{count // 1:.0f}") if count > 0 else None for count in counts]
-    if all(days) and ("%Y%m%d" in units or not (counts % 1).any()):
-        return np.array([from_datetime(day) for day in days if day]) + counts % 1, "date"
-    return counts, "number"
-
-
-def cuts(levels: Mapping[str, Floats], select: Sequence[str], file: str) -> dict[str, int]:
-    """The position at which to cut each dimension."""
-    wanted = {}
-    for choice in select:
-        name, _, level = (part.strip() for part in choice.partition("="))
-        known = [dimension for dimension in levels if dimension.casefold() == name.casefold()]
-        if not known or not re.fullmatch(r"[+-]?\d+\.?\d*(e[+-]?\d+)?", level):
-            raise InputError(
-                f"--select '{choice}' does not fit {file}, whose extra dimensions are: "
-                f"{listed(levels) or 'none'}. Write it as depth=5."
-            )
-        wanted[known[0]] = float(level)
-    positions = {}
-    for name, values in levels.items():
-        if name not in wanted and len(values) > 1:
-            raise InputError(
-                f"{file} has {len(values)} levels of '{name}': "
-                f"{listed(f'{value:g}' for value in values)}. "
-                f"Choose one, as in --select {name}={values[0]:g}."
-            )
-        level_wanted = wanted.get(name, values[0])
-        positions[name] = int(np.argmin(np.abs(values - level_wanted)))
-        if not np.isclose(values[positions[name]], level_wanted, rtol=1e-4):
-            warn(
-                f"{file} has no {name} of {level_wanted:g}. "
-                f"The nearest, {values[positions[name]]:g}, is read."
-            )
-    return positions
-
-
-def _check_order(dimensions: Sequence[str], file: str) -> None:
-    if any(axis.match(name) for name in dimensions for axis in (names.LONGITUDE, names.LATITUDE)):
-        raise InputError(
-            f"The last two dimensions of {file} are not those of a map. Reorder them, as with "
-            "'ncpdq -a time,lat,lon', or pass the data from Python as an xarray object."
-        )
-
-
-def with_axes(raster: Raster, gis: Gis) -> Raster:
-    """GDAL takes the last dimension for x, even where that is the latitude, as in IMERG."""
-    facts = [f"{key}={text}" for key, text in raster.tags.items()]
-    degrees, metres = (
-        [found[1] or found[2] for fact in facts if (found := pattern.fullmatch(fact))]
-        for pattern in (_DEGREES, _METRES)
+    times: tuple[Floats | None, TimeKind] = None, "none"
+    if options.first_date is None:
+        if source := file.variables[stamps] if stamps else axes.get(time or ""):
+            times = _times(source, file.name, options)
+        elif time is not None and variable.sizes[time] > 1:
+            times = np.arange(1.0, variable.sizes[time] + 1), "number"
+    beside = [
+        other
+        for other, v in file.variables.items()
+        if v.dtype != "str"
+        and set(place.dimensions) <= set(v.dimensions) <= set(variable.dimensions)
+    ]
+    return Raster(
+        file.name,
+        place.grid,
+        [band_of(variable, name)] * (variable.sizes[time] if time else 1),
+        file.tags,
+        read,
+        *times,
+        place.in_degrees,
+        place.cells,
+        {other: partial(_raster, file, other, place, options) for other in beside},
+        {
+            n: file.variables[n].tags
+            for n in beside
+            if n != name and is_flag(n, file.variables[n].tags)
+        },
+        mask_variable(beside, name),
+        list(levels),
     )
-    rotated = any("grid_longitude" in fact for fact in facts)
-    raster = replace(raster, in_degrees=bool(degrees) and not rotated)
-    if "NETCDF_VARNAME" not in raster.bands[0].tags:
-        return raster
-
-    grid = raster.grid
-    across = grid.coordinates(np.zeros(1), np.arange(grid.columns) + 0.5)[0]
-    down = grid.coordinates(np.arange(grid.rows) + 0.5, np.zeros(1))[1]
-    path = raster.source.split('"')[1] if raster.source.count('"') == 2 else raster.source
-    for name in dict.fromkeys(degrees + metres or ["lon", "longitude"]):
-        with suppress(InputError), gis.open_raster(f'NETCDF:"{path}":{name}') as file:
-            x = np.ma.getdata(file.read(0)).ravel()
-            if _same(x, across):
-                return raster if degrees or metres else replace(raster, in_degrees=True)
-            if _same(x, down):
-                return _turned(raster)
-    return raster
 
 
-def _same(axis: Floats, centres: Floats) -> bool:
-    """Whether these are the same pixels, though GDAL may have reversed them or taken off 360."""
-    if len(axis) != len(centres):
-        return False
-    apart = (np.sort(axis) - np.sort(centres) + 180) % 360 - 180
-    return bool(np.abs(apart).max() <= 0.5 * np.ptp(centres) / len(centres))
+def _axis(file: Netcdf, dimension: str, size: int) -> NetcdfVariable | None:
+    axis = file.variables.get(find_variable(list(file.variables), dimension) or "")
+    return axis if axis is not None and axis.shape == (size,) else None
 
 
-def _turned(raster: Raster) -> Raster:
-    grid = raster.grid
-    y0, height, _, x0, _, width = grid.geotransform
-    west, north = min(x0, x0 + width * grid.rows), max(y0, y0 + height * grid.columns)
-    upright = Grid(grid.columns, grid.rows, (west, abs(width), 0, north, 0, -abs(height)), grid.crs)
-    return replace(raster, grid=upright, turn=(-1 if height > 0 else 1, -1 if width < 0 else 1))
+def _levels(axis: NetcdfVariable | None, size: int) -> NDArray[Any]:
+    if axis is None:
+        return np.arange(1.0, size + 1)
+    return stored_values(axis) if axis.dtype == "str" else unpacked_variable(axis)
+
+
+def _time_variable(file: Netcdf, dimensions: Sequence[str], wanted: str | None) -> str | None:
+    """The variable of times that spans some of these dimensions, or is one time for all."""
+
+    def merit(name: str) -> tuple[bool, ...]:
+        variable, short = file.variables[name], name.rpartition("/")[2].lower()
+        valid = short == "valid_time" or variable.tags.get("standard_name") == "time"
+        return name == wanted, math.prod(variable.shape) > 1, valid, short == "time"
+
+    found = [
+        name
+        for name, v in file.variables.items()
+        if set(v.dimensions) <= set(dimensions) or math.prod(v.shape) == 1
+        if name == wanted or is_dated(v.tags.get("units", "")) or name in ("Times", "time")
+    ]
+    return max(found, key=merit, default=None)
+
+
+def _times(variable: NetcdfVariable, file: str, options: ReadOptions) -> tuple[Floats, TimeKind]:
+    """One for each element, and NaN for those that pad the array."""
+    if variable.dtype == "str":
+        dates = dates_in([*map(str, stored_values(variable).ravel())], file, options)
+        if dates is None:
+            raise InputError(
+                f"The times of {file} are no dates or numbers. Give their pattern with "
+                "--date-format, or give --first-date and --date-step."
+            )
+        return dates
+    counts = unpacked_variable(variable).ravel()
+    known, facts = (
+        np.isfinite(counts),
+        (variable.tags.get(key, "") for key in ("units", "calendar")),
+    )
+    counts[known], clock = counted_times(counts[known], *facts)
+    return counts, clock
+
+
+def _table(file: Netcdf, name: str, options: ReadOptions, projector: Projector) -> Table:
+    """A row for each value, with its place and time, its flags and the columns asked for."""
+    variable = file.variables[name]
+    if math.prod(variable.shape) > _MOST_ROWS:
+        raise InputError(
+            f"'{name}' in {file.name} has {math.prod(variable.shape):,} values at scattered "
+            f"places, and the limit is {_MOST_ROWS:,}. Cut it to a shorter period or less area."
+        )
+    index = _instances(file, variable)
+    lines = np.arange(1, len(index[variable.dimensions[0]]) + 1)
+    fitting = {
+        other: v
+        for other, v in file.variables.items()
+        if set(v.dimensions) <= set(index) or math.prod(v.shape) == 1
+    }
+    own = replace(file, variables=fitting)
+    x, y = longitude_and_latitude(own, None) or (None, None)
+    time = None if is_none(options.time) else _time_variable(own, list(index), options.time)
+    station = next(
+        (n for n, v in fitting.items() if v.tags.get("cf_role") == "timeseries_id"), None
+    )
+    asked = [*options.covariates, options.weights, options.station, options.x, options.y]
+    asked += [condition.name for condition in parse_conditions(options.select)]
+    wanted = [name, x, y, time, *(find_variable(list(fitting), text) for text in asked if text)]
+
+    columns = []
+    for other, v in fitting.items():
+        describes = math.prod(v.shape) < math.prod(variable.shape) or v.dtype == "str"
+        if other in wanted or describes or names.VERTICAL.match(other) or is_flag(other, v.tags):
+            position = tuple(index.get(dimension, 0) for dimension in v.dimensions)
+            flat = np.ravel_multi_index(position, v.shape) if v.shape else 0
+            cells, codes = _cells(v, file.name, options, timed=other == time)
+            rows = np.broadcast_to(codes[flat], lines.shape)
+            column = Column(other, cells, rows, lines, file.name, v.tags.get("units", ""))
+            columns.append(column.take(lines - 1))
+    crs = None
+    if (
+        x
+        and options.crs is None
+        and not coordinates.in_degrees(*(c for c in columns if c.name in (x, y)))
+    ):
+        crs = coordinates.assume_wgs84(file.name, projector)
+    roles = ColumnNames(x, y, (time,) if time else (), name, station)
+    return Table(file.name, columns, lines, crs=crs, roles=roles)
+
+
+def _instances(file: Netcdf, variable: NetcdfVariable) -> Mapping[str, Ints]:
+    """For each value that is there, its position along each dimension that it belongs to."""
+    index = dict(zip(variable.dimensions, np.nonzero(np.isfinite(unpacked_variable(variable)))))
+    for _ in range(2):  # a profile may in turn belong to a station
+        for name, link in file.variables.items():
+            own = link.dimensions[0] if len(link.shape) == 1 else None
+            try:
+                if own and (samples := link.tags.get("sample_dimension", "")) in index:
+                    ends = np.cumsum(np.nan_to_num(unpacked_variable(link)))
+                    index[own] = np.arange(len(ends))[
+                        np.searchsorted(ends, index[samples], "right")
+                    ]
+                elif own and own in index and (instances := link.tags.get("instance_dimension")):
+                    size = next(
+                        v.sizes[instances] for v in file.variables.values() if instances in v.sizes
+                    )
+                    index[instances] = np.arange(size)[stored_values(link).astype(int)[index[own]]]
+            except (IndexError, StopIteration):
+                raise InputError(
+                    f"'{name}' in {file.name} does not give every value its station or track. "
+                    "Fetch or export the file again."
+                ) from None
+    return index
+
+
+def _cells(
+    variable: NetcdfVariable, file: str, options: ReadOptions, *, timed: bool
+) -> tuple[list[Any], Ints]:
+    """The distinct cells of a variable, and which of them each element is."""
+    if variable.dtype == "str":
+        texts, codes = np.unique(stored_values(variable).ravel(), return_inverse=True)
+        return texts.tolist(), codes
+    values, clock = _times(variable, file, options) if timed else (unpacked_variable(variable), "")
+    distinct, codes = np.unique(
+        np.where(np.isnan(values), np.inf, values).ravel(), return_inverse=True
+    )
+    cell = to_datetime if clock == "date" else float
+    return [cell(number) if math.isfinite(number) else None for number in distinct.tolist()], codes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ...errors import InputError
 from ...options import option
@@ -11,7 +12,11 @@ from ...options import option
 @dataclass(frozen=True)
 class ReadOptions:
     value: str | None = option(
-        None, "column", "Value", "The column or NetCDF variable to map.", expert=False
+        None,
+        "column",
+        "Value",
+        "The column, variable or band to map, or Z for the points' height.",
+        expert=False,
     )
     time: str | None = option(
         None,
@@ -30,8 +35,22 @@ class ReadOptions:
         "The CRS of data that state none, such as EPSG:32632. "
         "'none' means plain Cartesian coordinates in both data and domain.",
     )
+    domain_crs: str | None = option(
+        None, "crs", "CRS of the domain", "The CRS of a domain that states none."
+    )
     station: str | None = option(
         None, "column", "Station", "The column that names the stations. 'none' ignores it."
+    )
+    station_list: Any = option(  # noqa: RUF009 (its default is None)
+        None,
+        "table",
+        "Stations",
+        "The stations' places and attributes, for a table that has only their names or one "
+        "column for each.",
+        expert=False,
+    )
+    station_key: str | None = option(
+        None, "text", "Key of the stations", "The column of that list which holds the names."
     )
     covariates: tuple[str, ...] = option(
         (),
@@ -79,8 +98,8 @@ class ReadOptions:
         (),
         "texts",
         "Only where",
-        "The rows of a table or the level of a NetCDF variable to use, such as depth=5 or "
-        "parameter=no2.",
+        "Conditions on a table's columns, or on a raster's levels, other variables or bands, "
+        "such as parameter=no2, depth=5 or quality_level>=4.",
     )
     first_date: str | None = option(
         None, "text", "First date", "The date of the first band or file, such as 2020-01-31."

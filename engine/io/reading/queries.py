@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from .measurements import categories
 from .numbers import is_numeric, read_numbers
 from .options import ReadOptions
 from .rows import RowFilter
-from .sources import Source, read_table
+from .sources import Source, read_stations, read_table
+from .stations import with_stations
 from .table import Table, as_text, listed
 from .times import read_times
 
@@ -34,7 +36,12 @@ def read_queries(
 
     No row is left out. Those that cannot be used are counted in the result, for the caller to tell.
     """
-    table = coordinates.with_written_geometries(read_table(source, options, gis))
+    written = table = read_table(source, options, gis)
+    if options.station_list is not None:
+        asked = replace(options, covariates=tuple(covariates))
+        table = with_stations(table, read_stations(options, gis), asked, keep_unknown=True)
+        options = roles.with_known_roles(options, table)
+    table = coordinates.with_written_geometries(table, gis)
     usable = RowFilter(table)
     x, y, crs = _places(table, columns, crs, options, gis, usable)
     usable.drop(~np.isfinite(x + y), "no place")
@@ -44,10 +51,12 @@ def read_queries(
     t = np.zeros(len(table)) if clock == "none" else _times(table, columns, clock, options, usable)
     values = {name: _covariate(table, name, options, usable) for name in covariates}
     station = roles.station_column(table, options.station or _if_present(table, columns.station))
-    cells = (np.array([as_text(c) for c in col.cells], object)[col.index] for col in table.columns)
+    cells = (
+        np.array([as_text(c) for c in col.cells], object)[col.index] for col in written.columns
+    )
     rows = list(zip(*cells)) or [()] * len(table)
     names = station.texts() if station else None
-    return Queries(table.name, table.header, rows, x, y, t, crs, names, values, usable.dropped)
+    return Queries(table.name, written.header, rows, x, y, t, crs, names, values, usable.dropped)
 
 
 def _if_present(table: Table, *names: str | None) -> str | None:

@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...arrays import Ints
 from ...errors import InputError
+from ...feedback import note
 from ..datasets import ColumnNames
 from ..gis import Features
 from . import names
@@ -17,12 +19,13 @@ from .numbers import is_number, is_numeric, readings
 from .options import ReadOptions, is_none
 from .table import Cell, Column, Table, as_text, is_missing, listed
 from .times import is_date
-from .written_dates import month_number
+from .written_dates import month_number, read_date
 
 
 def guess_columns(features: Features) -> ColumnNames:
     """The columns that a run would choose, as far as they are evident. A few rows are enough."""
     table = Table.from_features(features)
+    table = replace(table, columns=[c for c in table.columns if c.name != "system:index"])
     found = ColumnNames()
     if table.geometries is None:
         with suppress(InputError):
@@ -35,6 +38,21 @@ def guess_columns(features: Features) -> ColumnNames:
         taken = [found.x or "", found.y or "", *found.time]
         found = replace(found, value=value_column(table, None, taken).name)
     return replace(found, station=station.name if station else None)
+
+
+def with_known_roles(options: ReadOptions, table: Table) -> ReadOptions:
+    """The options, completed by what the table's layout tells of its columns."""
+    known = table.roles
+    return replace(
+        options,
+        x=options.x or known.x,
+        y=options.y or known.y,
+        time=options.time or ",".join(known.time) or None,
+        value=known.value or options.value,
+        station=known.station
+        if not is_none(options.station) and known.station
+        else options.station,
+    )
 
 
 def place_columns(
@@ -54,7 +72,8 @@ def place_columns(
             return first, _only(ys, table, "y coordinate", "--y")
     raise InputError(
         f"{table.name} has no columns called lon and lat, or x and y. "
-        f"Name its coordinates with --x and --y, from {listed(table.header, 30)}."
+        f"Name its coordinates with --x and --y, from {listed(table.header, 30)}. If it only "
+        "names its stations, give a table or layer of their places with --station-list."
     )
 
 
@@ -95,8 +114,42 @@ def time_columns(table: Table, given: str | None, taken: Sequence[str] = ()) -> 
         return []
     column = _only([column.name for column in found], table, "time", "--time")
     if hours and column not in hours and (dates or sure) and not _has_clock(column):
+        own = set(names.words(column.name))
+        hours.sort(key=lambda hour: -len(own & set(names.words(hour.name))))
         return [column, hours[0], *called(names.MINUTE)[:1]]
     return [column]
+
+
+def with_hours(time: list[Column], site: Ints, table: Table, taken: Sequence[str]) -> list[Column]:
+    """The columns of a day, and that of its hours if it tells the rows of one day apart."""
+    if (
+        not time
+        or len(time) > 3
+        or any(_has_clock(c) or names.HOUR.match(c.name) for c in time[1:])
+    ):
+        return time
+    hours = [
+        column
+        for column in table.columns
+        if column.name not in taken and column not in time and 1 < len(column.cells) <= 86_400
+        if column.sample() and _is_time_of_day(column)
+        if names.HOUR.match(column.name)
+        or names.TIME_OF_DAY.match(column.name)
+        or _has_clock(column)
+    ]
+    whole = len(time) == 3 or (len(time) == 1 and all(map(_is_day, time[0].sample(20))))
+    if not hours or not whole:
+        return time
+    own = set(names.words(time[0].name))  # 'Date GMT' goes with 'Time GMT'
+    hour = max(hours, key=lambda column: len(own & set(names.words(column.name))))
+    days = np.column_stack([site, *(column.index for column in time)])
+    if len(np.unique(np.column_stack([days, hour.index]), axis=0)) < 1.5 * len(
+        np.unique(days, axis=0)
+    ):
+        return time
+    note(f"The hours of {table.name} are read from '{hour.name}'. --as-is keeps to whole days.")
+    minutes = [c for c in table.columns if names.MINUTE.match(c.name) and not _has_clock(hour)]
+    return [*time, hour, *minutes[:1]]
 
 
 def joined_time(columns: Sequence[Column]) -> Column:
@@ -149,6 +202,8 @@ def value_column(table: Table, given: str | None, taken: Sequence[str]) -> Colum
     numeric = [column.name for column in free if column.name and _may_be_measured(column)]
     plain = Spellings(names.VALUE.whole).among([column.name for column in free])
     found = plain or numeric
+    if not found and any(g is not None and g.has_z for g in (table.geometries or ())[:100]):
+        raise InputError(f"{table.name} has no column of numbers. --value Z maps the points' Z.")
     if not found:
         raise InputError(
             f"{table.name} has no column of numbers to map. "
@@ -192,6 +247,11 @@ def _only(found: Sequence[str], table: Table, role: str, flag: str) -> Column:
 def _holds_dates(column: Column) -> bool:
     sample = column.sample(20)
     return 2 * sum(map(is_date, sample)) > len(sample)
+
+
+def _is_day(cell: Cell) -> bool:
+    moments = read_date(as_text(cell)).readings.values()
+    return len(as_text(cell)) > 7 and any(not (m.hour or m.minute or m.second) for m in moments)
 
 
 def _is_time_of_day(column: Column) -> bool:

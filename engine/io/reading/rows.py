@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from ...errors import InputError
 from ...feedback import note, warn
-from ..datasets import TimeKind
+from ..dates import parse_time
+from .conditions import Condition, all_met, parse_conditions
 from .numbers import is_numeric, read_numbers, readings
 from .options import ReadOptions
-from .table import Column, Table, listed
+from .table import FILE, Table, listed
+from .times import is_date, read_times
 
 
 class RowFilter:
@@ -32,7 +33,7 @@ class RowFilter:
             self.dropped[cause] = self.dropped.get(cause, 0) + int(rows.sum())
             self._reports.append(
                 f"Left out {rows.sum():,} of {len(rows):,} rows of {self._table.name}: {cause} "
-                f"(first in row {self._table.lines[rows].min()}). {advice}".strip()
+                f"(first in {self._table.first_row(rows)}). {advice}".strip()
             )
 
     def report(self) -> None:
@@ -75,63 +76,60 @@ def seen_before(*keys: Floats | Ints) -> Mask:
     return seen
 
 
-def drop_repeats(
-    table: Table,
-    site: Ints,
-    t: Floats,
-    clock: TimeKind,
-    covariates: Sequence[Column],
-    options: ReadOptions,
-    usable: RowFilter,
-) -> None:
-    """Rows that differ in a covariate, such as their depth or their unit, are no repeats."""
-    if not seen_before(site, np.where(usable.kept, t, np.nan)).any():
-        return
-    if not options.as_is:
-        own = [column.index for column in table.columns if column.name.lower() != "fid"]
-        usable.drop(seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
-    again = seen_before(site, np.where(usable.kept, t, np.nan), *(c.index for c in covariates))
-    if again.any() and not options.as_is:
-        advice = " If they differ in depth or the like, choose one with --select."
-        if clock == "none":
-            advice = " If they differ in time, name its column with --time."
-        elif clock == "date" and options.timezone is None and (t[again] % 1).all():
-            advice = " If the clocks went back then, give the zone with --timezone."
-        warn(
-            f"Rows of {table.name} with the place and time of an earlier one: {again.sum():,} "
-            f"(first in row {table.lines[again].min()}). All count as measurements.{advice}"
-        )
+def numbered(*keys: Floats | Ints) -> Ints:
+    """A number for each row, which is the same for rows that are equal in every key."""
+    order = np.lexsort(keys)
+    numbers = np.empty(len(order), np.intp)
+    numbers[order] = np.cumsum(~seen_before(*keys)[order]) - 1
+    return numbers
+
+
+def drop_copies(table: Table, site: Ints, t: Floats, usable: RowFilter) -> None:
+    own = [c.index for c in table.columns if c.name.lower() not in ("fid", FILE)]
+    usable.drop(seen_before(site, t, *own), "a copy of an earlier row", "--as-is keeps copies.")
 
 
 def selected(table: Table, options: ReadOptions) -> Table:
-    """The rows that have, in each of the named columns, one of the values named for it."""
+    """The rows that meet the conditions of `--select`."""
     if not options.select:
         return table
-    wanted: dict[Column, list[str]] = defaultdict(list)
-    for choice in options.select:
-        name, equals, value = choice.partition("=")
-        if not equals:
-            raise InputError(f"--select '{choice}' needs a column and a value, as in depth=0.5.")
-        wanted[table.column(name.strip(), "--select")].append(value.strip())
-    kept = np.all([_having(*choice, table, options) for choice in wanted.items()], axis=0)
+    conditions = parse_conditions(options.select, table.find)
+    kept = all_met(conditions, lambda condition: _meeting(condition, table, options))
     if not kept.any():
-        raise InputError(f"No row of {table.name} has {listed(options.select)}. Select less.")
+        raise InputError(f"No row of {table.name} has {listed(map(str, conditions))}. Select less.")
     note(f"Selected {kept.sum():,} of the {len(table):,} rows of {table.name}.")
     return table.take(np.flatnonzero(kept))
 
 
-def _having(column: Column, values: Sequence[str], table: Table, options: ReadOptions) -> Mask:
-    """A number matches however it is written, and a word in any letter case."""
-    names = column.stripped()
-    words = np.array([name.casefold() for name in names.cells])
-    numbers = read_numbers(column, table, options).values if is_numeric(column) else np.nan
-    kept = np.zeros(len(table), bool)
-    for value in values:
-        rows = (words == value.casefold())[names.index] | (numbers == readings(value)[0])
-        if not rows.any():
+def _meeting(condition: Condition, table: Table, options: ReadOptions) -> Mask:
+    """A number or date matches however it is written, and a word in any case and spacing."""
+    column = table.column(condition.name, "--select")
+    if not is_numeric(column) and any(map(is_date, column.sample(5))) and condition.orders:
+        times = read_times(column, table, options)
+        return condition.holds(times.values, parse_time(condition.value, times.clock))
+    literal = replace(options, nodata=())
+    numbers = read_numbers(column, table, literal).values if is_numeric(column) else None
+    if condition.orders or condition.bits is not None:
+        if numbers is None:
             raise InputError(
-                f"No row of {table.name} has '{value}' in the column '{column.name}'. "
-                f"Give --select one of {listed(names.cells)}."
+                f"--select '{condition}' compares numbers, but '{column.name}' holds "
+                f"{listed(column.stripped().cells, 5)}. Name what to keep, with =."
             )
-        kept |= rows
-    return kept
+        return condition.holds(numbers)
+
+    names = column.stripped()
+    words = np.array(["".join(name.split()).casefold() for name in names.cells])
+
+    def having(value: str) -> Mask:
+        rows: Mask = (words == "".join(value.split()).casefold())[names.index]
+        return rows if numbers is None else rows | (numbers == readings(value)[0])
+
+    # parameter=no2,pm10 names two, unless one cell says just that.
+    values = [condition.value] if having(condition.value).any() else condition.value.split(",")
+    if condition.relation == "=" and (absent := [v for v in values if not having(v).any()]):
+        raise InputError(
+            f"No row of {table.name} has '{absent[0]}' in the column '{column.name}'. "
+            f"Give --select one of {listed(names.cells)}."
+        )
+    rows: Mask = np.any([*map(having, values)], axis=0)
+    return rows if condition.relation == "=" else ~rows

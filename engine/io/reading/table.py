@@ -5,7 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timezone
 from functools import cached_property
 from itertools import count
@@ -17,9 +17,13 @@ from ...arrays import Geometry, Ints, Mask, Texts
 from ...errors import InputError
 from ...feedback import raise_if_cancelled
 from ...geometry.crs import Crs
+from ..datasets import ColumnNames
 from ..gis import Features
 
 Cell = Any  # None, str, int, float, date or datetime
+
+FILE = "file"  # the column that tells the files apart, in a table of several
+FILE_LINES = 1 << 32  # the lines of each of them count on from a multiple of this
 
 _MISSING = frozenset(
     ["", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat"]
@@ -59,6 +63,7 @@ class Column:
     lines: Ints  # row -> its number in the file
     source: str
     units: str = ""
+    files: Sequence[str] = ()
 
     @classmethod
     def from_cells(cls, name: str, cells: Iterable[Cell], lines: Ints, source: str) -> Column:
@@ -90,7 +95,9 @@ class Column:
     def cite(self, row: int) -> str:
         """A cell and its place, to begin a message."""
         text = as_text(self.cells[self.index[row]]).strip()[:60]
-        return f"'{text}' in column '{self.name}', row {self.lines[row]} of {self.source}"
+        return (
+            f"'{text}' in column '{self.name}', {_line(self.lines[row], self.files, self.source)}"
+        )
 
     def cite_cell(self, cell: int) -> str:
         return self.cite(int(np.argmax(self.index == cell)))
@@ -118,6 +125,9 @@ class Table:
     geometries: Sequence[Geometry | None] | None = None
     crs: Crs | None = None
     delimiter: str = ""  # of a text file
+    from_1904: bool = False  # a workbook's serial numbers count from that year
+    files: Sequence[str] = ()  # if it was put together from several
+    roles: ColumnNames = field(default_factory=ColumnNames)  # as far as its layout tells them
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -158,6 +168,10 @@ class Table:
             )
         return column
 
+    def first_row(self, rows: Mask) -> str:
+        """For a message."""
+        return _line(self.lines[rows].min(), self.files, "")
+
     def take(self, rows: Ints) -> Table:
         return replace(
             self,
@@ -176,6 +190,11 @@ class Table:
                     column.index
                 ]
         return self if filled.all() else self.take(np.flatnonzero(filled))
+
+
+def _line(line: int, files: Sequence[str], source: str) -> str:
+    file = files[line // FILE_LINES] if files else source
+    return f"row {line % FILE_LINES} of {file}" if file else f"row {line}"
 
 
 def _name(cell: Cell) -> str:

@@ -31,6 +31,7 @@ from .table import Cell, Column, Table, as_text, is_missing
 from .written_dates import ORDERS, WrittenDate, compact_date, read_date
 
 _SERIAL_1970 = 25_569  # a spreadsheet's number for 1970-01-01
+_DAYS_TO_1904 = 1462  # from which old workbooks of the Mac count
 _SERIALS = (18_264, 54_789)  # 1950 to 2050
 _FIRST, _LAST = from_datetime(date(1, 1, 3)), from_datetime(date(9999, 12, 29))
 _ISO = r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?)?"
@@ -61,11 +62,12 @@ def read_times(
         return Times(np.full(len(column.index), np.nan), "none", present[column.index])
 
     moments: list[datetime | None] | None = None
+    epoch = _SERIAL_1970 - _DAYS_TO_1904 * table.from_1904
     sample = written[:: 1 + len(written) // 1000]
     if style in _COUNTS or (style is None and 2 * sum(map(is_number, sample)) > len(sample)):
         numbers = np.empty(len(column.cells))
         numbers[column.index] = read_numbers(column, table, options).values
-        days = None if style == "number" else _counted_days(numbers, column, style, clock)
+        days = None if style == "number" else _counted_days(numbers, column, style, clock, epoch)
         if days is None:
             if clock is None:
                 check_sentinels(np.minimum(numbers, 0)[column.index], column, options)
@@ -73,7 +75,7 @@ def read_times(
             return Times(numbers[column.index], "number", unreadable[column.index])
         moments = [to_datetime(t) if _FIRST < t < _LAST else None for t in days]
     if moments is None or not all(m for m, there in zip(moments, present) if there):
-        texts = _written_moments(column, present, None if style in _COUNTS else style)
+        texts = _written_moments(column, present, None if style in _COUNTS else style, epoch)
         moments = [a or b for a, b in zip(moments, texts)] if moments else texts
 
     zone = None if style == "unix" else _zone(options.timezone)
@@ -105,7 +107,7 @@ def is_date(cell: Cell) -> bool:
 
 
 def _counted_days(
-    numbers: Floats, column: Column, style: str | None, clock: TimeKind | None
+    numbers: Floats, column: Column, style: str | None, clock: TimeKind | None, epoch: int
 ) -> Floats | None:
     """The dates that numbers stand for, or None if they are just numbers."""
     known = numbers[np.isfinite(numbers)]
@@ -133,18 +135,18 @@ def _counted_days(
             # 200105 is a date, but in an order that only the user knows.
             undecided = clock == "date" or (dated and mostly(10_000, math.inf))
             return np.full(len(numbers), np.nan) if undecided else None
-        days = numbers - _SERIAL_1970 if style == "excel" else numbers / 86_400
+        days = numbers - epoch if style == "excel" else numbers / 86_400
         first = int(np.argmax((days > _FIRST) & (days < _LAST)))
         warn(
             f"{column.cite_cell(first)} is read as {label_times([days[first]], 'date')[0]} "
             f"(--date-format {style}). If the times are no dates, use --date-format number."
         )
-    return numbers / 86_400 if style == "unix" else _from_serial(numbers)
+    return numbers / 86_400 if style == "unix" else _from_serial(numbers, epoch)
 
 
-def _from_serial(numbers: Floats) -> Floats:
+def _from_serial(numbers: Floats, epoch: int) -> Floats:
     # Ten decimals of a day fall a few microseconds short of the hour that they mean.
-    return np.round((numbers - _SERIAL_1970) * 86_400) / 86_400
+    return np.round((numbers - epoch) * 86_400) / 86_400
 
 
 def _years(numbers: Floats, name: str) -> Floats:
@@ -202,19 +204,22 @@ def _style(date_format: str | None, clock: TimeKind | None) -> str | None:
     )
 
 
-def _written_moments(column: Column, present: Mask, style: str | None) -> list[datetime | None]:
-    serials = any(map(is_date, column.sample()))
+def _written_moments(
+    column: Column, present: Mask, style: str | None, epoch: int
+) -> list[datetime | None]:
+    serials = epoch if any(map(is_date, column.sample())) else None
     dates = []
     for cell, there in zip(column.cells, present):
         raise_if_cancelled()
-        dates.append(_written(cell, style, serials=serials) if there else WrittenDate({}))
+        dates.append(_written(cell, style, serials) if there else WrittenDate({}))
     order = style if style in ORDERS else _order(dates, column)
     if any(day.short_year and day.readings for day in dates):
         note(f"The two-digit years in '{column.name}' are read as 1950 to 2049.")
     return [day.readings.get(order) for day in dates]
 
 
-def _written(cell: Cell, style: str | None, *, serials: bool = False) -> WrittenDate:
+def _written(cell: Cell, style: str | None, epoch: int | None = None) -> WrittenDate:
+    """With the serial number of 1970 as the `epoch`, a number may be a spreadsheet's date."""
     if isinstance(cell, date):
         moment = cell if isinstance(cell, datetime) else datetime(cell.year, cell.month, cell.day)
         return WrittenDate(dict.fromkeys(ORDERS, moment))
@@ -225,8 +230,8 @@ def _written(cell: Cell, style: str | None, *, serials: bool = False) -> Written
         except (ValueError, re.error):
             return WrittenDate({})
     number = readings(cell)[0]
-    if serials and _SERIALS[0] <= number <= _SERIALS[1]:  # a cell that lost its date format
-        return _written(to_datetime(float(_from_serial(np.array(number)))), style)
+    if epoch and _SERIALS[0] <= number <= _SERIALS[1]:  # a cell that lost its date format
+        return _written(to_datetime(float(_from_serial(np.array(number), epoch))), style)
     if style in ORDERS and text.isdecimal() and 5 <= len(text) <= 8:
         text = text.zfill(len(text) + len(text) % 2)  # a spreadsheet drops the leading zero
         year = len(text) - 4

@@ -53,12 +53,15 @@ def _root(archive: ZipFile, member: str) -> Element:
         return ElementTree.parse(file).getroot()  # nosec B314
 
 
-def read_sheet(path: Path, sheet: str | None) -> Rows:
-    """The rows by number, of the named sheet or of the only one that holds a table."""
+def read_sheet(path: Path, sheet: str | None) -> tuple[Rows, bool]:
+    """The rows by number, of the named sheet or of the only one that holds a table.
+
+    The flag tells whether the workbook counts its days from 1904.
+    """
     try:
         with ZipFile(path) as archive:
             book = _Workbook(archive)
-            return _chosen(path.name, sheet, list(book.sheets), book.rows)
+            return _chosen(path.name, sheet, list(book.sheets), book.rows), book.epoch.year == 1904
     except InputError:
         raise
     except (BadZipFile, LookupError, SyntaxError, ValueError, OverflowError, zlib.error) as error:

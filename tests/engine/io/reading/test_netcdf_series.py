@@ -36,6 +36,7 @@ FORMS = {
         },
         {},
     ),
+    "time last": ({"sst": (("lat", "lon", "time"), CUBE.transpose(1, 2, 0), {})}, {}),
     "packed": (
         {"sst": (TYX, np.int16(CUBE * 100 - 500), {"scale_factor": 0.01, "add_offset": 5.0})},
         {},
@@ -96,13 +97,6 @@ def test_form_gives_the_clean_frames(form, dataset, read, cube):
     west, *rest = frames.grid.geotransform
     assert (west % 360, *rest, frames.grid.crs.epsg) == (350, 1, 0, 50, 0, -1, 4326)
     assert_allclose(cube(frames), CUBE, atol=1e-5)
-
-
-@pytest.mark.parametrize("dataset", ["file"], indirect=True)
-def test_time_as_last_dimension_is_refused(dataset, refusal):
-    assert "Reorder" in refusal(
-        dataset({"sst": (("lat", "lon", "time"), CUBE.transpose(1, 2, 0), {})})
-    )
 
 
 def test_open_choices_are_asked_for(dataset, refusal):

@@ -147,13 +147,6 @@ def test_dated_names_do_not_make_a_long_table_wide(refusal):
     assert "--value" in refusal("lon,lat,date,no2,pop2010,pop2020\n8,47,2021-03-04,1,2,3\n")
 
 
-def test_mixed_units_get_a_warning(read, said):
-    read("lon,lat,value,unit\n1,2,3,mg/L\n1,3,4,mg/l\n")
-    assert not said.warnings
-    read("lon,lat,value,unit\n1,2,3,mg/L\n1,3,4000,ug/L\n")
-    assert "'mg/L', 'ug/L'" in said.warnings
-
-
 def test_covariates_and_weights(read):
     text = "lon,lat,value,Height,kind,w\n1,2,3,10,urban,1\n2,3,4,NA,rural,2\n3,4,5,30,None,4\n"
     points = read(text, covariates="height,kind", weights="w")

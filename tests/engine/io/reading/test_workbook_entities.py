@@ -16,6 +16,6 @@ def test_a_workbook_with_entities_is_refused(tmp_path, member):
         for name in plain.namelist():
             prolog = b'<!DOCTYPE a [<!ENTITY b "c">]>' if name == member else b""
             odd.writestr(name, prolog + plain.read(name))
-    assert read_sheet(tmp_path / "plain.xlsx", None) == {1: ["lon", "lat", 1]}
+    assert read_sheet(tmp_path / "plain.xlsx", None)[0] == {1: ["lon", "lat", 1]}
     with pytest.raises(InputError, match="damaged"):
         read_sheet(tmp_path / "odd.xlsx", None)
