@@ -12,16 +12,34 @@ from numpy.typing import NDArray
 from ...arrays import Arrays, Floats, Ints, Mask
 from ...observations import Layout
 from .geodesic import Geodesics
-from .neighbours import NeighbourIndex, Neighbours, PointSet
+from .neighbours import ORDER, NeighbourIndex, Neighbours, PointSet
 
-_SITE_NEIGHBOURS, _DATE_NEIGHBOURS = 40, 30
 _STORED_POINTS = "coordinates", "corners", "shares"  # the keys in model.npz of a `PointSet`
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """How neighbours are found: by which distances, of which order K, and how many at most."""
+
+    geodesics: Geodesics | None = None
+    k_space: int = ORDER
+    k_time: int = ORDER
+    most_sites: int = 40
+    most_dates: int = 30
+    most_cells: int = 30  # in the composite metric
+
+    def indexes(self, sites: PointSet, times: Floats) -> tuple[NeighbourIndex, NeighbourIndex]:
+        return (
+            NeighbourIndex(sites, self.most_sites, self.geodesics, self.k_space),
+            NeighbourIndex(PointSet(times[:, None]), self.most_dates, None, self.k_time),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class CellData:
     """Cells of a table of sites by dates, ordered by site and then by date."""
 
+    neighbourhood: Neighbourhood
     sites: NeighbourIndex
     dates: NeighbourIndex
     site: Ints
@@ -36,7 +54,7 @@ class CellData:
         t: Floats,
         value: Floats,
         weight: Floats,
-        geodesics: Geodesics | None,
+        neighbourhood: Neighbourhood,
     ) -> CellData:
         """Values that share a place and a time become their weighted mean."""
         _, first, site = np.unique(_places(points), return_index=True, return_inverse=True)
@@ -44,7 +62,8 @@ class CellData:
         keys, cell = np.unique(site.astype(np.int64) * len(times) + date, return_inverse=True)
         total = np.bincount(cell, weight)
         return cls(
-            *_indexes(points[first], times, geodesics),
+            neighbourhood,
+            *neighbourhood.indexes(points[first], times),
             keys // len(times),
             keys % len(times),
             np.bincount(cell, weight * value) / total,
@@ -70,7 +89,7 @@ class CellData:
     def subset(self, rows: Mask | Ints) -> CellData:
         """Some of the cells, among the same sites and dates."""
         site, date = self.site[rows], self.date[rows]
-        return CellData(self.sites, self.dates, site, date, self.value[rows], self.weight[rows])
+        return replace(self, site=site, date=date, value=self.value[rows], weight=self.weight[rows])
 
     def around(self, t: Floats) -> Neighbours:
         """The dates that are nearest to some times."""
@@ -94,7 +113,7 @@ class CellData:
         points = self.sites.points[self.site].joined(points)
         t = np.concatenate([self.times[self.date], t])
         joint = CellData.from_points(
-            points, t, np.full(len(t), np.nan), np.ones(len(t)), self.sites.geodesics
+            points, t, np.full(len(t), np.nan), np.ones(len(t)), self.neighbourhood
         )
         site = np.searchsorted(_places(joint.sites.points), _places(points))
         old, new = np.split(joint.find(site, np.searchsorted(joint.times, t)), [len(self)])
@@ -116,21 +135,15 @@ class CellData:
         names = "times", "site", "date", "value", "weight"
         parts = zip(_STORED_POINTS, vars(self.sites.points).values())
         points = {name: part for name, part in parts if part is not None}
-        return {**points, **{name: getattr(self, name) for name in names}}
+        sizes = np.array(list(vars(self.neighbourhood).values())[1:])
+        return {**points, **{name: getattr(self, name) for name in names}, "neighbourhood": sizes}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, geodesics: Geodesics | None) -> CellData:
         points = PointSet(arrays["coordinates"], *map(arrays.get, _STORED_POINTS[1:]))
         cells = (arrays[name] for name in ("site", "date", "value", "weight"))
-        return cls(*_indexes(points, arrays["times"], geodesics), *cells)
-
-
-def _indexes(
-    sites: PointSet, times: Floats, geodesics: Geodesics | None
-) -> tuple[NeighbourIndex, NeighbourIndex]:
-    return NeighbourIndex(sites, _SITE_NEIGHBOURS, geodesics), NeighbourIndex(
-        PointSet(times[:, None]), _DATE_NEIGHBOURS
-    )
+        neighbourhood = Neighbourhood(geodesics, *map(int, arrays.get("neighbourhood", ())))
+        return cls(neighbourhood, *neighbourhood.indexes(points, arrays["times"]), *cells)
 
 
 def _places(points: PointSet) -> NDArray[Any]:

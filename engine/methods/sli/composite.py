@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -12,11 +13,17 @@ from ...arrays import Floats, Ints, Sparse
 from ...geometry.mesh import Mesh
 from ...selection.holdout import gap_shaped
 from .cells import CellData
-from .interactions import RIDGES, SAMPLE, Evaluator, KernelField, minimize_error, sample
+from .interactions import (
+    SAMPLE,
+    Evaluator,
+    KernelField,
+    LeftOut,
+    Parameters,
+    sample,
+)
 from .neighbours import NeighbourIndex, Neighbours, PointSet, as_matrix, closeness, inward, outward
 from .variance import VarianceModel
 
-_NEIGHBOURS = 30
 _EDGES = 2  # of the mesh, within the spacing of data that are far sparser than it
 # The search for the speed, in powers of ten from the ratio of the data's extent to their duration.
 _STEPS = (0, 1, -1, 2, -2, 3), (0, 0.5, -0.5), (0, 0.25, -0.25)
@@ -28,41 +35,40 @@ class Composite(KernelField):
     speed: float  # α, the distance that counts as much as a unit of time
     bandwidth: float  # μ
 
+    BANDWIDTHS = ("bandwidth",)
+    BOUNDS = 1.1, 10
+    STARTS = tuple((mu, ridge) for mu in (1.3, 2.5) for ridge in (0.02, 1))
+
     @classmethod
-    def tuned(cls, cells: CellData, kernel: str) -> Composite:
+    def tuned(cls, cells: CellData, given: Parameters) -> Composite:
         extent, duration = np.hypot(*np.ptp(cells.layout.sites, axis=0)), np.ptp(cells.times)
-        field = cls(
-            cells, kernel, 0.01, VarianceModel(), float((extent or 1) / (duration or 1)), 2.0
-        )
+        speed = given.alpha or float((extent or 1) / (duration or 1))
+        field = cls(cells, given.kernel, 0.01, VarianceModel(), speed, 2.0)
         if cells.variance == 0 or len(cells) < 3:
             return field
-        if extent and duration:
+        if extent and duration and not given.alpha:
             field = replace(field, speed=field._best_speed())
-        rows = sample(len(cells), SAMPLE)
-        near, values = field.index.around_members(rows), cells.value[rows]
-
-        def squares(bandwidth: float, ridge: float) -> Floats:
-            return (values - field._estimate(near, bandwidth, ridge)[0]) ** 2 / cells.variance
-
-        bandwidth, ridge = minimize_error(
-            lambda *guess: float(squares(*guess).mean()),
-            [(mu, ridge) for mu in (1.3, 2.5) for ridge in (0.02, 1)],
-            [(1.1, 10), RIDGES],
-        )
-        support = field._support(near, field._estimate(near, bandwidth, ridge)[1])
-        variance_model = VarianceModel.fitted(support, squares(bandwidth, ridge))
-        return replace(field, bandwidth=bandwidth, ridge=ridge, variance_model=variance_model)
+        return field.with_least_error(given)
 
     @cached_property
     def index(self) -> NeighbourIndex:
-        return NeighbourIndex(self._points(self.cells), _NEIGHBOURS, self.cells.sites.geodesics)
+        rules = self.cells.neighbourhood
+        points = self._points(self.cells)
+        return NeighbourIndex(points, rules.most_cells, rules.geodesics, rules.k_space)
+
+    def indexes(self) -> Sequence[NeighbourIndex]:
+        return (self.index,)
+
+    def left_out(self, rows: Ints) -> LeftOut:
+        near = self.index.around_members(rows)
+        return lambda bandwidths, close: self._sums(near, bandwidths[0], close)
 
     def at(self, points: PointSet) -> Evaluator:
         """Where the data are far sparser than the mesh, the field is linear between its nodes.
-        A search for neighbours at every pixel would cost much, and add nothing."""
+        A search for neighbours at every pixel would cost much. Only the classic model makes it."""
         sites = self.cells.sites
         scale = max(self.index.typical_spacing, sites.typical_spacing)
-        mesh = sites.geodesics.mesh if sites.geodesics else None
+        mesh = sites.geodesics.mesh if sites.geodesics and self.variance_model else None
         coarse = mesh if mesh and scale > _EDGES * mesh.spacing else None
 
         def evaluate(t: Floats) -> tuple[Floats, Floats]:
@@ -86,10 +92,9 @@ class Composite(KernelField):
     def _at(self, points: PointSet, t: Floats) -> Floats:
         """(2, n) estimates and variances."""
         near = self.index.around(self._in_time(points, t))
-        estimate, weights = self._estimate(near, self.bandwidth, self.ridge)
-        return np.array(
-            [estimate, self.variance * self.variance_model(self._support(near, weights))]
-        )
+        sums, weights = self._sums(near, self.bandwidth)
+        variance = self.variance_at(weights, lambda: self._sums(near, self.bandwidth, True)[1])
+        return np.array([sums / (self.ridge + weights), variance])
 
     def _between_nodes(self, mesh: Mesh, points: PointSet, t: Floats) -> Floats:
         corners, barycentric = points.anchors
@@ -108,15 +113,14 @@ class Composite(KernelField):
     def _in_time(self, points: PointSet, t: Floats) -> PointSet:
         return points.extended(self.speed * (t - self.cells.times[0]))
 
-    def _estimate(self, near: Neighbours, bandwidth: float, ridge: float) -> tuple[Floats, Floats]:
-        """The estimates, and the weights of their neighbours."""
-        weights = outward(near, self.kernel, bandwidth) + inward(near, self.kernel, bandwidth)
-        weights *= self.cells.weight[near.index]
-        sums = np.einsum("nm,nm->n", weights, self.cells.value[near.index])
-        return sums / (ridge + weights.sum(axis=1)), weights
+    def _sums(self, near: Neighbours, mu: float, close: bool = False) -> tuple[Floats, Floats]:
+        weights = outward(near, self.kernel, mu) + inward(near, self.kernel, mu)
+        weights *= self.cells.weight[near.index] * (closeness(self.index, near) if close else 1)
+        return np.einsum("nm,nm->n", weights, self.cells.value[near.index]), weights.sum(axis=1)
 
-    def _support(self, near: Neighbours, weights: Floats) -> Floats:
-        return np.asarray(np.einsum("nm,nm->n", weights, closeness(self.index, near)))
+    def _estimate(self, near: Neighbours, bandwidth: float, ridge: float) -> Floats:
+        sums, weights = self._sums(near, bandwidth)
+        return sums / (ridge + weights)
 
     def _best_speed(self) -> float:
         """By predicting gaps. A value left out alone is best told by the sensor's previous one,
@@ -131,7 +135,7 @@ class Composite(KernelField):
         def squares(speed: float, kept: CellData, rows: Ints) -> list[float]:
             field = replace(self, cells=kept, speed=speed)
             near = field.index.around(field._points(cells.subset(rows)))
-            estimates = (field._estimate(near, *choice)[0] for choice in _TRIAL_CHOICES)
+            estimates = (field._estimate(near, *choice) for choice in _TRIAL_CHOICES)
             return [float(np.sum((cells.value[rows] - estimate) ** 2)) for estimate in estimates]
 
         @cache

@@ -17,18 +17,29 @@ from ...observations import Layout, Observations
 from ...selection.holdout import HoldOut, gap_shaped
 from ...selection.scores import Z95, coverage, mae, rmse
 from ..fit import estimator
+from .cells import CellData, Neighbourhood
 from .fit import FIELDS, SLIFit, SLIModel
 from .geodesic import Geodesics
-from .interactions import KernelField
+from .interactions import KernelField, Parameters
 from .mean import shows_seasons
-from .neighbours import KERNELS, PointSet
+from .neighbours import KERNELS, ORDER, PointSet
 from .variance import ErrorVariance
 
 _MOST_SCORED = 50_000  # withheld values in a fold
 _DATE_STRIDE = 8  # one date in so many is withheld at once
 _LEAST_PER_DATE = 4  # values, below which the other gaps take whole dates anyway
 METRICS = ("auto", *FIELDS)
+MODELS = "adaptive", "classic"
 DISTANCES = "water", "straight"
+_METRICS_WITH = {  # those that have a parameter
+    "k_time": ("product", "separable"),
+    "mu_space": ("separable", "composite"),
+    "mu_time": ("separable",),
+    "c1": ("separable", "composite"),
+    "alpha": ("composite",),
+}
+_HIGHEST_ORDER = 10
+_CLASSIC_NEIGHBOURS = 120, 30, 120  # sites, dates and cells: the paper's networks are listed whole
 _TABLE_FILL = 0.1  # the share of a table's cells with values, from which on it is treated as one
 _LEAST_FILL = 0.02  # below this a table would take far more memory than the data
 _SMALL_TABLE = 50_000  # values; up to here a table is also tried as scattered data
@@ -85,8 +96,8 @@ class HoldOutErrors:
         factor = self.calibration.shortfall(trials.share, trials.value - trials.estimate)
         return replace(self.calibration, between_dates=factor)
 
-    def scores(self) -> dict[str, Any]:
-        half = Z95 * np.sqrt(self.calibration.of_measurement(self.share))
+    def scores(self, calibration: ErrorVariance) -> dict[str, Any]:
+        half = Z95 * np.sqrt(calibration.of_measurement(self.share))
         return {
             "withheld": self.holdout.shape,
             "folds": len(self.holdout.folds),
@@ -104,6 +115,10 @@ class SLI:
     With a `mesh`, distances run through the water, unless `distance` is "straight". `year` is the
     length of a year in the units of t, and lets the trend follow the seasons.
 
+    `model="classic"` is that of Hristopulos and Agou: one mean, and the conditional variance.
+    `k_space` and `k_time` are their K, the orders of the neighbours that set the bandwidths.
+    `mu_space`, `mu_time`, `c1` and `alpha` fix their μ, c₁ and α, which are otherwise tuned.
+
     >>> data = Observations([0, 1, 0, 1], [0, 0, 1, 1], 0, [1, 2, 3, 4])
     >>> float(SLI().fit(data).predict(0.5, 0.5, 0).round(2))
     2.5
@@ -117,8 +132,16 @@ class SLI:
         kernel: str = "quadratic",
         distance: str = "water",
         year: float | None = None,
+        model: str = "adaptive",
+        k_space: int | None = None,
+        k_time: int | None = None,
+        mu_space: float | None = None,
+        mu_time: float | None = None,
+        c1: float | None = None,
+        alpha: float | None = None,
     ) -> None:
         for name, choice, choices in (
+            ("model", model, MODELS),
             ("metric", metric, METRICS),
             ("kernel", kernel, tuple(KERNELS)),
             ("distance", distance, DISTANCES),
@@ -130,7 +153,16 @@ class SLI:
         if year is not None and not 0 < year < np.inf:
             raise InputError("year must be the length of a year in the units of t, or None.")
         self.mesh, self.metric, self.kernel = mesh, metric, kernel
-        self.distance, self.year = distance, year
+        self.distance, self.year, self.model = distance, year, model
+        self.k_space, self.k_time, self.c1, self.alpha = k_space, k_time, c1, alpha
+        self.mu_space, self.mu_time = mu_space, mu_time
+        for name in "k_space", "k_time":
+            if getattr(self, name) not in (None, *range(1, _HIGHEST_ORDER + 1)):
+                raise InputError(f"{name} must be a whole number from 1 to {_HIGHEST_ORDER}.")
+        for name in "mu_space", "mu_time", "c1", "alpha":
+            if getattr(self, name) is not None and not 0 < getattr(self, name) < np.inf:
+                raise InputError(f"{name} must be above zero. Leave it out to have it chosen.")
+        self._allowed_metrics()
 
     def fit(self, data: Observations, sites: MeshLocation | None = None) -> SLIFit:
         """`sites` locates `data.layout.sites` in the mesh, where that is already done."""
@@ -138,7 +170,9 @@ class SLI:
         if sites is None and self.mesh is not None:
             sites = self.mesh.locate(*data.layout.sites.T)
             warn_of_outside(sites.found[data.layout.site])
-        data = _without_wild_values(data if sites is None else on_mesh(data, sites.mesh, sites)[0])
+        classic = self.model == "classic"
+        data = data if sites is None else on_mesh(data, sites.mesh, sites)[0]
+        data = data if classic else _without_wild_values(data)
         if len(data) < 3:
             raise InputError(f"Interpolation needs at least 3 values, but there are {len(data)}.")
         geodesics = (
@@ -149,8 +183,15 @@ class SLI:
         holdout = gap_shaped(data.layout, folds=int(np.clip(100_000 // len(data), 1, 6)))
         metrics = self._metrics(data.layout)
 
+        orders = int(self.k_space or ORDER), int(self.k_time or ORDER)
+        neighbourhood = Neighbourhood(geodesics, *orders, *(_CLASSIC_NEIGHBOURS if classic else ()))
+        given = Parameters(self.kernel, classic, self.mu_space, self.mu_time, self.c1, self.alpha)
+
         def tuned(metric: str) -> SLIModel:
-            return SLIModel.tuned(data, points, geodesics, metric, self.kernel, year)
+            return SLIModel.tuned(data, points, neighbourhood, metric, given, year)
+
+        if classic:
+            return self._classic_fit(tuned(metrics[0]), data, points, holdout)
 
         if not holdout.folds:
             warn("There are too few values to withhold any, so the intervals are a rough guide.")
@@ -163,25 +204,65 @@ class SLI:
                 candidates.append(HoldOutErrors.from_folds(tuned(metric), data, points, holdout))
         first, last = candidates[0], candidates[-1]
         best = last if last.error < _CLEAR_LEAD * first.error else first
-        findings = self._findings(best.model, data, best.scores())
+        findings = self._findings(best.model, data, best.scores(best.calibration))
         with progress_range(0.8, 1.0, "Calibrating the intervals"):
             calibration = best.calibration_for_all_dates(data, points)
         return SLIFit(self.mesh, best.model, calibration, findings, (best.value, best.estimate))
 
+    def _classic_fit(
+        self, model: SLIModel, data: Observations, points: PointSet, holdout: HoldOut
+    ) -> SLIFit:
+        """The hold-out only scores it."""
+        field, variance = model.field, ErrorVariance.uncalibrated(model.variance)
+        assert isinstance(field, KernelField)
+        if (share := field.share_cut_short()) > 0.01:
+            warn(
+                f"{share:.0%} of the bandwidths were cut short, unlike the paper's, as they reach "
+                f"over {_CLASSIC_NEIGHBOURS[0]} neighbours or {_CLASSIC_NEIGHBOURS[1]} dates. "
+                "A smaller --mu-space or --mu-time avoids that."
+            )
+        trials = HoldOutErrors.from_folds(model, data, points, holdout) if holdout.folds else None
+        findings = self._findings(model, data, trials.scores(variance) if trials else {})
+        findings["settings"]["mean"] = float(model.trend.cycle[0])
+        if len(field.cells) > field.rows_at_once:
+            warn("There are too many values to predict each date from all the others.")
+        elif len(field.cells.times) > 1:
+            where = points[data.layout.site], data.t
+            value = CellData.from_points(*where, data.value, data.weights, Neighbourhood()).value
+            scores = _published_scores(value, field.slices_left_out() - field.cells.value)
+            findings["leave_one_slice_out"] = scores
+            findings["decisions"].append(
+                f"Each date, predicted from all the others, has an RMSE of {scores['rmse']:.4g}."
+            )
+        withheld = (trials.value, trials.estimate) if trials else None
+        return SLIFit(self.mesh, model, variance, findings, withheld)
+
+    def _allowed_metrics(self) -> list[str]:
+        """Those that the options leave, in the order in which they suit a table."""
+        needs = {n: with_it for n, with_it in _METRICS_WITH.items() if getattr(self, n) is not None}
+        if self.model == "classic":
+            needs["the classic model"] = "separable", "composite"
+        if self.metric != "auto":
+            needs[f"the {self.metric} metric"] = (self.metric,)
+        allowed = [metric for metric in FIELDS if all(metric in n for n in needs.values())]
+        if not allowed:
+            wants = (f"{name} needs {' or '.join(metrics)}" for name, metrics in needs.items())
+            raise InputError(f"No metric suits all the options: {'; '.join(wants)}. Leave one out.")
+        return allowed
+
     def _metrics(self, layout: Layout) -> tuple[str, ...]:
         """The one or two that are worth a trial, the one that maps faster first."""
         sites, dates = (np.count_nonzero(np.bincount(i)) for i in (layout.site, layout.date))
-        fill = len(layout.site) / (sites * dates)
-        if self.metric != "auto":
-            if self.metric != "composite" and fill < _LEAST_FILL:
-                raise InputError(
-                    f"The {self.metric} metric needs sites that are measured on the same dates, "
-                    f"but only {fill:.2%} of all sites and dates have a value. Use 'composite'."
-                )
-            return (self.metric,)
-        if fill < _TABLE_FILL:
+        fill, allowed = len(layout.site) / (sites * dates), self._allowed_metrics()
+        if "composite" not in allowed and fill < _LEAST_FILL:
+            raise InputError(
+                f"The {allowed[0]} metric needs sites that are measured on the same dates, "
+                f"but only {fill:.2%} of all sites and dates have a value. Use 'composite'."
+            )
+        if "composite" in allowed and fill < _TABLE_FILL:
             return ("composite",)
-        return ("product", "composite") if len(layout.site) <= _SMALL_TABLE else ("product",)
+        both = len(allowed) == len(FIELDS) and len(layout.site) <= _SMALL_TABLE
+        return ("product", "composite") if both else (allowed[0],)
 
     def _findings(
         self, model: SLIModel, data: Observations, scores: dict[str, Any]
@@ -196,10 +277,14 @@ class SLI:
     def _settings(self, model: SLIModel) -> dict[str, Any]:
         distance = self.distance if self.mesh else "straight"
         settings: dict[str, Any] = {
+            "model": self.model,
             "metric": model.metric,
             "kernel": self.kernel,
             "distance": distance,
         }
+        settings["k_space"] = model.field.cells.sites.order
+        if model.metric != "composite":
+            settings["k_time"] = model.field.cells.dates.order
         for name, value in model.field.settings().items():
             if isinstance(value, float):
                 settings[name] = value
@@ -208,6 +293,26 @@ class SLI:
         if isinstance(model.field, KernelField):
             settings["rigidity"], settings["scale"] = model.field.rigidity_and_scale()
         return settings
+
+
+def _published_scores(value: Floats, error: Floats) -> dict[str, float | None]:
+    """Those of the paper's tables. None where a value of zero, or a constant, leaves one open."""
+
+    def ranks(values: Floats) -> Floats:
+        _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
+        return np.asarray((np.cumsum(counts) - counts / 2)[group])
+
+    with np.errstate(all="ignore"):
+        scores = {
+            "me": error.mean(),
+            "mae": np.abs(error).mean(),
+            "mare": np.abs(error / value).mean(),
+            "rmse": np.sqrt(np.mean(error**2)),
+            "rmsre": np.sqrt(np.mean((error / value) ** 2)),
+            "r": np.corrcoef(value, value + error)[0, 1],
+            "spearman": np.corrcoef(ranks(value), ranks(value + error))[0, 1],
+        }
+    return {name: float(score) if np.isfinite(score) else None for name, score in scores.items()}
 
 
 def _decisions(model: SLIModel) -> list[str]:

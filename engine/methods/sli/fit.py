@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Union
 from weakref import WeakKeyDictionary
 
@@ -18,10 +18,10 @@ from ...observations import Observations
 from ...places import Places
 from ...selection.scores import Z95
 from ..fit import Fit, query_points
-from .cells import CellData
+from .cells import CellData, Neighbourhood
 from .composite import Composite
 from .geodesic import Geodesics
-from .interactions import Evaluator, KernelField, from_stored, to_stored
+from .interactions import Evaluator, KernelField, Parameters, from_stored, to_stored
 from .mean import SiteOffsets, Trend
 from .neighbours import PointSet
 from .product import KroneckerFactor, Product
@@ -47,30 +47,35 @@ class SLIModel:
     trend: Trend
     offsets: SiteOffsets | None
     field: InteractionField
+    shift: float = 0.0  # of the trend, from that of least squares
 
     @classmethod
     def tuned(
         cls,
         data: Observations,
         sites: PointSet,
-        geodesics: Geodesics | None,
+        neighbourhood: Neighbourhood,
         metric: str,
-        kernel: str,
+        given: Parameters,
         year: float | None,
     ) -> SLIModel:
-        trend, cells = _detrended(data, sites, geodesics, year)
+        trend, cells = _detrended(data, sites, neighbourhood, year)
         offsets = None
-        if len(cells) >= _VISITS * len(cells.sites) > _VISITS:
-            offsets = SiteOffsets.tuned(cells, kernel, year)
+        if len(cells) >= _VISITS * len(cells.sites) > _VISITS and not given.classic:
+            offsets = SiteOffsets.tuned(cells, given.kernel, year)
             cells = offsets.removed_from(cells)
-        return cls(metric, trend, offsets, FIELDS[metric].tuned(cells, kernel))
+        field = FIELDS[metric].tuned(cells, given)
+        if given.classic and isinstance(field, KernelField):
+            return cls(metric, trend, None, field, field.best_mean()).on(data, sites)
+        return cls(metric, trend, offsets, field)
 
     def on(self, data: Observations, sites: PointSet) -> SLIModel:
         """The same interactions, with other data."""
-        trend, cells = _detrended(data, sites, self.geodesics, self.trend.year)
+        neighbourhood = self.field.cells.neighbourhood
+        trend, cells = _detrended(data, sites, neighbourhood, self.trend.year, self.shift)
         offsets = self.offsets and self.offsets.on(cells)
         cells = offsets.removed_from(cells) if offsets else cells
-        return SLIModel(self.metric, trend, offsets, self.field.on(cells))
+        return replace(self, trend=trend, offsets=offsets, field=self.field.on(cells))
 
     @property
     def geodesics(self) -> Geodesics | None:
@@ -137,12 +142,17 @@ class SLIModel:
 
 
 def _detrended(
-    data: Observations, sites: PointSet, geodesics: Geodesics | None, year: float | None
+    data: Observations,
+    sites: PointSet,
+    neighbourhood: Neighbourhood,
+    year: float | None,
+    shift: float = 0.0,
 ) -> tuple[Trend, CellData]:
     trend = Trend.fitted(data, year)
+    trend.cycle[0] += shift
     departures = data.value - trend(data.t, data.covariates)
     return trend, CellData.from_points(
-        sites[data.layout.site], data.t, departures, data.weights, geodesics
+        sites[data.layout.site], data.t, departures, data.weights, neighbourhood
     )
 
 

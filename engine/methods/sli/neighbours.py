@@ -84,6 +84,7 @@ class NeighbourIndex:
     points: PointSet
     count: int
     geodesics: Geodesics | None = None
+    order: int = ORDER
 
     def __len__(self) -> int:
         return len(self.points)
@@ -93,7 +94,7 @@ class NeighbourIndex:
         known = self._spacings
         new = np.unique(members[np.isnan(known[members])])
         if len(new):
-            known[new] = _spacing(self.nearest(self.points[new], ORDER + 1)[0])
+            known[new] = self._spacing(self.nearest(self.points[new], self.order + 1)[0])
         return known[members]
 
     @cached_property
@@ -172,15 +173,13 @@ class NeighbourIndex:
         index = index[:, listed]
         horizon = np.maximum(distance[:, -1], _TINY)
         return Neighbours(
-            index, distance[:, listed], _spacing(distance), self.spacing(index), horizon
+            index, distance[:, listed], self._spacing(distance), self.spacing(index), horizon
         )
 
-
-def _spacing(distance: Floats) -> Floats:
-    """The nearest member is not counted. For a member that is itself, so nothing jumps there."""
-    first = distance[:, : ORDER + 1]
-    spacing: Floats = first.max(axis=1, where=np.isfinite(first), initial=_TINY)
-    return spacing
+    def _spacing(self, distance: Floats) -> Floats:
+        """The nearest member is not counted. For a member that is itself, so nothing jumps."""
+        first = distance[:, : self.order + 1]
+        return np.asarray(first.max(axis=1, where=np.isfinite(first), initial=_TINY))
 
 
 def outward(near: Neighbours, kernel: str, bandwidth: float) -> Floats:

@@ -18,6 +18,7 @@ from ...arrays import Arrays, Floats, Mask, Sparse
 from .cells import CellData
 from .interactions import (
     Evaluator,
+    Parameters,
     conditional_mean,
     from_stored,
     laplacian,
@@ -133,8 +134,8 @@ class Product:
     gap_variance: Floats  # (S, D), as a share of the anomalies' variance; 0 where observed
 
     @classmethod
-    def tuned(cls, cells: CellData, kernel: str) -> Product:
-        levels, table, seen = _split(cells)
+    def tuned(cls, cells: CellData, given: Parameters) -> Product:
+        kernel, (levels, table, seen) = given.kernel, _split(cells)
         space = KroneckerFactor.tuned(kernel, cells.sites, table, seen)
         time = KroneckerFactor.tuned(kernel, cells.dates, table.T, seen.T)
         level = KroneckerFactor.tuned(

@@ -6,8 +6,8 @@ give to the sites, or to the dates.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,12 @@ from scipy import sparse
 from ...arrays import Floats, Ints, Sparse
 from ...geometry.search import runs
 from .cells import CellData
-from .interactions import RIDGES, SAMPLE, Evaluator, KernelField, minimize_error, sample
+from .interactions import (
+    Evaluator,
+    KernelField,
+    LeftOut,
+    Parameters,
+)
 from .neighbours import NeighbourIndex, Neighbours, PointSet, as_matrix, closeness, inward, outward
 from .variance import VarianceModel
 
@@ -52,43 +57,36 @@ class Separable(KernelField):
     space_bandwidth: float  # μ_s
     time_bandwidth: float  # μ_t
 
+    BANDWIDTHS = "space_bandwidth", "time_bandwidth"
+    BOUNDS = 0.1, 10
+    STARTS = tuple((mu_s, mu_t, 0.05) for mu_s in (0.4, 1.2, 3) for mu_t in (0.4, 0.8, 2))
+
     @classmethod
-    def tuned(cls, cells: CellData, kernel: str) -> Separable:
-        field = cls(cells, kernel, 0.01, VarianceModel(), 2.0, 2.0)
-        if cells.variance == 0:
-            return field
-        rows = sample(len(cells), SAMPLE)
-        sites, dates = field._around(rows)
+    def tuned(cls, cells: CellData, given: Parameters) -> Separable:
+        field = cls(cells, given.kernel, 0.01, VarianceModel(), 2.0, 2.0)
+        return field.with_least_error(given) if cells.variance else field
+
+    def indexes(self) -> Sequence[NeighbourIndex]:
+        return self.cells.sites, self.cells.dates
+
+    def left_out(self, rows: Ints) -> LeftOut:
+        around = sites, dates = self._around(rows)
         # (n, sites, dates) around each cell. The nearest of both is the cell itself.
-        values, weights = (
-            table[sites.index[:, :, None], dates.index[:, None, :]] for table in field._tables
-        )
-        values[:, 0, 0] = weights[:, 0, 0] = 0
+        tables = [table[sites.index[:, :, None], dates.index[:, None, :]] for table in self._tables]
+        for table in tables:
+            table[:, 0, 0] = 0
 
-        def sums(table: Floats, mu_s: float, mu_t: float) -> Floats:
-            pairs = ((side(sites, kernel, mu_s), side(dates, kernel, mu_t)) for side in _SIDES)
-            return np.asarray(sum((s[:, None] @ table @ t[..., None]).ravel() for s, t in pairs))
+        def sums(bandwidths: Sequence[float], close: bool) -> tuple[Floats, Floats]:
+            total = np.zeros((2, len(rows)))
+            for side in _SIDES:
+                space, time = (
+                    side(near, self.kernel, mu) * (closeness(index, near) if close else 1)
+                    for index, near, mu in zip(self.indexes(), around, bandwidths)
+                )
+                total += [(space[:, None] @ table @ time[..., None]).ravel() for table in tables]
+            return total[0], total[1]
 
-        def squares(mu_s: float, mu_t: float, ridge: float) -> Floats:
-            estimate = sums(values, mu_s, mu_t) / (ridge + sums(weights, mu_s, mu_t))
-            return (cells.value[rows] - estimate) ** 2 / cells.variance
-
-        mu_s, mu_t, ridge = minimize_error(
-            lambda *guess: float(squares(*guess).mean()),
-            [(mu_s, mu_t, 0.05) for mu_s in (0.4, 1.2, 3) for mu_t in (0.4, 0.8, 2)],
-            [(0.1, 10), (0.1, 10), RIDGES],
-        )
-        close = closeness(cells.sites, sites)[..., None] * closeness(cells.dates, dates)[:, None]
-        variance_model = VarianceModel.fitted(
-            sums(weights * close, mu_s, mu_t), squares(mu_s, mu_t, ridge)
-        )
-        return replace(
-            field,
-            ridge=ridge,
-            variance_model=variance_model,
-            space_bandwidth=mu_s,
-            time_bandwidth=mu_t,
-        )
+        return sums
 
     def at(self, points: PointSet) -> Evaluator:
         cells, tables = self.cells, self._tables
@@ -97,8 +95,13 @@ class Separable(KernelField):
         def evaluate(t: Floats) -> tuple[Floats, Floats]:
             time = self._stencils(cells.dates, cells.around(t), self.time_bandwidth)
             sums, weights = np.add(*(weighted_sums(tables, space[k], time[k], t) for k in (0, 1)))
-            support = np.add(*(weighted_sums(tables[1:], space[k], time[k], t) for k in (2, 3)))
-            return sums / (self.ridge + weights), self.variance * self.variance_model(support[0])
+
+            def support() -> Floats:
+                return np.asarray(
+                    sum(weighted_sums(tables[1:], space[k], time[k], t)[0] for k in (2, 3))
+                )
+
+            return sums / (self.ridge + weights), self.variance_at(weights, support)
 
         return evaluate
 

@@ -77,6 +77,11 @@ class ErrorVariance:
         return self.floor / 2
 
     @classmethod
+    def uncalibrated(cls, total: float) -> ErrorVariance:
+        """The model's own variance."""
+        return cls(VarianceModel(), total, 0.0, total)
+
+    @classmethod
     def untried(cls, total: float) -> ErrorVariance:
         return cls(VarianceModel(), total, total / 2, total)
 
@@ -97,9 +102,10 @@ def _factors(errors: Floats, variances: Floats, guess: Floats) -> Floats:
     """Where nearly all errors are zero, as with rain, their quantile says nothing of the rest."""
     if not errors.any() or not variances.any():
         return guess
-    factors, least = calibrate(errors, variances, guess), np.mean(errors**2) / 4
-    enough = np.mean(variances @ factors) >= least
-    return factors if enough else guess * least / np.mean(variances @ guess)
+    factors = calibrate(errors, variances, guess)
+    factors = factors if factors.any() else _EPSILON * guess
+    fitted = variances @ factors
+    return factors * max(float(np.mean(errors**2 / np.where(fitted > 0, fitted, np.inf))) / 4, 1.0)
 
 
 def _odds(share: Floats) -> Floats:

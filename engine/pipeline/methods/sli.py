@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 
 from ...arrays import Arrays
 from ...geometry.mesh import Mesh
-from ...methods.sli import DISTANCES, KERNELS, METRICS, SLI, SLIFit
+from ...methods.sli import DISTANCES, KERNELS, METRICS, MODELS, SLI, SLIFit
 from ...options import Settings, option
 from ..method import Candidate, Method
 from ..prepared import PreparedData
@@ -38,6 +38,36 @@ class SliOptions:
         "How the weight of a neighbour falls with its distance.",
         choices=tuple(KERNELS),
     )
+    model: str = option(
+        "adaptive",
+        "choice",
+        "Model",
+        "'adaptive' adds seasons and each site's offset, and calibrates the intervals. 'classic' "
+        "is the published model: one mean, and its own variance.",
+        choices=MODELS,
+    )
+    k_space: int | None = option(
+        None,
+        "integer",
+        "Order K in space",
+        "A bandwidth scales with the distance to the K-th neighbour. Default: 3.",
+    )
+    k_time: int | None = option(None, "integer", "Order K in time", "The same for dates.")
+    mu_space: float | None = option(
+        None, "number", "Bandwidth in space", "Fixes the multiple of that distance, the paper's mu."
+    )
+    mu_time: float | None = option(
+        None, "number", "Bandwidth in time", "The same for dates, in the separable metric."
+    )
+    c1: float | None = option(
+        None, "number", "Rigidity", "Fixes the paper's c1: the neighbours' weight against the mean."
+    )
+    alpha: float | None = option(
+        None,
+        "number",
+        "Distance per unit of time",
+        "Fixes what a day counts for in the composite metric, in metres if the data have a CRS.",
+    )
 
 
 class Sli(Method[SLIFit]):
@@ -50,7 +80,9 @@ class Sli(Method[SLIFit]):
     own_options = (SliOptions,)
 
     def fit(self, prepared: PreparedData, settings: Settings) -> SLIFit:
-        estimator = SLI(prepared.region.mesh, **asdict(settings[SliOptions]), year=prepared.year)
+        options = settings[SliOptions]
+        year = None if options.model == "classic" else prepared.year
+        estimator = SLI(prepared.region.mesh, **asdict(options), year=year)
         return estimator.fit(prepared.data, prepared.sites)
 
     def load(self, arrays: Arrays, mesh: Mesh) -> SLIFit:

@@ -8,8 +8,9 @@ from scipy.spatial.distance import cdist
 
 from shorefield.engine import SLI, InputError, Observations
 from shorefield.engine.methods.sli import KERNELS
-from shorefield.engine.methods.sli.cells import CellData
+from shorefield.engine.methods.sli.cells import CellData, Neighbourhood
 from shorefield.engine.methods.sli.composite import Composite
+from shorefield.engine.methods.sli.interactions import Parameters
 from shorefield.engine.methods.sli.neighbours import PointSet
 from shorefield.engine.methods.sli.product import Product
 from shorefield.engine.methods.sli.separable import Separable
@@ -30,7 +31,7 @@ def small_table(seed=0, sites=7, dates=5, kept=0.8):
     places, times = rng.random((sites, 2)), np.cumsum(rng.uniform(0.5, 2, dates))
     value = rng.normal(size=len(site))
     return CellData.from_points(
-        PointSet(places[site]), times[date], value, np.ones(len(site)), None
+        PointSet(places[site]), times[date], value, np.ones(len(site)), Neighbourhood()
     )
 
 
@@ -113,7 +114,7 @@ def test_a_gap_alone_has_the_estimate_of_the_joint_formula():
 
 def test_the_product_fills_gaps_as_a_dense_solve_does():
     cells = small_table(sites=12, dates=9, kept=0.7)
-    field = Product.tuned(cells, "quadratic")
+    field = Product.tuned(cells, Parameters())
     space = field.space.precision(field.space.couplings(cells.sites)).toarray()
     time = field.time.precision(field.time.couplings(cells.dates)).toarray()
     matrix, x = np.kron(space, time), field.anomalies.ravel()

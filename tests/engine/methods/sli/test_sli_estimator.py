@@ -9,6 +9,7 @@ from shorefield.engine import SLI, InputError, Observations, ShorefieldWarning
 from shorefield.engine.geometry.domain import Domain
 from shorefield.engine.geometry.mesh import build_mesh
 from shorefield.engine.methods.sli import SLIFit
+from shorefield.engine.methods.sli.variance import ErrorVariance
 from shorefield.engine.places import Places
 
 METRICS = "product", "separable", "composite"
@@ -148,6 +149,12 @@ def test_constant_values_give_that_constant(metric):
     x, y, t, _ = network()
     fit = SLI(metric=metric).fit(Observations(x, y, t, np.full(len(x), 7.3)))
     assert fit.predict([0.5, 9], 0.5, [1.5, 99]) == pytest.approx(7.3)
+
+
+def test_intervals_keep_a_width_where_nearly_all_errors_are_zero():
+    errors = np.where(np.arange(1000) % 50, 0.0, 5.0)
+    variance = ErrorVariance.fitted(np.full(1000, 0.3), errors, total=1.0)
+    assert variance.of_measurement(np.array(0.3)) == pytest.approx(np.mean(errors**2) / 4)
 
 
 def test_a_wild_value_is_named_and_left_out():
