@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime, timezone
 from functools import cached_property
@@ -55,7 +56,7 @@ class Observations:
     x, y
         Plane coordinates, as those of the mesh.
     t
-        Numbers, or dates such as datetime64, which become days since 1970 in UTC.
+        Numbers, or dates such as datetime64 or "2020-01-31", which become days since 1970 in UTC.
     value
         NaN marks a missing one.
     covariates
@@ -187,8 +188,11 @@ def as_numbers(name: str, values: Any) -> Floats:
 
 def holds_dates(values: Any) -> bool:
     array = np.asarray(values)
-    if array.dtype.kind == "O":
-        return any(isinstance(item, (date, np.datetime64)) for item in array.flat)
+    if array.dtype.kind in "OU":
+        return any(
+            isinstance(item, (date, np.datetime64)) or re.match(r"\d{4}-\d\d", str(item))
+            for item in array.flat
+        )
     return array.dtype.kind == "M"
 
 

@@ -92,6 +92,13 @@ class OutputOptions:
         "Time between maps",
         "Such as '6 hours', '10 days' or '1 month'. By default the maps have the data's dates.",
     )
+    format: str = option(
+        "geotiff",
+        "choice",
+        "Format",
+        "'netcdf' also writes the maps into maps.nc, a grid by the CF conventions.",
+        choices=("geotiff", "netcdf"),
+    )
     fitted: bool = option(
         False,
         "flag",

@@ -8,15 +8,22 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ... import __version__
+from ..errors import InputError
 from ..feedback import RunLog
 from ..io.datasets import TimeKind
-from ..io.gis import Features
+from ..io.gis import Features, Gis
+from ..io.writing.cube import Cube, is_rotated
+from ..io.writing.netcdf import Variable
 from ..io.writing.staging import SUMMARY, Destination
 from ..io.writing.text import Column, plain, to_json, write_table
 from ..options import Settings
 from .prepared import PreparedData
 from .statistics import BandStatistics
+
+_RECORDED = "name", "title", "role", "units"
 
 
 @dataclass(frozen=True)
@@ -24,8 +31,8 @@ class OutputFile:
     """`role` tells a front end how to show the file.
 
     Rasters are a "value" in the data's units, an "uncertainty", a "component" that diverges from
-    zero, a "probability" or a "count". The rest are "mesh", "table", "model", "summary" and
-    "report".
+    zero, a "probability" or a "count". The rest are "mesh", "cube", "table", "model",
+    "summary" and "report".
     """
 
     name: str  # as in an output folder, such as estimate.tif
@@ -49,6 +56,42 @@ class Result:
 
     def __getitem__(self, name: str) -> Path:
         return {file.name: file.path for file in self.files}[name]
+
+    def cube(self, gis: Gis, chosen: Sequence[OutputFile] = ()) -> Cube:
+        """Of the `chosen` rasters, or of all that share the main one's grid and dates."""
+        rasters = chosen or [file for file in self.files if file.name.endswith(".tif")]
+        if not rasters:
+            raise InputError("This result has no maps. See its `files`.")
+        grid, axes, variables, paths = None, dict[str, Any](), {}, {}
+        for file in rasters:
+            with gis.open_raster(str(file.path)) as raster:
+                own, kind = raster.grid, np.dtype(raster.bands[0].dtype).char
+            grid, axis = grid or own, self._band_axis(file)
+            if own != grid or any(not np.array_equal(axes.get(a, v), v) for a, v in axis.items()):
+                if chosen:
+                    raise InputError(f"{file.name} has other pixels or dates. Ask for it alone.")
+                continue
+            axes |= axis
+            units = file.units or "1" * (file.role in ("probability", "count"))
+            tags = {"long_name": file.title, **({"units": units} if units else {})}
+            tags |= {"grid_mapping": "crs"} if grid.crs else {}
+            tags |= {"coordinates": "yc xc"} if is_rotated(grid) else {}
+            name = file.name.removesuffix(".tif")
+            variables[name], paths[name] = Variable(kind, (*axis, "y", "x"), tags), file.path
+        data = self.summary.get("data", {})
+        about = {
+            "Conventions": "CF-1.8",
+            "title": f"Maps of {data.get('variable') or data.get('name', 'values')}",
+            "source": f"shorefield {self.summary['shorefield']}",
+            "history": f"shorefield {self.summary['method']} {data.get('name', '')}".strip(),
+        }
+        return Cube(grid or own, self.clock, axes, variables, paths, about, gis)
+
+    def _band_axis(self, file: OutputFile) -> dict[str, Any]:
+        if file.times:
+            return {"time": np.array(file.times)}
+        in_unit = self.summary["method"] == "fpca" and file.name != "estimate.tif"
+        return {"phase" if in_unit else "band": np.array(file.labels)} if file.labels[1:] else {}
 
 
 class Outputs:
@@ -82,11 +125,19 @@ class Outputs:
         given = {name: _label(value) for name, value in settings.given.items()}
         self.summary |= {"method": command, "data": prepared.describe(), "options": given}
 
+    def write_cube(self, clock: TimeKind, gis: Gis) -> None:
+        """Copy the rasters so far into maps.nc."""
+        staged = [replace(file, path=self._scratch / file.path.name) for file in self.files]
+        cube = Result(staged, clock, self.summary).cube(gis)
+        cube.write_netcdf(self.add("maps.nc", "The maps as NetCDF", "cube"))
+
     def close(self, clock: TimeKind) -> Result:
         """Write the summary, which is the last file of every run."""
         path, log = self.add(SUMMARY, "Summary", "summary"), self.log
         self.summary |= {"notes": log.notes, "warnings": log.warnings, "seconds": log.seconds}
-        whole = plain({**self.summary, "files": [file.path.name for file in self.files]})
+        facts = [{key: getattr(file, key) for key in _RECORDED} for file in self.files]
+        names = [file.path.name for file in self.files]
+        whole = plain({**self.summary, "clock": clock, "files": names, "outputs": facts})
         path.write_text(to_json(whole), encoding="utf-8")
         return Result(self.files, clock, whole)
 

@@ -56,21 +56,24 @@ def run(
         with log.stage("write", 0.75, 0.95, "Writing maps"):
             timezone = settings[ReadOptions].timezone
             model = SavedModel.from_fit(method, fit, prepared, times, timezone)
+            outputs.describe_inputs(method.name, prepared, settings)
+            outputs.summary |= {"maps": _maps(writer), **findings}
             _note_unmapped_covariates(prepared)
             with progress_range(0.0, 0.7):
                 write_maps(method.for_maps(fit), model.layers, writer)
             with progress_range(0.7, 0.8):
                 write_mesh_values(method.for_maps(fit), model.layers, writer)
-            with progress_range(0.8, 0.9):
+            with progress_range(0.8, 0.85):
                 method.write_extras(fit, writer)
+            if wanted.format == "netcdf":
+                with progress_range(0.85, 0.9):
+                    outputs.write_cube(prepared.clock, gis)
             if wanted.fitted:
                 with progress_range(0.9, 1.0):
                     table = fitted_table(fit, model.main, prepared, method.flags_outliers)
                     outputs.table("fitted.csv", "Fitted values", table)
             model.save(outputs.add(MODEL, "The fitted model", "model"))
 
-        outputs.describe_inputs(method.name, prepared, settings)
-        outputs.summary |= {"maps": _maps(writer), **findings}
         with log.stage("report", 0.95, 1.0, "Writing report"):
             sections = partial(fit_sections, model, prepared, outputs.summary)
             write_report(method.title, sections, outputs)

@@ -1,4 +1,4 @@
-"""Maps on the mesh as UGRID, in classic NetCDF with 64-bit offsets, filled row by row.
+"""Classic NetCDF with 64-bit offsets, filled row by row, and maps on the mesh as UGRID.
 
 SciPy's writer holds a whole file in memory, and QGIS has no other that is sure to be there.
 """
@@ -10,7 +10,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
+from ...errors import InputError
 from ...geometry.crs import Crs
 from ...geometry.mesh import Mesh
 from ..datasets import TimeKind
@@ -30,36 +31,56 @@ _DIMENSIONS, _VARIABLES, _TAGS = 10, 11, 12
 class Variable:
     kind: str  # "i", "f" or "d"
     axes: tuple[str, ...]
-    tags: Mapping[str, str | int] = field(default_factory=dict)
+    tags: Mapping[str, Any] = field(default_factory=dict)
 
 
 @contextmanager
 def create_netcdf(
-    path: Path, axes: Mapping[str, int], variables: Mapping[str, Variable], tags: Mapping[str, str]
+    path: Path,
+    axes: Mapping[str, int],
+    variables: Mapping[str, Variable],
+    tags: Mapping[str, str],
+    unlimited: str | None = None,
 ) -> Iterator[Callable[[str, ArrayLike], None]]:
-    """Give a function that adds values to a variable, after those that it has."""
-    sizes = [
-        np.dtype(v.kind).itemsize * math.prod(axes[axis] for axis in v.axes)
-        for v in variables.values()
-    ]
+    """Give a function that adds values to a variable, after those that it has.
+
+    Variables that begin with the `unlimited` axis take turns in the file, one record each, and so
+    may exceed the 4 GB of the others. Values are added to them in whole records.
+    """
+    by_record = {name: v.axes[:1] == (unlimited,) for name, v in variables.items()}
+    names = sorted(variables, key=by_record.__getitem__)
+    sizes = {
+        name: np.dtype(v.kind).itemsize * math.prod(axes[a] for a in v.axes if a != unlimited)
+        for name, v in variables.items()
+    }
+    if max(sizes.values()) >= 2**32:
+        raise InputError(f"{path.name} cannot hold so many maps. Ask for fewer, or larger pixels.")
+    record = sum(sizes[name] for name in names if by_record[name])
 
     def header(starts: Sequence[int]) -> bytes:
         described = [
             _text(name)
             + _integers(len(v.axes), *map(list(axes).index, v.axes))
-            + _tags(v.tags)
-            + struct.pack(">IIQ", _TYPES[v.kind], size, start)
-            for (name, v), size, start in zip(variables.items(), sizes, starts)
+            + _tags(v.tags, v.kind)
+            + struct.pack(">IIQ", _TYPES[v.kind], sizes[name], start)
+            for name, v, start in zip(names, map(variables.__getitem__, names), starts)
         ]
-        lengths = _list(_DIMENSIONS, [_text(name) + _integers(n) for name, n in axes.items()])
-        return b"CDF\x02" + _integers(0) + lengths + _tags(tags) + _list(_VARIABLES, described)
+        lengths = [_text(name) + _integers(n * (name != unlimited)) for name, n in axes.items()]
+        opening = b"CDF\x02" + _integers(axes.get(unlimited or "", 0))
+        return opening + _list(_DIMENSIONS, lengths) + _tags(tags) + _list(_VARIABLES, described)
 
-    starts = np.cumsum([len(header(sizes)), *sizes[:-1]], dtype=np.int64).tolist()
-    ends = dict(zip(variables, starts))
+    first = len(header([0] * len(names)))
+    starts = list(accumulate([first, *(sizes[name] for name in names[:-1])]))
+    ends = dict(zip(names, starts))
 
     def append(file: BinaryIO, name: str, values: Any) -> None:
-        file.seek(ends[name])
-        ends[name] += file.write(np.asarray(values, ">" + variables[name].kind).tobytes())
+        stored = np.asarray(values, ">" + variables[name].kind)
+        for part in (
+            stored.reshape(-1, sizes[name] // stored.itemsize) if by_record[name] else [stored]
+        ):
+            file.seek(ends[name])
+            file.write(part.tobytes())
+            ends[name] += record if by_record[name] else part.nbytes
 
     with path.open("wb") as file:
         file.write(header(starts))
@@ -79,13 +100,14 @@ def _list(kind: int, members: Sequence[bytes]) -> bytes:
     return _integers(kind if members else 0, len(members)) + b"".join(members)
 
 
-def _tags(tags: Mapping[str, str | int]) -> bytes:
-    def encoded(value: str | int) -> bytes:
+def _tags(tags: Mapping[str, Any], of_variable: str = "d") -> bytes:
+    def encoded(name: str, value: Any) -> bytes:
         if isinstance(value, str):
             return _integers(_TEXT) + _text(value)
-        return _integers(_TYPES["i"], 1, value)
+        kind = of_variable if name == "_FillValue" else "i" if isinstance(value, int) else "d"
+        return _integers(_TYPES[kind], np.size(value)) + np.asarray(value, ">" + kind).tobytes()
 
-    return _list(_TAGS, [_text(name) + encoded(value) for name, value in tags.items()])
+    return _list(_TAGS, [_text(name) + encoded(name, value) for name, value in tags.items()])
 
 
 def write_ugrid(
@@ -122,7 +144,7 @@ def write_ugrid(
     shape: tuple[str, ...] = ("node",)
     if clock != "none":
         shape, axes["time"], fixed["time"] = ("time", "node"), len(times), times
-        variables["time"] = Variable("d", ("time",), _TIME_TAGS[clock])
+        variables["time"] = Variable("d", ("time",), TIME_TAGS[clock])
     names = {title: title.replace(".", "_") for title in fields}
     for title, name in names.items():
         units = {"units": fields[title]} if fields[title] else {}
@@ -143,7 +165,7 @@ _TOPOLOGY: dict[str, str | int] = {
     "face_node_connectivity": "face_nodes",
 }
 _FACES: dict[str, str | int] = {"cf_role": "face_node_connectivity", "start_index": 0}
-_TIME_TAGS = {
+TIME_TAGS = {
     "date": {
         "standard_name": "time",
         "units": "days since 1970-01-01 00:00:00",
