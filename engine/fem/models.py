@@ -16,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import Floats, Sparse
 from ..errors import InputError
+from ..feedback import warn
 from ..geometry.areas import Areas
 from ..geometry.mesh import Mesh, MeshLocation
 from ..observations import Layout
@@ -172,12 +173,16 @@ class FieldModel:
     def fixed(self, lambda_space: float | None, lambda_time: float | None) -> Floats:
         """The θ for weights in the user's units, and NaN for those that are left to be tuned."""
         given = {SPACE: lambda_space, TIME: lambda_time}
+        if lambda_time is not None and self.time.size == 1:
+            warn("lambda_time has no effect: the field is a single map.")
         weights = np.array([given.get(term.name) for term in self.terms], dtype=float)
         return np.asarray(weights * self.scale_factors)
 
 
-def classic(mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = False) -> FieldModel:
-    """λS T0 ⊗ LᵀR0⁻¹L + λT T2 ⊗ R0: (7) and (6) of Bernardi and others.
+def classic(
+    mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = False, order: int = 2
+) -> FieldModel:
+    """λS T0 ⊗ LᵀR0⁻¹L + λT Tr ⊗ R0: (7) and (6) of Bernardi and others, for the `order` r in (3).
 
     With `identity`, T0 and the second R0 are identities, as in their (19).
     """
@@ -191,12 +196,12 @@ def classic(mesh: Mesh, time: TimeBasis, operator: Operator, identity: bool = Fa
                 0.1,
                 (strength / h) ** 2,
             ),
-            (norms.euclidean.over(time.root(2), TIME), 0.1, step**-3),
+            (norms.euclidean.over(time.root(order), TIME), 0.1, step ** (1 - 2 * order)),
         ]
     else:
         rows = [
             (residual.over(time.root(0), SPACE), 0.1, step * (strength / h) ** 2),
-            (mass.over(time.root(2), TIME), 0.1, h**2 / step**3),
+            (mass.over(time.root(order), TIME), 0.1, h**2 * step ** (1 - 2 * order)),
         ]
     return _model(equation, time, rows, residual.form, mass.form)
 

@@ -13,7 +13,7 @@ from scipy.interpolate import BSpline
 
 from ..arrays import Floats, Ints, Mask, Sparse
 from ..errors import InputError
-from ..feedback import note
+from ..feedback import note, warn
 from ..observations import Layout
 
 _DEGREE = 3
@@ -197,6 +197,8 @@ def time_basis(layout: Layout, knots: int | ArrayLike | None = None) -> TimeBasi
     if isinstance(knots, (int, np.integer)):
         if not 2 <= knots <= MAX_KNOTS:
             raise InputError(f"There cannot be {knots:,} knots. Set --knots from 2 to {MAX_KNOTS}.")
+        if len(layout.times) == 1:
+            warn("The number of knots has no effect: the field is a single map.")
         return basis_on(_at_quantiles(layout.times, int(knots)))
     basis = basis_on(knots)
     times = layout.times[np.unique(layout.date)]

@@ -36,7 +36,7 @@ def estimator(cls: Estimator) -> Estimator:
     """Give a class with a `fit(data, ...)` the manners of all estimators.
 
     An unknown keyword names the nearest right one, the repr shows what differs from the defaults,
-    and data with dates bring the length of their year, unless the model is a paper's.
+    and data with dates bring the length of their year, if the estimator `has_seasons`.
     """
     members = vars(cls)
     parameters, plain_fit = inspect.signature(cls).parameters, members["fit"]
@@ -46,7 +46,7 @@ def estimator(cls: Estimator) -> Estimator:
         if not isinstance(data, Observations):
             raise InputError("fit takes Observations(x, y, t, value).")
         self = copy.copy(self)
-        if data.dated and "year" in parameters and self.year is None and self.model != "classic":
+        if data.dated and "year" in parameters and self.year is None and self.has_seasons:
             self.year = YEAR
         if holds_dates(getattr(self, "knots", None)):
             self.knots = as_times("knots", self.knots)

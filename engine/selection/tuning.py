@@ -15,6 +15,7 @@ from ..parallel import in_threads
 from ..solve.system import LOOSE_TOL, Solution, Solver, System
 from .thresholds import INDEPENDENCE, SHRINKAGE_PRIOR, THETA_PRIOR_SD
 
+_DECADES = 5  # how far a compass search may go from its start
 _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 5, 20
 _REACH = 12.0  # of log θ from its start
 _STRIDE = 1.3  # half the width of the search box, in the optimiser's units
@@ -273,3 +274,24 @@ def tune_by_score(
 
     # So much evidence that the prior only keeps a weight without effect from drifting.
     return search(loss, start, free, 100.0 * count)
+
+
+def compass_search(score: Callable[[Floats], float], start: Floats, free: Mask) -> Floats:
+    """The θ of least score, to half a power of ten, where there is no gradient to follow."""
+    scores: dict[tuple[float, ...], float] = {}
+
+    def tried(powers: Floats) -> float:
+        if np.abs(powers).max() > _DECADES:
+            return np.inf
+        if tuple(powers) not in scores:
+            set_progress(1 - 0.93 ** len(scores))
+            scores[tuple(powers)] = score(start * 10**powers)
+        return scores[tuple(powers)]
+
+    best = np.zeros(len(start))
+    for size in 1.0, 0.5:
+        for axis in np.eye(len(start))[free]:
+            for step in size * axis, -size * axis:
+                while tried(best + step) < 0.999 * tried(best):
+                    best = best + step
+    return np.asarray(start * 10**best)

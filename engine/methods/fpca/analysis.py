@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...areal import ArealObservations
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...errors import InputError
 from ...feedback import progress_range, warn
 from ...fem import models
@@ -23,12 +25,13 @@ from ..fit import estimator
 from .components import SCREE, elbow, is_exhausted, principal_axes
 from .factors import DataMatrix, Factors
 from .fit import FpcaFit
-from .smoothness import CrossValidation
+from .smoothness import CrossValidation, common_smoothing, folds_of
 from .units import divide
 
 _ROUGH_ROUNDS = 4
 _SETTLED, _MOST_ROUNDS = 3e-3, 200
 _MOST_COMPONENTS = 50
+_FOLDS, _ROUGH_FOLDS = 10, 3
 
 
 def nested_fits(
@@ -63,6 +66,19 @@ def refine(factors: Factors, validation: CrossValidation) -> None:
     factors.rescale(gains)
 
 
+def refine_as_published(factors: Factors, fixed: Floats, folds: Sequence[Mask]) -> float | None:
+    """With one pair of λ, and by the paper's iteration. Returns the error (13), if it has folds."""
+    settle = partial(Factors.alternate, tolerance=_SETTLED, most=_MOST_ROUNDS)
+    theta, error = (
+        common_smoothing(factors, fixed, folds, settle) if folds else (factors.thetas[0], None)
+    )
+    for k in range(len(factors)):
+        factors.smooth(k, theta)
+    settle(factors)
+    factors.majorise(_SETTLED / 10, _MOST_ROUNDS)
+    return error
+
+
 @estimator
 @dataclass(eq=False)
 class FunctionalPCA:
@@ -73,13 +89,16 @@ class FunctionalPCA:
     first_month
         The month, from 1 to 12, with which a year begins.
     model
-        "adaptive", or "classic" for the paper's two penalties.
+        "adaptive", or "classic" for the paper's estimator, with one pair of weights for all fields.
     knots
         The phases of the knots, or their number. A phase is a time within a unit.
     lambda_space, lambda_time
         Fixed weights of the curvature, for all components. By default each has its own, tuned.
     operator
         Replaces the Laplacian.
+    tuning, folds
+        "holdout" for withheld values shaped like the real gaps, or "kfold" for the paper's random
+        folds, of which there are ten by default.
     """
 
     mesh: Mesh
@@ -90,6 +109,8 @@ class FunctionalPCA:
     lambda_space: float | None = None
     lambda_time: float | None = None
     operator: Operator | None = None
+    tuning: str = "holdout"
+    folds: int | None = None
 
     def __post_init__(self) -> None:
         if self.components is not None and self.components not in range(1, _MOST_COMPONENTS + 1):
@@ -100,6 +121,10 @@ class FunctionalPCA:
             raise InputError(f"--first-month must be from 1 to 12, not {self.first_month}.")
         if self.model not in ("adaptive", "classic"):
             raise InputError(f"The model is {self.model!r}, but must be 'adaptive' or 'classic'.")
+        if self.tuning not in ("holdout", "kfold"):
+            raise InputError(f"The tuning is {self.tuning!r}, but must be 'holdout' or 'kfold'.")
+        if self.folds is not None and (self.tuning != "kfold" or self.folds not in range(2, 101)):
+            raise InputError("--folds is a number from 2 to 100, and needs --tuning kfold.")
         lambdas = self.lambda_space, self.lambda_time
         if any(weight is not None and not 0 < weight < np.inf for weight in lambdas):
             raise InputError("A lambda must be above zero. Leave it out to have it chosen.")
@@ -123,16 +148,26 @@ class FunctionalPCA:
         level = problem.model.ignores_level * float(np.average(values, weights=table.weights))
         empty = Factors(replace(table, values=values - level), problem)
         fixed = problem.model.fixed(self.lambda_space, self.lambda_time)
-        validation = CrossValidation(empty, fixed)
+        classic, random = self.model == "classic", self.tuning == "kfold"
+        holdout = folds_of(table, int(self.folds or _FOLDS) if random else None)
+        folds = holdout.folds if random or np.isnan(fixed).any() else ()
+        validation = CrossValidation(empty, fixed, folds[:_ROUGH_FOLDS] if classic else folds)
         with progress_range(0.0, 0.6, "Finding components"):
             fits = nested_fits(empty, validation, *self._range(table, found.kind))
         scree = principal_axes(fits[-1]).explained
         count = int(self.components or elbow(scree))
         factors = fits[count]
         with progress_range(0.6, 1.0, "Fitting"):
-            refine(factors, validation)
+            if classic:
+                error = refine_as_published(factors, fixed, folds)
+            else:
+                refine(factors, validation)
 
-        axes = principal_axes(factors)
+        axes = principal_axes(factors, orthogonal=not classic)
+        tuned = holdout.shape if folds and np.isnan(fixed).any() else None
+        facts = self._facts(factors, found.kind, axes.explained, tuned)
+        if classic and folds:
+            facts["cross_validation"] = {"folds": len(folds), "mean_squared_error": error}
         time = problem.model.time
         mean = level + problem.model.lifting + factors.coefficients[0] * factors.scores[0, 0]
         return FpcaFit(
@@ -145,7 +180,7 @@ class FunctionalPCA:
             np.concatenate([axes.explained, scree[count:]]),
             np.unique(table.cells.times[nearest_knots(table.cells.times, time.knots)]),
             problem.informed(),
-            self._facts(factors, found.kind, axes.explained, validation.shape),
+            facts,
         )
 
     def _problem(self, table: DataMatrix, sites: MeshLocation) -> Problem:
@@ -179,7 +214,7 @@ class FunctionalPCA:
         decisions = [
             f"{len(factors.scores):,} {kind}s are compared. Components kept: {count}, {how}. "
             f"They explain {explained.sum():.0%} of the variance about the mean.",
-            f"Each component's smoothing was chosen by predicting withheld values: {tuned}."
+            f"The smoothing was chosen by predicting withheld values: {tuned}."
             if tuned
             else "The smoothing was not tuned: it was given, or there are too few values.",
         ]
@@ -189,6 +224,7 @@ class FunctionalPCA:
                 "unit": kind,
                 "components": count,
                 "model": self.model,
+                "tuning": self.tuning,
                 "knots": len(model.time.knots),
             },
             "residual_rmse": float(np.sqrt(np.mean(factors.residuals() ** 2))),

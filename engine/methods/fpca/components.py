@@ -16,17 +16,19 @@ _NEARLY = 0.75  # components of pure noise differ too, which rounds the elbow of
 
 @dataclass(frozen=True, eq=False)
 class PrincipalComponents:
-    """Over the cells, the components are orthogonal and have a mean square of one."""
+    """Over the cells, the components have a mean square of one."""
 
     components: Floats  # (K, N, M)
     scores: Floats  # (L, K), in the units of the values
     explained: Floats  # (K,) shares of the variance about the mean
 
 
-def principal_axes(factors: Factors) -> PrincipalComponents:
-    """Smoothing leaves the factors slightly oblique, so they are turned by an SVD of their sum."""
+def principal_axes(factors: Factors, orthogonal: bool = True) -> PrincipalComponents:
+    """Smoothing leaves the factors slightly oblique, so an SVD turns them to be `orthogonal`."""
     table, loadings = factors.table, factors.loadings[:, 1:]
     _, sizes, turn = np.linalg.svd(np.linalg.qr(loadings, mode="r") / np.sqrt(len(loadings)))
+    if not orthogonal:
+        sizes, turn = np.sqrt(np.mean(loadings**2, axis=0)), np.eye(loadings.shape[1])
     turn = turn * _signs(loadings @ turn.T)[:, None]
     scores = factors.scores[:, 1:] @ turn.T
     inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)

@@ -1,8 +1,8 @@
 """The paper's objective (8), ‖W ∗ (X − S Fᵀ)‖² + Σ c_kᵀ P_k c_k with orthonormal scores S.
 
-The paper fills the gaps with the current fit and refits, which moves slowly where much is missing.
-Here each update weighs the observed values directly. Both come to rest at the same fit, but that
-the paper's scores are only nearly orthogonal.
+`majorise` is the paper's iteration: it fills the gaps with the current fit and refits, which moves
+slowly where much is missing. `alternate` weighs the observed values directly. Both come to rest at
+the same fit, but that the paper's scores are only nearly orthogonal.
 
 Factor 0 is the mean. Its scores are constant, so all the others' are centred.
 """
@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from ...arrays import Floats, Ints, Mask, Sparse
 from ...feedback import raise_if_cancelled
@@ -72,9 +73,8 @@ class DataMatrix:
 
 class Factors:
     def __init__(self, table: DataMatrix, problem: Problem) -> None:
-        self.table, self.problem, self.design = table, problem, problem.design
-        self._weights = table.matrix(table.weights)
-        self._sums = table.matrix(table.weights * table.values)
+        self.problem, self.design = problem, problem.design
+        self._observe(table)
         units, cells = table.shape
         self.scores: Floats = np.empty((units, 0))  # (L, K)
         self.coefficients: Floats = np.empty((0, *self.design.shape))  # (K, N, M)
@@ -97,6 +97,14 @@ class Factors:
         more._solvers = dict(self._solvers)
         more.smooth(len(self), theta)
         return more
+
+    def without(self, withheld: Mask) -> Factors:
+        """A copy that gives these observations no weight."""
+        rest = copy(self)
+        rest._observe(replace(self.table, weights=self.table.weights * ~withheld))
+        rest.coefficients, rest.loadings = self.coefficients.copy(), self.loadings.copy()
+        rest._solvers = dict(self._solvers)
+        return rest
 
     def smooth(self, k: int, theta: Floats) -> None:
         """Give factor k this smoothing."""
@@ -136,6 +144,40 @@ class Factors:
                 return True
         return False
 
+    def majorise(self, tolerance: float, most: int) -> None:
+        """The paper's iteration, (11), from the fit of `alternate` with one θ for all factors.
+
+        The imputed matrix Y is never formed: it is the fit, of low rank, plus the residuals.
+        """
+        table, design = self.table, self.design
+        bound = self._weights.max(axis=0).toarray().ravel()  # the paper's weight of one
+        solver = self.problem.system(bound).at(self.thetas[0])
+        # Deflation ends near the axes in which SᵀYF is diagonal, but would take long to turn there.
+        fields, residuals = self.loadings[:, 1:], table.matrix(table.weights * self.residuals())
+        product = (bound * fields.T) @ fields + self.scores[:, 1:].T @ (residuals @ fields)
+        turn = block_diag(1, np.linalg.eigh(product + product.T)[1][:, ::-1])
+        self.scores, self.loadings = self.scores @ turn, self.loadings @ turn
+        self.coefficients = np.tensordot(turn.T, self.coefficients, axes=1)
+        for _ in range(most):
+            before = self.residuals()
+            residuals = table.matrix(table.weights * before)
+            left, right = self.scores.copy(), bound[:, None] * self.loadings
+            for k, (score, field) in enumerate(zip(self.scores.T, self.loadings.T)):
+                if k:  # (12), for the centred Y less the earlier components
+                    found = left @ (right.T @ field) + residuals @ field
+                    found -= found.mean()
+                    score[:] = found / np.linalg.norm(found) if found.any() else score
+                sums = design.rmatvec(right @ (left.T @ score) + residuals.T @ score)
+                solution = solver.solve(sums, self.coefficients[k], tolerance)
+                self.coefficients[k], field[:] = (
+                    solution.coefficients,
+                    design.matvec(solution.coefficients),
+                )
+                left, right = np.c_[left, -score], np.c_[right, bound * field]
+            about_mean = table.values - self.parts(0) - before
+            if np.sum((self.residuals() - before) ** 2) <= tolerance**2 * np.sum(about_mean**2):
+                break
+
     def rescale(self, gains: Floats) -> None:
         """Scale the fields, and fit the scores to them. No field may be updated afterwards."""
         self.coefficients = self.coefficients * gains[:, None, None]
@@ -148,6 +190,10 @@ class Factors:
 
     def residuals(self) -> Floats:
         return np.asarray(self.table.values - sum(map(self.parts, range(len(self)))))
+
+    def _observe(self, table: DataMatrix) -> None:
+        self.table, self._weights = table, table.matrix(table.weights)
+        self._sums = table.matrix(table.weights * table.values)
 
     def _update_field(self, k: int, tolerance: float) -> None:
         """Proposition 3: given the scores, a field smooths one weighted mean at each cell."""

@@ -1,19 +1,20 @@
-"""The smoothing of one factor, chosen by cross-validation."""
+"""The smoothing of the factors, chosen by cross-validation: each by itself, or all alike."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...errors import InputError
 from ...fem.models import SPACE, TIME
 from ...parallel import in_threads
-from ...selection.holdout import gap_shaped
-from ...selection.tuning import Fold, effective_sample_size, search
+from ...selection.holdout import HoldOut, gap_shaped
+from ...selection.tuning import Fold, compass_search, effective_sample_size, search
 from ...solve.system import LOOSE_TOL, System
-from .factors import Factors
+from .factors import DataMatrix, Factors
 
 _PLENTY = 100_000  # values, of which two folds tell as much as three
 _SINGLES = 0.02
@@ -36,22 +37,55 @@ class _CellFold:
     weights: Floats
 
 
+def folds_of(table: DataMatrix, random: int | None) -> HoldOut:
+    """So many `random` folds that share all values between them, or else a few shaped like gaps."""
+    count = len(table.values)
+    if random is None:
+        return gap_shaped(table.end_to_end(), 3 if count < _PLENTY else 2, singles=_SINGLES)
+    if random > count:
+        raise InputError(f"There are {count:,} values, too few for {random} folds. Give fewer.")
+    fold = np.random.default_rng(0).permutation(count) % random
+    return HoldOut(f"{random} random folds", tuple(fold == k for k in range(random)))
+
+
+def common_smoothing(
+    factors: Factors, fixed: Floats, folds: Sequence[Mask], settle: Callable[[Factors], object]
+) -> tuple[Floats, float]:
+    """The one θ for all factors with the least reconstruction error (13), and that error."""
+    errors: dict[bytes, float] = {}
+
+    def of_fold(fold: Mask) -> float:
+        trial = factors.without(fold)
+        settle(trial)
+        return float(np.average(trial.residuals()[fold] ** 2, weights=factors.table.weights[fold]))
+
+    def error(theta: Floats) -> float:
+        if theta.tobytes() not in errors:
+            for k in range(len(factors)):
+                factors.smooth(k, theta)
+            settle(factors)
+            errors[theta.tobytes()] = float(np.mean(in_threads(of_fold, folds)))
+        return errors[theta.tobytes()]
+
+    free = np.isnan(fixed)
+    start = np.where(free, np.exp(np.log(factors.thetas[1:]).mean(axis=0)), fixed)
+    theta = compass_search(error, start, free)
+    return theta, error(theta)
+
+
 class CrossValidation:
     """With the scores held, a fold shrinks to two means per cell: one to fit, one to predict.
 
     The terms whose θ is `fixed`, and not NaN, keep it.
     """
 
-    def __init__(self, factors: Factors, fixed: Floats) -> None:
+    def __init__(self, factors: Factors, fixed: Floats, folds: Sequence[Mask]) -> None:
         self._factors, model, table = factors, factors.problem.model, factors.table
         self._free = np.isnan(fixed)
         self._curvatures = np.array([term.name in (SPACE, TIME) for term in model.terms])
         usual = model.start(table.weights / table.shape[0])
         self._start = np.where(self._free, usual, fixed)
-        folds = 3 if len(table.values) < _PLENTY else 2
-        holdout = gap_shaped(table.end_to_end(), folds, singles=_SINGLES)
-        self._folds = holdout.folds if self._free.any() else ()
-        self.shape = holdout.shape if self._folds else None  # in words; None if nothing is tuned
+        self._folds = folds if self._free.any() else ()
         twice = np.tile(np.arange(table.shape[1]), 2)
         self._design = model.design(table.cells.subset(twice), factors.problem.sites)
 
@@ -103,8 +137,8 @@ def _best(
     ends = np.cumsum([len(fold.means) for fold in folds])[:-1]
     tried: dict[bytes, FactorSmoothing] = {}
 
-    def loss(theta: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
-        plain = in_threads(lambda fold: fold.trial.errors(theta, shares, LOOSE_TOL), folds)
+    def loss(theta: Floats, shrinkage: Floats) -> tuple[float, Floats, Floats]:
+        plain = in_threads(lambda fold: fold.trial.errors(theta, shrinkage, LOOSE_TOL), folds)
         field = means - np.concatenate(plain)
         gain = np.clip((weights * field) @ means / (weights @ field**2 + 1e-300), 1, most_gain)
         errors = means - gain * field
@@ -114,7 +148,7 @@ def _best(
         total = float(weights @ errors**2)
         total = max(total + correction, total / 2)
         tried[theta.tobytes()] = FactorSmoothing(theta, float(gain), total)
-        return total, gradient, shares
+        return total, gradient, shrinkage
 
     theta = search(loss, start, free, effective_sample_size(len(means))).theta
     return tried.get(theta.tobytes(), FactorSmoothing(theta))

@@ -17,20 +17,20 @@ def is_point_mass(equal: Mask) -> bool:
 
 
 def censored(
-    values: Floats, transform: Transform, given: tuple[float | None, float | None]
+    values: Floats, transform: Transform, given: tuple[float | None, float | None], detect: bool
 ) -> tuple[Floats, tuple[float, float], list[str]]:
     """The values to fit, the bounds of the maps, and what was assumed.
 
-    A pile is moved beyond its limit, and the maps are cut off there. That changes no true
-    quantile, but a smooth field near the pile now gives the limit exactly. The larger the
-    pile, the further it moves.
+    With `detect`, a point mass is moved beyond its limit, and the maps are cut off there. That
+    changes no true quantile, but a smooth field nearby now gives the limit exactly. The larger the
+    mass, the further it moves.
     """
     fitted = transform.forward(values)
     moved, limits, said = fitted.copy(), [], []
     sides = (values.argmin(), -np.inf, "below"), (values.argmax(), np.inf, "above")
     for bound, (extreme, limit, side) in zip(given, sides):
         tied = values == values[extreme]
-        if is_point_mass(tied):
+        if detect and is_point_mass(tied):
             limit = values[extreme]
             if not tied.all() and bound in (None, limit):
                 moved[tied] += np.median(fitted[extreme] - fitted[~tied]) * tied.mean()

@@ -1,11 +1,15 @@
-"""How uncertain the covariates' effects on a quantile are."""
+"""The sandwich variances of a quantile's coefficients and field: proposition 4.1 of the paper."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints
+from ...field.mesh_field import FieldVariance
+from ...field.problem import Problem
 from .pinball import QuantileSolver
 
 
@@ -27,6 +31,23 @@ def sandwich_variances(
         return np.asarray(variances)
     scores = influence.T * (loss.level - (errors < np.quantile(errors, loss.level)))
     return np.asarray(np.maximum(variances, [np.sum(np.bincount(groups, s) ** 2) for s in scores]))
+
+
+def field_variance(solver: QuantileSolver, problem: Problem, errors: Floats) -> FieldVariance:
+    """D₁⁻¹D₀D₁⁻¹/n with the penalty in D₁, without which a field has more unknowns than values.
+
+    That is the Wald variance of least squares whose weights are the density of the `errors`.
+    """
+    loss, model = solver.loss, problem.model
+    density = _density(errors, loss.level, loss.spread)
+    weights, theta = 2 * loss.spread * density * solver.weights, solver.squares.penalty.theta
+    wald = FieldVariance.from_solver(
+        problem.system(weights).at(theta), model.mesh, model.time, True
+    )
+    noise, unit = 2 * loss.spread * loss.level * (1 - loss.level) / density, wald.variances
+    return replace(
+        wald, variances=replace(unit, nodes=noise * unit.nodes, edges=noise * unit.edges)
+    )
 
 
 def _density(errors: Floats, level: float, spread: float) -> float:

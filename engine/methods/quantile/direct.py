@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...feedback import progress_range, set_progress
+from ...feedback import progress_range
 from ...field.covariates import regress
 from ...field.problem import Problem
 from ...parallel import in_threads
 from ...selection.calibration import robust_scale
 from ...selection.scores import pinball
+from ...selection.tuning import compass_search
 from ...solve.system import LOOSE_TOL
 from ...solve.variance import EffectiveDof
-from .coefficients import sandwich_variances
+from .coefficients import field_variance, sandwich_variances
 from .field import centred, winsorized
 from .fit import LevelFields
 from .location_scale import Distribution
@@ -23,7 +24,7 @@ from .pinball import WILD, Pinball, QuantileSolver
 
 _TOLERANCE, _TRIAL_TOLERANCE = 3e-4, 1e-2
 _ROUNDING = 0.1  # the ε of the smooth loss, in spreads
-_DECADES = 5  # how far θ may go from its start
+_FLOOR = 1e-3  # of a residual in EM's weights, in spreads
 _MOST_FOLDS = 3
 _FEWEST_TO_TUNE = 30  # values. With fewer, the search would follow single ones
 
@@ -57,19 +58,21 @@ class DirectEstimator:
         self._start = np.where(self._free, start / 10, fixed)
         self._thetas: list[Floats] = []
         self._unseen: list[Floats] = []
+        self.gcv: list[dict[str, float]] = []  # of each level, if that tuned it
 
-    def fit(self, levels: Sequence[float], by_gcv: bool) -> LevelFields:
-        fields, beta, variances = [], [], []
+    def fit(self, levels: Sequence[float], by_gcv: bool, std_errors: bool) -> LevelFields:
+        fields, beta, variances, of_fields = [], [], [], []
         for k, level in enumerate(levels):
             with progress_range(k / len(levels), (k + 1) / len(levels), "Fitting"):
                 solver = self._level(level, by_gcv)
                 fields.append(self._mean + self._problem.model.lifting + solver.field)
                 beta.append(solver.beta)
                 variances.append(sandwich_variances(solver, self._errors))
+                if std_errors:
+                    of_fields.append(field_variance(solver, self._problem, self._errors))
         parts = np.array(fields), np.array(beta), np.array(variances)
-        return LevelFields(
-            self._problem.model.time, *parts, self._centre, Distribution.from_errors(self._errors)
-        )
+        time, errors = self._problem.model.time, Distribution.from_errors(self._errors)
+        return LevelFields(time, *parts, self._centre, errors, field_variances=tuple(of_fields))
 
     def lambdas(self) -> Floats:
         """(levels, terms) in the units of the data."""
@@ -95,15 +98,22 @@ class DirectEstimator:
             wild = WILD * robust_scale(found)
             return pinball(found.clip(-wild, wild), np.zeros(1), level)
 
+        def gcv(theta: Floats, tolerance: float) -> tuple[float, float]:
+            return _gcv(whole, self._problem, whole.admm(theta, values, tolerance))
+
         theta = self._start
         with progress_range(0.0, 0.8, "Tuning"):
             if by_gcv:
-                theta = _least(lambda at: _gcv(whole, at, values), theta, self._free)
+                theta = compass_search(lambda at: gcv(at, _TRIAL_TOLERANCE)[0], theta, self._free)
             elif trials and len(values) >= _FEWEST_TO_TUNE:
-                theta = _least(withheld_loss, theta, self._free)
+                theta = compass_search(withheld_loss, theta, self._free)
         self._unseen.append(errors(theta))
         self._thetas.append(theta)
-        whole.admm(theta, values, _TOLERANCE)
+        if by_gcv:
+            score, df = gcv(theta, _TOLERANCE)
+            self.gcv.append({"level": level, "score": score, "df": df, "epsilon": loss.width})
+        else:
+            whole.admm(theta, values, _TOLERANCE)
         return whole
 
     def _pilot_errors(self, start: Floats) -> Floats:
@@ -117,33 +127,20 @@ class DirectEstimator:
         return np.asarray(residuals / np.sqrt(max(1 - edf / len(rest), 0.01)))
 
 
-def _gcv(solver: QuantileSolver, theta: Floats, values: Floats) -> float:
-    """Σ ρ*(r) / (n − df), where ρ* is the loss made smooth.
+def _gcv(solver: QuantileSolver, problem: Problem, residuals: Floats) -> tuple[float, float]:
+    """The score (8), Σ ρ*(r) / (n − df), and df = q + tr(S), at the weights where EM comes to rest.
 
-    As EM converges, the trace of its smoothing matrix becomes the number of values that it meets.
+    Those are infinite at the values that the fit meets, so residuals count as no less than a floor.
     """
-    left = np.count_nonzero(solver.admm(theta, values, _TRIAL_TOLERANCE))
-    level, width, residuals = solver.loss.level, solver.loss.width, solver.residuals
-    smoothed = (level - 1) * residuals + width * np.logaddexp(0, residuals / width)
-    return float(solver.weights @ smoothed / max(left, 1e-6))
-
-
-def _least(score: Callable[[Floats], float], start: Floats, free: Mask) -> Floats:
-    """The θ of least score. That has kinks, so steps along each axis stand in for slopes."""
-    scores: dict[tuple[float, ...], float] = {}
-
-    def tried(powers: Floats) -> float:
-        if tuple(powers) not in scores:
-            set_progress(1 - 0.93 ** len(scores))
-            scores[tuple(powers)] = score(start * 10**powers)
-        return scores[tuple(powers)]
-
-    best = np.zeros(len(start))
-    for size in 1.0, 0.5:
-        for axis in np.eye(len(start))[free]:
-            for step in size * axis, -size * axis:
-                while np.abs(best + step).max() <= _DECADES and tried(best + step) < 0.999 * tried(
-                    best
-                ):
-                    best = best + step
-    return np.asarray(start * 10**best)
+    loss = solver.loss
+    weights = solver.weights * loss.spread / np.maximum(np.abs(residuals), _FLOOR * loss.spread)
+    last_step = problem.system(weights).at(solver.squares.penalty.theta)
+    df = EffectiveDof(_TRIAL_TOLERANCE)(last_step)
+    if solver.covariates.size:
+        covariates = solver.covariates.T
+        fits = (last_step.fit(column, None, _TOLERANCE).coefficients for column in covariates)
+        left = covariates - [problem.design.matvec(fit) for fit in fits]
+        df += np.trace(np.linalg.solve(weights * left @ covariates.T, weights * left @ left.T))
+    rounded = loss.width * np.logaddexp(0, solver.residuals / loss.width)
+    total = solver.weights @ ((loss.level - 1) * solver.residuals + rounded)
+    return float(total / max(len(weights) - df, 1e-6)), float(df)

@@ -13,14 +13,15 @@ from ...arrays import Arrays, Floats, Mask
 from ...errors import InputError
 from ...fem.time import TimeBasis, basis_on
 from ...field.covariates import coefficient_table
-from ...field.mesh_field import field_at
+from ...field.mesh_field import FieldVariance, field_at
+from ...field.parts import Query
 from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.mesh import Mesh
 from ...places import Places
 from ..fit import Fit, query_points
 from .location_scale import Distribution, LocationScale
 
-CHANCE = "exceedance"
+CHANCE, STD_ERROR = "exceedance", "_std_error"
 
 
 def column_of(level: float) -> str:
@@ -41,6 +42,7 @@ class LevelFields:
     covariate_centre: Floats
     errors: Distribution  # in units of the spread
     location_scale: LocationScale | None = None
+    field_variances: tuple[FieldVariance, ...] = ()  # of each level, in the classic model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,9 +79,14 @@ class QuantileFit(Fit):
         return self._probability(threshold, *self._quantiles(places, when)).reshape(shape)
 
     def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
-        """`q0.1` and so on and, with a threshold, `exceedance`."""
+        """`q0.1` and so on and, with a threshold, `exceedance`.
+
+        The classic model adds `q0.1_std_error` and so on.
+        """
         maps, spread = self._quantiles(places, t)
         columns = dict(zip(map(column_of, self.levels), self._restored(maps)))
+        errors = self._std_errors(places, t, self._restored(maps))
+        columns.update({column_of(a) + STD_ERROR: error for a, error in zip(self.levels, errors)})
         if self.threshold is not None:
             columns[CHANCE] = self._probability(self.threshold, maps, spread)
         return columns
@@ -93,7 +100,20 @@ class QuantileFit(Fit):
         return {**self.facts, "coefficients": coefficients}
 
     def _estimates(self, places: Places, t: Floats, with_std: bool) -> dict[str, Floats]:
-        return {"estimate": self._restored(self._quantiles(places, t)[0])}
+        maps = self._restored(self._quantiles(places, t)[0])
+        errors = self._std_errors(places, t, maps) if with_std else []
+        return {"estimate": maps, **({"std_error": np.array(errors)} if errors else {})}
+
+    def _std_errors(self, places: Places, t: Floats, maps: Floats) -> list[Floats]:
+        """Of the fields, without the covariates' part. A transform scales them by its slope."""
+        if not self.parts.field_variances:
+            return []
+        where = places.location or self.mesh.locate(places.x, places.y)
+        query = Query(places.x, places.y, where, np.full(len(places), -1), np.nan_to_num(t))
+        return [
+            np.sqrt(variance.at(query)[0]) * self.transform.slope(quantile)
+            for variance, quantile in zip(self.parts.field_variances, maps)
+        ]
 
     def _skill(self, value: Floats, estimate: Floats, weights: Floats) -> float:
         levels, order = np.array(self.levels)[:, None], np.argsort(value)
@@ -160,12 +180,18 @@ class QuantileFit(Fit):
         }
         if self.threshold is not None:
             arrays["threshold"] = self.threshold
+        for k, variance in enumerate(parts.field_variances):
+            arrays.update({f"level{k}_{name}": a for name, a in variance.to_arrays().items()})
         if parts.location_scale is not None:
             arrays.update(parts.location_scale.to_arrays())
         return {name: np.asarray(value) for name, value in arrays.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> QuantileFit:
+        by_level = (
+            {n.partition("_")[2]: a for n, a in arrays.items() if n.startswith(f"level{k}_")}
+            for k in range(len(arrays["levels"]))
+        )
         parts = LevelFields(
             basis_on(arrays["knots"]),
             arrays["fields"],
@@ -174,6 +200,7 @@ class QuantileFit(Fit):
             arrays["covariate_centre"],
             Distribution(*arrays["errors"]),
             LocationScale.from_arrays(arrays, mesh),
+            tuple(FieldVariance.from_arrays(own) for own in by_level if own),
         )
         low, high = arrays["bounds"].tolist()
         return cls(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Mask
 from ...errors import InputError
-from ...feedback import progress_range
+from ...feedback import progress_range, warn
 from ...fem import models
 from ...fem.operator import Operator
 from ...fem.time import TimeBasis, basis_on, time_basis
@@ -45,6 +45,7 @@ class _Outcome:
     support: int  # how many values say where the levels lie
     lambdas: Floats
     decision: str
+    gcv: Sequence[dict[str, float]] = ()
 
 
 @estimator
@@ -57,7 +58,9 @@ class QuantileRegression:
     threshold
         With it, `evaluate` also gives the probability of a value above it.
     model, tuning, lambda_space, lambda_time
-        "classic", "gcv" or a fixed weight fits each level by itself, as Di Battista and others do.
+        "classic" is the estimator of Di Battista and others, who tune it by "gcv". Only the
+        defaults fit in two stages: any other choice fits each level by itself, under the penalty
+        that `model` names for a `Smoother`.
     transform
         None, "log" or "sqrt". "auto" takes the square root where that predicts better.
     knots, bounds, year, operator
@@ -85,6 +88,8 @@ class QuantileRegression:
         if self.transform != "auto":
             shared.append("transform")
         Smoother(self.mesh, **{name: getattr(self, name) for name in shared})  # checks them
+        if self.year is not None and not self.has_seasons:
+            warn("year has no effect: only the default model gives each place its own seasons.")
 
     def fit(self, data: Observations, sites: MeshLocation | None = None) -> QuantileFit:
         """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
@@ -98,7 +103,7 @@ class QuantileRegression:
         holdout = problem.holdout()
         transform, of_scale = self._transform(problem, holdout.folds)
         transform.check(model.equation)
-        values, bounds, said = censored(data.value, transform, self.bounds)
+        values, bounds, said = censored(data.value, transform, self.bounds, self.model != "classic")
         outcome = self._estimate(problem.with_values(values), holdout.folds, levels)
         warn_of_thin_tails(levels, outcome.support)
 
@@ -112,6 +117,7 @@ class QuantileRegression:
             "decisions": [outcome.decision, *of_scale, *said],
             "validation": {"withheld": holdout.shape, "values": len(values)} if len(values) else {},
             "levels": checks(levels, values, quantiles),
+            **({"gcv": outcome.gcv} if outcome.gcv else {}),
         }
         informed = problem.informed()
         return QuantileFit(
@@ -126,9 +132,14 @@ class QuantileRegression:
             return TRANSFORMS["sqrt"], [_ROOTS]
         return TRANSFORMS["none"], []
 
-    def _is_staged(self, folds: Sequence[Mask]) -> bool:
+    @property
+    def has_seasons(self) -> bool:
+        """Whether the settings allow two stages, which alone use `year`."""
         lambdas = self.lambda_space, self.lambda_time
-        if not folds or (self.model, self.tuning, lambdas) != ("adaptive", "holdout", (None, None)):
+        return (self.model, self.tuning, lambdas) == ("adaptive", "holdout", (None, None))
+
+    def _is_staged(self, folds: Sequence[Mask]) -> bool:
+        if not folds or not self.has_seasons:
             return False
         withheld = np.any(folds, axis=0)
         rounds = len(np.unique(np.argmax(folds, axis=0)[withheld]))
@@ -142,9 +153,11 @@ class QuantileRegression:
         if self._is_staged(folds):
             return self._staged(problem, folds, centre, levels)
         direct = DirectEstimator(problem, folds, centre, lambdas)
-        parts = direct.fit(levels, self.tuning == "gcv")
+        parts = direct.fit(levels, self.tuning == "gcv", std_errors=self.model == "classic")
         decision = "Each level was fitted by itself, so it may be too near the median in gaps."
-        return _Outcome(parts, *direct.withheld(), len(data), direct.lambdas(), decision)
+        return _Outcome(
+            parts, *direct.withheld(), len(data), direct.lambdas(), decision, direct.gcv
+        )
 
     def _staged(
         self, problem: Problem, folds: Sequence[Mask], mean: Floats, levels: Sequence[float]
@@ -168,7 +181,9 @@ class QuantileRegression:
         return _Outcome(parts, withheld.value, quantiles, len(rows), lambdas, decision)
 
     def _model(self, time: TimeBasis) -> models.FieldModel:
-        build = models.classic if self.model == "classic" else models.adaptive
+        build = {"classic": models.classic, "parabolic": models.parabolic}.get(
+            self.model, models.adaptive
+        )
         return build(self.mesh, time, self.operator or Operator())
 
 

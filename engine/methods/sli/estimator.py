@@ -164,6 +164,11 @@ class SLI:
                 raise InputError(f"{name} must be above zero. Leave it out to have it chosen.")
         self._allowed_metrics()
 
+    @property
+    def has_seasons(self) -> bool:
+        """Unasked. The classic model has them only if `year` is given."""
+        return self.model != "classic"
+
     def fit(self, data: Observations, sites: MeshLocation | None = None) -> SLIFit:
         """`sites` locates `data.layout.sites` in the mesh, where that is already done."""
         data = data.observed()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Geometry
 from ...errors import InputError
-from ...feedback import progress_range
+from ...feedback import progress_range, warn
 from ...fem import models
 from ...fem.operator import Operator
 from ...fem.time import cyclic_basis, time_basis
@@ -59,6 +59,8 @@ class Smoother:
         Makes time a cycle of this length, for a typical year or day.
     regions
         Shapely polygons, for `SmoothFit.region_means`.
+    time_order
+        Of the derivative in time that the classic model penalises: 1, 2 or 3.
     """
 
     mesh: Mesh
@@ -75,11 +77,13 @@ class Smoother:
     operator: Operator | None = None
     period: float | None = None
     regions: Sequence[Geometry] = ()
+    time_order: int = 2
 
     def __post_init__(self) -> None:
         for name, choices in {
             "model": ("adaptive", "classic", "parabolic"),
             "tuning": ("holdout", "gcv"),
+            "time_order": (1, 2, 3),
             "weighting": ("mass", "identity"),
             "intervals": ("calibrated", "wald", None),
             "transform": (None, *TRANSFORMS),
@@ -93,6 +97,12 @@ class Smoother:
                 "Identity weighting and Wald intervals belong to the published model. "
                 "Add --model classic."
             )
+        if self.model != "classic" and self.time_order != 2:
+            raise InputError(
+                "The order in time belongs to the published model. Add --model classic."
+            )
+        if self.year is not None and not self.has_seasons:
+            warn("year has no effect: only the default model gives each place its own seasons.")
         for name in "lambda_space", "lambda_time":
             if getattr(self, name) is not None and not 0 < getattr(self, name) < np.inf:
                 raise InputError(f"{name} must be above zero. Leave it out to have it chosen.")
@@ -103,6 +113,11 @@ class Smoother:
         low, high = _limits(self)
         if not low < high:
             raise InputError("The lower bound must be less than the upper one.")
+
+    @property
+    def has_seasons(self) -> bool:
+        """Whether the settings leave a use for `year`."""
+        return (self.model, self.tuning, self.period) == ("adaptive", "holdout", None)
 
     def fit(self, data: Observations, sites: MeshLocation | None = None) -> SmoothFit:
         """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
@@ -130,7 +145,9 @@ def field_model(
     if smoother.model == "parabolic":
         return models.parabolic(mesh, time, operator)
     if smoother.model == "classic":
-        return models.classic(mesh, time, operator, smoother.weighting == "identity")
+        return models.classic(
+            mesh, time, operator, smoother.weighting == "identity", int(smoother.time_order)
+        )
     return models.adaptive(mesh, time, operator)
 
 

@@ -55,6 +55,36 @@ class FpcaOptions:
     )
 
 
+@dataclass(frozen=True)
+class FpcaModelOptions:
+    model: str = option(
+        "adaptive",
+        "choice",
+        "Model",
+        "'adaptive' tunes each component by itself. 'classic' is the published model, with one "
+        "pair of weights for all.",
+        choices=("adaptive", "classic"),
+    )
+    tuning: str = option(
+        "holdout",
+        "choice",
+        "Tuning",
+        "'holdout' predicts withheld values shaped like the real gaps. 'kfold' is the published "
+        "cross-validation on random folds, which takes longer.",
+        choices=("holdout", "kfold"),
+    )
+    folds: int | None = option(None, "integer", "Folds", "How many 'kfold' has. Default: 10.")
+    knots: int | None = option(
+        None, "integer", "Knots in time", "With fewer, a pattern changes more slowly within a unit."
+    )
+    lambda_space: float | None = option(
+        None, "number", "Smoothing in space", "Fixes the weight of curvature in space."
+    )
+    lambda_time: float | None = option(
+        None, "number", "Smoothing in time", "Fixes the weight of curvature within a unit's time."
+    )
+
+
 class Fpca(Method[FpcaFit]):
     name = "fpca"
     title = "Find the main patterns of variation"
@@ -62,13 +92,13 @@ class Fpca(Method[FpcaFit]):
         "Shows the few smooth patterns by which years, or other units, differ from their mean, and "
         "how strong each is in each unit (functional principal components). Gaps do no harm."
     )
-    own_options = (FpcaOptions, PhysicsOptions)
+    own_options = (FpcaOptions, FpcaModelOptions, PhysicsOptions)
     validation_options = (FpcaOptions,)
 
     def fit(self, prepared: PreparedData, settings: Settings) -> FpcaFit:
         if prepared.covariates.members:
             raise InputError("fpca takes no covariates. Leave them out, or use smooth.")
-        fit = _fit(prepared, settings[FpcaOptions])
+        fit = _fit(prepared, settings[FpcaOptions], settings[FpcaModelOptions])
         if settings[ReadOptions].timezone and isinstance(fit.units, Periods):
             warn(f"Each {fit.units.kind} begins at midnight UTC. Without --timezone, it is local.")
         return fit
@@ -142,11 +172,11 @@ class Fpca(Method[FpcaFit]):
         options = settings[FpcaOptions]
         if options == FpcaOptions() and not _has_years(prepared):
             return {}
-        return {"fpca": lambda rest: _fit(rest, options).evaluate}
+        return {"fpca": lambda rest: _fit(rest, options, FpcaModelOptions()).evaluate}
 
 
-def _fit(prepared: PreparedData, options: FpcaOptions) -> FpcaFit:
-    settings, data = asdict(options), prepared.data
+def _fit(prepared: PreparedData, options: FpcaOptions, model: FpcaModelOptions) -> FpcaFit:
+    settings, data = asdict(options) | asdict(model), prepared.data
     unit = settings.pop("unit")
     if not unit or unit.isspace():
         unit = "year" if options.first_month != 1 or _has_years(prepared) else "date"

@@ -13,7 +13,7 @@ from ...fem.time import time_basis
 from ...geometry.mesh import Mesh
 from ...io.dates import label_times
 from ...io.report.page import Picture, ReportTable, Section
-from ...methods.quantile import CHANCE, QuantileFit, QuantileRegression, column_of
+from ...methods.quantile import CHANCE, STD_ERROR, QuantileFit, QuantileRegression, column_of
 from ...methods.quantile.regression import checked_levels
 from ...options import Settings, option
 from ...places import Places
@@ -50,8 +50,8 @@ class QuantileOptions:
         "choice",
         "Model",
         "'adaptive' holds its levels in gaps. 'classic' is the published model, which fits each "
-        "level by itself.",
-        choices=("adaptive", "classic"),
+        "level by itself. 'parabolic' does so under the equation of transport and mixing.",
+        choices=("adaptive", "classic", "parabolic"),
     )
     tuning: str = option(
         "holdout",
@@ -100,6 +100,11 @@ class Quantile(Method[QuantileFit]):
         main = min(reversed(fit.levels), key=lambda level: round(abs(level - 0.5), 12))
         levels = [main, *(level for level in fit.levels if level != main)]
         layers = [Layer(column_of(level), _title(level)) for level in levels]
+        if fit.parts.field_variances:
+            titles = {
+                column_of(level): f"Standard error of the {_title(level)}" for level in levels
+            }
+            layers += [Layer(name + STD_ERROR, titles[name], "uncertainty") for name in titles]
         if fit.threshold is not None:
             layers.append(Layer(CHANCE, f"Probability above {fit.threshold:g}", "probability"))
         return layers
@@ -179,9 +184,10 @@ def _fit(prepared: PreparedData, options: QuantileOptions, values: ValueOptions)
         **asdict(options),
         transform=values.transform,
         bounds=(values.minimum, values.maximum),
-        year=prepared.year,
-        operator=prepared.operator(),
+        operator=prepared.operator(evolving=options.model == "parabolic"),
     )
+    if regression.has_seasons:
+        regression.year = prepared.year
     return regression.fit(prepared.series.whole(), prepared.sites)
 
 

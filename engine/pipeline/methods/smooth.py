@@ -88,6 +88,9 @@ class SmoothOptions:
         "'calibrated' on withheld values, or the classic model's published 'wald' intervals.",
         choices=("calibrated", "wald"),
     )
+    time_order: int = option(
+        2, "integer", "Order in time", "Which derivative the classic model penalises: 1, 2 or 3."
+    )
 
 
 class Smooth(Method[AnyFit]):
@@ -142,11 +145,12 @@ def _fit(
         **asdict(options),
         transform=None if values.transform in ("none", "auto") else values.transform,
         bounds=(values.minimum, values.maximum),
-        year=prepared.year,
         operator=prepared.operator(evolving=options.model == "parabolic"),
         period=prepared.cycle.period if prepared.cycle else None,
         regions=prepared.regions.polygons if prepared.regions else (),
     )
+    if smoother.has_seasons:
+        smoother.year = prepared.year
     fit = smoothed(smoother, prepared, windows)
     if prepared.cycle and isinstance(fit, SmoothFit):
         return prepared.cycle.widened(fit, prepared.data)
