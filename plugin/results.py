@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..engine.io.dates import label_times
-from ..engine.io.writing.staging import Destination
+from ..engine.io.writing.staging import Destination, replaceable
 from ..engine.pipeline.model import MODEL
 from ..engine.pipeline.outputs import OutputFile, Result
 from . import animation, styles, versions
@@ -40,6 +40,18 @@ class _Announcer(QObject):  # type: ignore[misc]
 
 announcer = _Announcer()
 _waiting: list[QgsProcessingLayerPostProcessorInterface] = []  # Processing keeps no reference
+
+
+def free_output(output: str, context: QgsProcessingContext) -> tuple[str, Destination]:
+    """The raster to write and load instead of `output`, if layers hold that on Windows."""
+    asked = Destination.beside(Path(output))
+    free = replaceable(asked)
+    if free == asked:
+        return output, asked
+    other = str(Path(output).with_name(str(free.main)))
+    loading = context.layersToLoadOnCompletion()
+    context.setLayersToLoadOnCompletion({other if k == output else k: loading[k] for k in loading})
+    return other, free
 
 
 def show_on_completion(result: Result, output: str, context: QgsProcessingContext) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,7 @@ from ..pipeline.prediction import PREDICT_OPTIONS, run_prediction
 from ..pipeline.region import MESH_OPTIONS, write_mesh
 from ..pipeline.run import run
 from ..pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
-from .terminal import in_terminal
+from .terminal import in_terminal, printable
 
 _PLACEHOLDERS = {
     "texts": "A,B",
@@ -46,6 +47,9 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings, allow_abbrev=False)  # a new flag must break no script
         self._negative_number_matcher = re.compile(r"-\.?\d")  # as in --nodata -9999,-1e30
+
+    def format_help(self) -> str:
+        return printable(super().format_help(), sys.stdout.encoding)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")

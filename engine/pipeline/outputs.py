@@ -17,7 +17,7 @@ from ..io.datasets import TimeKind
 from ..io.gis import Features, Gis
 from ..io.writing.cube import Cube, is_rotated
 from ..io.writing.netcdf import Variable
-from ..io.writing.staging import SUMMARY, Destination
+from ..io.writing.staging import SUMMARY, Stage
 from ..io.writing.text import Column, plain, to_json, write_table
 from ..options import Settings
 from .prepared import PreparedData
@@ -97,8 +97,8 @@ class Result:
 class Outputs:
     """Writes files into the staging folder, and lists them under their final paths."""
 
-    def __init__(self, scratch: Path, destination: Destination, log: RunLog) -> None:
-        self._scratch, self._destination, self.log = scratch, destination, log
+    def __init__(self, stage: Stage, log: RunLog) -> None:
+        self._stage, self.log = stage, log
         self.summary: dict[str, Any] = {"shorefield": __version__}
         self._files: dict[str, OutputFile] = {}
 
@@ -112,11 +112,9 @@ class Outputs:
 
     def add(self, name: str, title: str, role: str, times: Iterable[float] = ()) -> Path:
         """List a file, and give the path at which to write it. The first is the main one."""
-        path = self._destination.path(name)
-        if self._destination.main and name == next(iter(self._files), name):
-            path = path.with_name(self._destination.main)
+        staged, path = self._stage.add(name)
         self._files[name] = OutputFile(name, path, title, role, tuple(map(float, times)))
-        return self._scratch / path.name
+        return staged
 
     def table(self, name: str, title: str, columns: Iterable[Column]) -> None:
         write_table(self.add(name, title, "table"), columns)
@@ -137,7 +135,8 @@ class Outputs:
         self.summary |= {"notes": log.notes, "warnings": log.warnings, "seconds": log.seconds}
         facts = [{key: getattr(file, key) for key in _RECORDED} for file in self.files]
         names = [file.path.name for file in self.files]
-        whole = plain({**self.summary, "clock": clock, "files": names, "outputs": facts})
+        self.summary |= {"clock": clock, "files": names, "outputs": facts}
+        whole = plain({**self.summary, "fingerprints": self._stage.fingerprints()})
         path.write_text(to_json(whole), encoding="utf-8")
         return Result(self.files, clock, whole)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -37,14 +36,14 @@ def run(
 ) -> Result:
     """Fit a method to the data and write all its files. `options` are those of `method.options`."""
     settings = Settings(method.options, options)
-    wanted, log, cache_dir = settings[OutputOptions], RunLog(), destination.hidden("windows")
-    with listening(log), staged_results(destination, settings.inputs(data, domain)) as scratch:
+    wanted, log = settings[OutputOptions], RunLog()
+    with listening(log), staged_results(destination, settings.inputs(data, domain)) as stage:
         with log.stage("prepare", 0.0, 0.1, "Reading"):
-            prepared = replace(prepare(data, domain, settings, gis), cache_dir=cache_dir)
+            prepared = replace(prepare(data, domain, settings, gis), cache_dir=stage.cache())
             gridded = prepared.frames is not None
             times = choose_times(prepared.data.layout, prepared.clock, wanted, frames=gridded)
             grid = choose_grid(prepared, wanted.resolution, len(times))
-            outputs = Outputs(scratch, destination, log)
+            outputs = Outputs(stage, log)
             writer = RasterWriter(outputs, OutputGrid.from_grid(grid, prepared), times, prepared)
 
         with log.stage("fit", 0.1, 0.75, "Fitting"):
@@ -77,9 +76,7 @@ def run(
         with log.stage("report", 0.95, 1.0, "Writing report"):
             sections = partial(fit_sections, model, prepared, outputs.summary)
             write_report(method.title, sections, outputs)
-        result = outputs.close(prepared.clock)
-    shutil.rmtree(cache_dir, ignore_errors=True)
-    return result
+        return outputs.close(prepared.clock)
 
 
 def _named_coefficients(findings: dict[str, Any], prepared: PreparedData) -> dict[str, Any]:

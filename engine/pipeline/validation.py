@@ -74,7 +74,7 @@ def run_validation(
     settings, log = Settings(VALIDATE_OPTIONS, options), RunLog()
     if destination.main is None and destination.path(MODEL).exists():
         destination = replace(destination, main=_TABLE)  # so that a fit's results stay
-    with listening(log), staged_results(destination, settings.inputs(data, domain)) as scratch:
+    with listening(log), staged_results(destination, settings.inputs(data, domain)) as stage:
         with log.stage("prepare", 0.0, 0.05, "Reading"):
             prepared = prepare(data, domain, settings, gis)
             hold_out = _hold_out(prepared, settings[ValidateOptions].folds)
@@ -91,7 +91,7 @@ def run_validation(
         for line in opener, *_as_text(standings):
             log.front_end.note(line)
 
-        outputs = Outputs(scratch, destination, log)
+        outputs = Outputs(stage, log)
         ranking = [asdict(standing) for standing in standings]
         columns = [(name, [row[name] for row in ranking]) for name in ranking[0]]
         outputs.table(_TABLE, "The methods, ranked", columns)

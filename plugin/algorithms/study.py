@@ -32,7 +32,7 @@ from .. import sources, versions
 from ..features import time_column
 from ..parameters import Arguments, read
 from ..resources import tr
-from ..results import show_on_completion
+from ..results import free_output, show_on_completion
 from .base import Algorithm, Values
 
 
@@ -109,9 +109,9 @@ class Fit(StudyAlgorithm):
         self.addOutput(QgsProcessingOutputMultipleLayers("OUTPUT_RASTERS", tr("All rasters")))
 
     def compute(self, parameters: Values, context: QgsProcessingContext) -> Values:
-        path = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
+        asked = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
+        path, destination = free_output(asked, context)
         inputs = read(self.data), read(self.domain)
-        destination = Destination.beside(Path(path))
         result = run(self._method, *inputs, destination, read(self.options), self.gis)
         show_on_completion(result, path, context)
         rasters = [str(file.path) for file in result.files if file.name.endswith(".tif")]
