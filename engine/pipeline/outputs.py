@@ -125,7 +125,7 @@ class Outputs:
 
     def write_cube(self, clock: TimeKind, gis: Gis) -> None:
         """Copy the rasters so far into maps.nc."""
-        staged = [replace(file, path=self._scratch / file.path.name) for file in self.files]
+        staged = [replace(file, path=self._stage.scratch / file.name) for file in self.files]
         cube = Result(staged, clock, self.summary).cube(gis)
         cube.write_netcdf(self.add("maps.nc", "The maps as NetCDF", "cube"))
 

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ... import __version__
 from ..arrays import Floats
 from ..errors import InputError, MissingLibrary, optional_library
 from ..io.datasets import TimeKind
@@ -126,11 +127,12 @@ class Run(Result):
     def save(self, out: str | os.PathLike[str]) -> Run:
         """Copy all files into the folder `out`, and return the result that lies there."""
         files = [replace(file, path=Path(out) / file.name) for file in self.files]
-        summary = {**self.summary, "files": [file.name for file in files]}
-        with staged_results(Destination(Path(out)), ()) as scratch:
+        with staged_results(Destination(Path(out)), ()) as stage:
             for file in self.files:
-                shutil.copyfile(file.path, scratch / file.name)
-            (scratch / SUMMARY).write_text(to_json(summary), encoding="utf-8")
+                shutil.copyfile(file.path, stage.add(file.name)[0])
+            listed = {"files": [file.name for file in files], "fingerprints": stage.fingerprints()}
+            summary = {"shorefield": __version__, **self.summary, **listed}
+            stage.add(SUMMARY)[0].write_text(to_json(summary), encoding="utf-8")
         return replace(self, files=files, summary=summary)
 
     @classmethod
