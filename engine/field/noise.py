@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from ..arrays import Arrays, Floats
-from .parts import Query, Variance
+from .parts import Correlation, Query, Variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,9 @@ class CommonVariance(Variance):
 
     def at(self, query: Query) -> tuple[float, float]:
         return self.variance, 0.0
+
+    def correlations(self, step: float, spacing: float) -> tuple[Correlation, None]:
+        return Correlation(inf, inf), None
 
     def to_arrays(self) -> dict[str, Any]:
         return {"variance": self.variance}

@@ -60,6 +60,14 @@ class Effect(Saved):
         """With each of the `columns` times its factor."""
 
 
+@dataclass(frozen=True)
+class Correlation:
+    """How far errors are alike, which decides how much of them a mean keeps."""
+
+    duration: float  # the time in which it fades by the factor e
+    reach: float  # the side of a square whose area is the correlation's integral over the plane
+
+
 class Variance(Saved):
     """A component of the error's variance, up to a factor that calibration finds."""
 
@@ -68,6 +76,13 @@ class Variance(Saved):
     @abstractmethod
     def at(self, query: Query) -> tuple[Floats | float, Floats | float]:
         """That of the estimate, and what a new measurement adds to it."""
+
+    def correlations(self, step: float, spacing: float) -> tuple[Correlation, Correlation | None]:
+        """Of those two errors, for dates a `step` apart and sites a `spacing` apart.
+
+        The second is None if it is noise, and no part of the true value at the place.
+        """
+        return Correlation(step, 3 * spacing), None
 
 
 @dataclass(frozen=True, eq=False)

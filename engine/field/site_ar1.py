@@ -24,7 +24,7 @@ from ..selection.thresholds import (
     SHORTEST_SERIES,
 )
 from ..solve.system import conjugate_gradients
-from .parts import Effect, Part, PartialFit, Query, Variance
+from .parts import Correlation, Effect, Part, PartialFit, Query, Variance
 from .problem import Problem
 from .site_effects import NewSiteVariance, SiteEffects
 
@@ -72,6 +72,10 @@ class SiteAR1Variance(Variance):
     def at(self, query: Query) -> tuple[Floats, float]:
         return self.series.at(query), 0.0
 
+    def correlations(self, step: float, spacing: float) -> tuple[Correlation, None]:
+        """The station's own values keep its errors shorter than its spells."""
+        return Correlation(AR1_MEMORY / 4 * step, spacing / 4), None
+
     def to_arrays(self) -> dict[str, Any]:
         return self.series.to_arrays()
 
@@ -82,6 +86,7 @@ class SiteAR1Variance(Variance):
 
 class NewSiteAR1Variance(NewSiteVariance):
     kind = "new_site_ar1_variance"
+    memory = AR1_MEMORY
 
 
 class SiteAR1(Part[SiteSeries]):

@@ -27,7 +27,7 @@ from ..selection.thresholds import (
 )
 from .backfitting import TwoWayEffects, backfit, cross_table, reliability
 from .matern import MaternSmoother
-from .parts import Effect, Part, PartialFit, Query, Variance
+from .parts import Correlation, Effect, Part, PartialFit, Query, Variance
 from .problem import Problem
 
 OFFSET, LOADING = "offset", "response to the common level"
@@ -150,10 +150,16 @@ class NewSiteVariance(Variance):
     maps: Floats  # (N,)
     local: float
     kind = "new_site_variance"
+    memory = np.inf  # steps
 
     def at(self, query: Query) -> tuple[Floats, Floats]:
         new = query.site < 0
         return new * (query.where.matrix @ self.maps), new * self.local
+
+    def correlations(self, step: float, spacing: float) -> tuple[Correlation, Correlation]:
+        """A map's errors hang on the nearest sites. What is local lies within their spacing."""
+        duration = self.memory * (step or 1.0)
+        return Correlation(duration, 1.5 * spacing), Correlation(duration, spacing / 4)
 
     def to_arrays(self) -> dict[str, Any]:
         return {"maps": self.maps, "local": self.local}

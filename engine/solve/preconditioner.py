@@ -78,7 +78,7 @@ class TwoLevelPreconditioner:
         """Near the system's inverse. It expects residuals of moderate size."""
         coarse = self._factored(Float32Cholesky.from_blocks, penalty, _RIDGE)
         if self._modes.are_complete:
-            return partial(_by_modes, self._modes.single, coarse, self._fine_factor(penalty))
+            return partial(_by_modes, self._modes.single, coarse, self.fine_factor(penalty))
         products = [(time, space.matrix) for time, space in penalty.products]
         fine = FrequencySolver([self._design.marginals(self._weights), *products])
         smooth = self._modes.smoothest(self.coarse)
@@ -93,7 +93,7 @@ class TwoLevelPreconditioner:
         products.append((0.01 * data_time, data_space))
         return np.asarray(sum(np.outer(s, np.sum(waves * (t @ waves), 0)) for t, s in products))
 
-    def _fine_factor(self, penalty: Penalty) -> Floats:
+    def fine_factor(self, penalty: Penalty) -> Floats:
         """One banded system in time for each rough mode, factored as one long one."""
         bands = self._bands(penalty)
         data_time, data_space = self._even_data

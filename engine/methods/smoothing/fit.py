@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Arrays, Floats
 from ...errors import InputError
+from ...fem.operator import Equation
 from ...fem.time import TimeBasis
 from ...field.covariates import CovariateEffects, coefficient_table
-from ...field.fitted import FittedField
+from ...field.fitted import FittedField, under
 from ...field.migration import migrated
 from ...field.transforms import INTERVALS, TRANSFORMS, BackTransform
 from ...geometry.mesh import Mesh
@@ -22,6 +23,8 @@ from ...observations import as_times
 from ...places import Places
 from ..fit import Fit
 from .regions import Regions
+
+_TERMS = "diffusion", "velocity", "reaction", "load", "fixed"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +39,7 @@ class SmoothFit(Fit):
     withheld: tuple[Floats, Floats] | None  # values that trial fits did not see, and estimates
     facts: dict[str, Any]
     regions: Regions | None = None  # not saved
+    equation: Equation | None = None  # of an operator, with which the system can be built again
 
     @property
     def mesh(self) -> Mesh:
@@ -106,6 +110,8 @@ class SmoothFit(Fit):
             "bounds": self.back.bounds,
             "value_variance": self.back.variance,
         }
+        if self.equation is not None:
+            arrays.update({f"equation.{name}": getattr(self.equation, name) for name in _TERMS})
         if self.withheld is not None:
             arrays["withheld"] = self.withheld
         return {name: np.asarray(value) for name, value in arrays.items()}
@@ -114,10 +120,12 @@ class SmoothFit(Fit):
     def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> SmoothFit:
         arrays = migrated(arrays)
         transform, (low, high) = TRANSFORMS[str(arrays["transform"])], arrays["bounds"]
+        terms = under("equation.", arrays)
         return cls(
             FittedField.from_arrays(arrays, mesh),
             CovariateEffects.from_arrays(arrays),
             BackTransform(transform, (low, high), float(arrays["value_variance"])),
             (arrays["withheld"][0], arrays["withheld"][1]) if "withheld" in arrays else None,
             json.loads(str(arrays["facts"])),
+            equation=Equation(mesh, **terms) if terms else None,
         )

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, Ints
 from ...feedback import raise_if_cancelled
-from ...fem.time import basis_on
+from ...fem.time import TimeBasis, basis_on
 from ...field.fitted import EFFECTS, VARIANCES, loaded, under
 from ...field.migration import migrated_window
 from ...geometry.mesh import Mesh
@@ -45,6 +45,19 @@ class WindowedFit(Fit):
     @property
     def withheld(self) -> tuple[Floats, Floats] | None:
         return self._common.withheld
+
+    @property
+    def time(self) -> TimeBasis:
+        """That of the whole series."""
+        names = (f"window{window}." for window in range(len(self._seams) + 1))
+        return basis_on(np.unique(np.concatenate([self._knots(name) for name in names])))
+
+    def window_of(self, t: Floats) -> Ints:
+        """The window that has the larger share in each time."""
+        return np.searchsorted(self._seams.reshape(-1, 2).mean(axis=1), t)
+
+    def window_at(self, t: float) -> SmoothFit:
+        return self._window(int(self.window_of(np.array([t]))[0]))
 
     def evaluate(
         self, places: Places, t: Floats, columns: Collection[str] | None = None
@@ -79,6 +92,10 @@ class WindowedFit(Fit):
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> WindowedFit:
         return cls(SmoothFit.from_arrays(arrays, mesh), arrays["seams"], arrays)
+
+    def _knots(self, prefix: str) -> Floats:
+        name = f"{prefix}mesh_field.knots"
+        return self._pieces[name if name in self._pieces else f"{prefix}knots"]
 
     def _read_window(self, window: int) -> SmoothFit:
         piece = migrated_window(under(f"window{window}.", self._pieces))

@@ -1,0 +1,120 @@
+"""Random errors of the mesh field, drawn from its posterior one spline after another.
+
+The system A = BᵀWB + P is built again from a saved model. With time reversed, back substitution
+in A = L D Lᵀ runs from the first date to the last, and needs only the latest few splines. As in
+the solver, the smooth modes are exact together, and each rough one stands alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...fem.models import FieldModel
+from ...fem.time import Splines, TimeBasis
+from ...field.problem import lambdas_by_name
+from ...geometry.mesh import MeshLocation
+from ...observations import Layout
+from ...solve.design import Design, design_of
+from ...solve.modes import Eigenbasis
+from ...solve.penalty import Penalty, Term, signs
+from ...solve.preconditioner import TwoLevelPreconditioner
+
+_STRETCH = 128  # splines that are factored at once
+_AHEAD = 48  # knots beyond a stretch whose data still narrow its errors
+_BEHIND = 6  # knots before it, so that its splines and their neighbours are the series' own
+_AFFORDABLE = 4e9  # operations, roughly
+_EXACT_MODES = 60, 100  # of a system that is too large to be exact: one for each site, within these
+_MODES = 300
+
+
+class PosteriorDraws:
+    """`model_on` gives the model for a basis in time, and `lambdas` its weights by name.
+
+    All values of the `layout` have the same `weight`.
+    """
+
+    def __init__(
+        self,
+        model_on: Callable[[TimeBasis], FieldModel],
+        lambdas: Mapping[str, float],
+        time: TimeBasis,
+        layout: Layout,
+        sites: MeshLocation,
+        weight: float,
+        draws: int,
+    ) -> None:
+        self._model_on, self._lambdas, self._time = model_on, lambdas, time
+        self._layout, self._sites, self._weight = layout, sites, weight
+        self._rng = np.random.default_rng(0)
+        model = model_on(time)
+        design = model.design(layout, sites)
+        modes = model.modes(design, np.ones(len(design)))
+        bands = 4 if isinstance(time, Splines) else time.size
+        usual = np.clip(len(layout.sites) + 4, *_EXACT_MODES) * min(4 / bands, 1) ** (2 / 3)
+        self._exact = min(
+            int(max((_AFFORDABLE / time.size / bands**2) ** (1 / 3), usual)), modes.count
+        )
+        self._modes = modes.smoothest(max(self._exact, _MODES)), modes.metric
+        self.modes = self._modes[0].astype(np.float32)  # (N, K)
+        self._latest = np.zeros((bands, self.modes.shape[1], draws), np.float32)  # the last first
+        self._drawn, self._splines = 0, self._all_splines()
+
+    def at(self, t: float) -> Floats:
+        """(K, draws) amplitudes of the `modes`. Times must not go back."""
+        row = self._time.values(np.array([t]))
+        while self._drawn <= row.indices.max():
+            next(self._splines)
+            self._drawn += 1
+        weights = np.zeros(len(self._latest), np.float32)
+        weights[self._drawn - 1 - row.indices] = row.data
+        return np.tensordot(weights, self._latest, 1)
+
+    def _all_splines(self) -> Iterator[None]:
+        time = self._time
+        if not isinstance(time, Splines):
+            yield from self._stretch(time, self._layout, range(time.size))
+            return
+        for first in range(0, time.size, _STRETCH):
+            start = max(first - _BEHIND, 0)
+            knots = time.knots[start : first + _STRETCH + _AHEAD]
+            times, date = self._layout.times, self._layout.date
+            rows = ((times >= knots[0]) & (times <= knots[-1]))[date]
+            rows[np.abs(times[date] - knots[0]).argmin()] = True  # a system needs some data
+            used, own = np.unique(date[rows], return_inverse=True)
+            layout = replace(self._layout.subset(rows), times=times[used], date=own)
+            splines = range(first - start, min(first + _STRETCH, time.size) - start)
+            yield from self._stretch(Splines(knots), layout, splines)
+
+    def _stretch(self, time: TimeBasis, layout: Layout, splines: range) -> Iterator[None]:
+        """Draw each of the splines, given those before it."""
+        model, exact, latest = self._model_on(time), self._exact, self._latest
+        names = lambdas_by_name(model, model.scale_factors)
+        theta = np.array([self._lambdas.get(name, 0.0) for name in names]) * model.scale_factors
+        design, penalty = _reversed(model.design(layout, self._sites), Penalty(model.terms, theta))
+        weights = np.full(len(design), self._weight)
+        levels = TwoLevelPreconditioner(design, weights, Eigenbasis(*self._modes), exact)
+        smooth, rough = levels.coarse_factor(penalty), levels.fine_factor(penalty)
+        rough = rough.reshape(len(rough), -1, time.size)
+        reach = len(rough) - 1
+        for spline in splines:
+            m = time.size - 1 - spline
+            new = signs(self._rng, latest.shape[1:]).astype(np.float32)
+            root = np.linalg.cholesky(smooth.pivots[m]).astype(np.float32)
+            earlier = latest[:reach, :exact].reshape(-1, latest.shape[2])
+            new[:exact] = root @ new[:exact] - smooth.multipliers[m].T.astype(np.float32) @ earlier
+            new[exact:] -= np.einsum("dk,dkn->kn", rough[1:, :, m], latest[:reach, exact:])
+            new[exact:] /= rough[0, :, m, None]
+            latest[1:], latest[0] = latest[:-1].copy(), new
+            yield
+
+
+def _reversed(design: Design, penalty: Penalty) -> tuple[Design, Penalty]:
+    products = [(time.tocsr()[::-1, ::-1], space) for time, space in penalty.products]
+    return (
+        design_of(design.space, design.time[:, ::-1], design.site, design.date),
+        Penalty([Term("", products, ())], np.ones(1)),
+    )
