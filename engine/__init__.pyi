@@ -80,6 +80,12 @@ def fpca(
     unit: str | None = None,
     components: int | None = None,
     first_month: int = 1,
+    model: Literal['adaptive', 'classic'] = 'adaptive',
+    tuning: Literal['holdout', 'kfold'] = 'holdout',
+    folds: int | None = None,
+    knots: int | None = None,
+    lambda_space: float | None = None,
+    lambda_time: float | None = None,
     anisotropy: str | Sequence[str | float] = (),
     current_east: float | Folder | None = None,
     current_north: float | Folder | None = None,
@@ -178,6 +184,20 @@ def fpca(
         How many patterns to keep. By default, those before the elbow of the scree plot.
     first_month
         From 1 to 12: 10 makes years begin in October.
+    model
+        'adaptive' tunes each component by itself. 'classic' is the published model, with
+        one pair of weights for all.
+    tuning
+        'holdout' predicts withheld values shaped like the real gaps. 'kfold' is the
+        published cross-validation on random folds, which takes longer.
+    folds
+        How many 'kfold' has. Default: 10.
+    knots
+        With fewer, a pattern changes more slowly within a unit.
+    lambda_space
+        Fixes the weight of curvature in space.
+    lambda_time
+        Fixes the weight of curvature within a unit's time.
     anisotropy
         A direction in degrees clockwise from north, and how many times as far patterns
         reach along it as across it, such as 45,3. 'estimate' finds both from the data.
@@ -305,7 +325,7 @@ def quantile(
     bridges: Any = None,
     levels: float | Sequence[float] = (0.1, 0.5, 0.9),
     threshold: float | None = None,
-    model: Literal['adaptive', 'classic'] = 'adaptive',
+    model: Literal['adaptive', 'classic', 'parabolic'] = 'adaptive',
     tuning: Literal['holdout', 'gcv'] = 'holdout',
     knots: int | None = None,
     lambda_space: float | None = None,
@@ -412,7 +432,8 @@ def quantile(
         dates above it.
     model
         'adaptive' holds its levels in gaps. 'classic' is the published model, which fits
-        each level by itself.
+        each level by itself. 'parabolic' does so under the equation of transport and
+        mixing.
     tuning
         'holdout' predicts withheld values shaped like the real gaps. 'gcv' is the published
         criterion, and fits each level by itself.
@@ -675,6 +696,7 @@ def smooth(
     lambda_time: float | None = None,
     weighting: Literal['mass', 'identity'] = 'mass',
     intervals: Literal['calibrated', 'wald'] = 'calibrated',
+    time_order: int = 2,
     transform: Literal['none', 'log', 'sqrt', 'auto'] = 'auto',
     minimum: float | None = None,
     maximum: float | None = None,
@@ -791,6 +813,8 @@ def smooth(
         'identity' is a published variant of the classic model's penalties.
     intervals
         'calibrated' on withheld values, or the classic model's published 'wald' intervals.
+    time_order
+        Which derivative the classic model penalises: 1, 2 or 3.
     transform
         Fit the logarithm or the square root of the values, which suits concentrations. The
         maps are in the original units. 'auto' takes the square root for quantile maps where

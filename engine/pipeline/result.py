@@ -193,8 +193,8 @@ class Run(Result):
         pixels = ax.pcolormesh(x, y, cube.read(name, [band])[0], **style)
         geographic = grid.crs is not None and grid.crs.geographic
         ax.set_aspect(1 / np.cos(np.radians(y.mean())) if geographic else 1)
-        ax.set_title(f"{file.title}  {label}".strip(), parse_math=False)
-        ax.figure.colorbar(pixels, ax=ax).set_label(file.units, parse_math=False)
+        ax.set_title(_literal(f"{file.title}  {label}".strip()))
+        ax.figure.colorbar(pixels, ax=ax).set_label(_literal(file.units))
         return ax
 
     def _plot_series(
@@ -211,9 +211,17 @@ class Run(Result):
                 ax.fill_between(times, low, high, color=line.get_color(), alpha=0.2, label=label)
             observed = self._on_axis(series.observed_times), series.observed_values
             ax.plot(*observed, ".", markersize=4, label="nearest observations")
-        ax.set_ylabel(self._model.units, parse_math=False)
+        ax.set_ylabel(_literal(self._model.units))
+        if self.clock == "date":
+            dates = optional_library("matplotlib.dates", "plot")
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
         ax.legend()
         return ax
+
+
+def _literal(text: str) -> str:
+    """matplotlib reads text between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
 
 
 def _nearest(times: Floats, time: Any, clock: TimeKind) -> int:

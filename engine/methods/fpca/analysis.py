@@ -84,6 +84,10 @@ def refine_as_published(factors: Factors, fixed: Floats, folds: Sequence[Mask]) 
 class FunctionalPCA:
     """Finds the few smooth patterns by which units, such as years, differ from their mean.
 
+    Parameters
+    ----------
+    mesh
+        The domain, as `Mesh.from_polygon` gives it.
     components
         How many to keep. By default, those before the elbow of the explained variance.
     first_month
@@ -99,6 +103,17 @@ class FunctionalPCA:
     tuning, folds
         "holdout" for withheld values shaped like the real gaps, or "kfold" for the paper's random
         folds, of which there are ten by default.
+
+    Examples
+    --------
+    >>> from shapely.geometry import box
+    >>> mesh = Mesh.from_polygon(box(0, 0, 1, 1), nodes=20)
+    >>> x, y, t, noise = np.random.default_rng(0).random((4, 200))
+    >>> day = np.floor(5 * t)
+    >>> data = Observations(x, y, day, (day - 2) * x + noise / 100)
+    >>> fit = FunctionalPCA(mesh, components=1).fit(data, "date")
+    >>> fit.scores.shape, bool(fit.explained[0] > 0.95)
+    ((5, 1), True)
     """
 
     mesh: Mesh

@@ -53,6 +53,10 @@ class _Outcome:
 class QuantileRegression:
     """Fits the values that are undercut with given probabilities, through space and time.
 
+    Parameters
+    ----------
+    mesh
+        The domain, as `Mesh.from_polygon` gives it.
     levels
         The probabilities, between 0 and 1.
     threshold
@@ -65,6 +69,16 @@ class QuantileRegression:
         None, "log" or "sqrt". "auto" takes the square root where that predicts better.
     knots, bounds, year, operator
         As for `Smoother`.
+
+    Examples
+    --------
+    >>> from shapely.geometry import box
+    >>> mesh = Mesh.from_polygon(box(0, 0, 1, 1), nodes=20)
+    >>> x, y, t, noise = np.random.default_rng(0).random((4, 200))
+    >>> data = Observations(x, y, 0, 10 * x + 8 * noise)
+    >>> fit = QuantileRegression(mesh, levels=(0.25, 0.75)).fit(data)
+    >>> np.allclose(fit.predict(0.5, 0.5, 0), [7, 11], atol=1)
+    True
     """
 
     mesh: Mesh

@@ -112,13 +112,27 @@ class HoldOutErrors:
 class SLI:
     """Interpolation by local interactions between neighbours in space and time.
 
-    With a `mesh`, distances run through the water, unless `distance` is "straight". `year` is the
-    length of a year in the units of t, and lets the trend follow the seasons.
+    Parameters
+    ----------
+    mesh
+        The domain, if there is one. Outside it, the fit gives NaN.
+    metric
+        How space and time combine: "product", "separable", "composite", or "auto" for the best.
+    kernel
+        How the weight of a neighbour falls with its distance.
+    distance
+        "water" runs through the mesh, and "straight" ignores its shores.
+    year
+        The length of a year in the units of t, which lets the trend follow the seasons.
+    model
+        "classic" is that of Hristopulos and Agou: one mean, and the conditional variance.
+    k_space, k_time
+        Their K, the orders of the neighbours that set the bandwidths.
+    mu_space, mu_time, c1, alpha
+        Fix their μ, c₁ and α, which are otherwise tuned.
 
-    `model="classic"` is that of Hristopulos and Agou: one mean, and the conditional variance.
-    `k_space` and `k_time` are their K, the orders of the neighbours that set the bandwidths.
-    `mu_space`, `mu_time`, `c1` and `alpha` fix their μ, c₁ and α, which are otherwise tuned.
-
+    Examples
+    --------
     >>> data = Observations([0, 1, 0, 1], [0, 0, 1, 1], 0, [1, 2, 3, 4])
     >>> float(SLI().fit(data).predict(0.5, 0.5, 0).round(2))
     2.5

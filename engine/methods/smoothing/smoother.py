@@ -34,6 +34,10 @@ from .summary import decisions, validation
 class Smoother:
     """Fits a smooth field through space and time. What is left out is chosen from the data.
 
+    Parameters
+    ----------
+    mesh
+        The domain, as `Mesh.from_polygon` gives it.
     model
         "adaptive"; or, of Arnone, Sangalli and Vicini, "classic" for their two penalties and
         "parabolic" for their one, which `lambda_space` weighs.
@@ -61,6 +65,16 @@ class Smoother:
         Shapely polygons, for `SmoothFit.region_means`.
     time_order
         Of the derivative in time that the classic model penalises: 1, 2 or 3.
+
+    Examples
+    --------
+    >>> from shapely.geometry import box
+    >>> mesh = Mesh.from_polygon(box(0, 0, 1, 1), nodes=20)
+    >>> x, y, t, noise = np.random.default_rng(0).random((4, 200))
+    >>> fit = Smoother(mesh, knots=3).fit(Observations(x, y, t, 4 * x + t + noise / 10))
+    >>> mean, std = fit.predict([0.25, 0.75], 0.5, 0.45, return_std=True)
+    >>> mean.round(1), bool(std.max() < 0.1)
+    (array([1.5, 3.5]), True)
     """
 
     mesh: Mesh

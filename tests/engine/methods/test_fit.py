@@ -1,5 +1,6 @@
 """The shape that all estimators and their fits share, through the public names alone."""
 
+import inspect
 import re
 import sys
 from datetime import date, datetime, timedelta, timezone
@@ -135,7 +136,7 @@ def test_the_score_is_the_share_of_the_loss_that_is_saved(fits, name):
     found = fits[name].predict(new.x, new.y, new.t, covariates=wind)
     if name == "quantile":
         levels = np.array([[0.25], [0.75]])
-        constant = np.quantile(new.value, levels, method="inverted_cdf")
+        constant = np.sort(new.value)[[[39], [119]]]
         own, plain = (
             np.maximum(levels * e, (levels - 1) * e).sum()
             for e in (new.value - found, new.value - constant)
@@ -190,3 +191,21 @@ def test_a_missing_library_gets_its_command(fits, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ImportError, match="pip install xarray"):
         fits["sli"].grid(START)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        n
+        for n in sf.__all__
+        if n[0].islower()
+        or n in ("Smoother", "QuantileRegression", "FunctionalPCA", "SLI", "Observations")
+    ],
+)
+def test_every_parameter_is_documented(name):
+    member = getattr(sf, name)
+    lines = inspect.getdoc(member).splitlines()
+    headed = {
+        word for line in lines if re.fullmatch(r"\w+(, \w+)*", line) for word in line.split(", ")
+    }
+    assert set(inspect.signature(member).parameters) <= headed
