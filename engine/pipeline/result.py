@@ -145,6 +145,8 @@ class Run(Result):
             return cls([file], model.clock, {"method": model.method.name, **model.fit.summary()})
         try:
             summary = json.loads(summary_file.read_text(encoding="utf-8"))
+            if not path.is_dir() and path.name not in summary["files"]:
+                raise InputError(f"{path} is no file of the run in its folder.")
             clock = summary.get("clock") or _clock_of(summary["data"]["first_date"])
             files = [_with_bands(f, summary, clock) for f in _listed_files(summary, summary_file)]
         except (KeyError, IndexError, TypeError, json.JSONDecodeError, UnicodeError) as error:
@@ -247,9 +249,9 @@ def _summary_of(path: Path) -> Path:
         return path / SUMMARY
     if path.name.endswith((SUMMARY, MODEL)):
         return path.with_name(path.name.removesuffix(MODEL).removesuffix(SUMMARY) + SUMMARY)
-    beside = Destination(path.parent, path.name)
-    listed = path.name in Destination(path.parent).earlier_files()
-    return path.with_name(SUMMARY) if listed else beside.path(SUMMARY)
+    beside = Destination(path.parent, path.name).path(SUMMARY)
+    in_folder = path.is_file() and path.suffix == ".tif" and not beside.exists()
+    return path.with_name(SUMMARY) if in_folder else beside
 
 
 def _listed_files(summary: Mapping[str, Any], path: Path) -> list[OutputFile]:

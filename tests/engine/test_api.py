@@ -113,8 +113,9 @@ def test_without_out_the_files_last_as_long_as_the_result(runs, xarray, tmp_path
 
 
 @pytest.mark.parametrize("name", ["points", "rasters", "levels", "patterns"])
-@pytest.mark.parametrize("by", ["", "model.npz", "summary.json"])
+@pytest.mark.parametrize("by", ["", "model.npz", "summary.json", "main"])
 def test_a_run_opens_again(runs, xarray, name, by):
+    by = runs[name].files[0].name if by == "main" else by
     opened = sf.load(runs[name]["model.npz"].parent / by)
     assert (opened.summary, opened.clock) == (runs[name].summary, "date")
     assert repr(opened) == repr(runs[name])
