@@ -34,9 +34,11 @@ _PLACEHOLDERS = {
     "rasters": "A.tif,B.tif",
     "lines": "FILE",
     "polygons": "FILE",
+    "table": "FILE",
 }
 _ARGUMENTS = {
-    "DATA": "A table, a point layer, a multi-band raster, a NetCDF file, or a folder of rasters.",
+    "DATA": "A table, a point layer, a multi-band raster, a NetCDF file, or a folder or pattern "
+    "of rasters or tables.",
     "DOMAIN": "A layer of polygons.",
     "DIR": "The folder of an earlier run, or its model.npz.",
     "POINTS": "A table or point layer of places and times.",
@@ -64,6 +66,8 @@ def add_flags(parser: argparse.ArgumentParser, groups: Iterable[type[Any]]) -> N
         if option.kind == "flag":
             add(flag(name), action="store_true", **shared)
         else:
+            if option.kind == "texts":  # which may be given several times
+                shared |= {"action": "extend", "type": lambda text: text.split(",")}
             placeholder = "|".join(option.choices) or _PLACEHOLDERS.get(option.kind)
             add(flag(name), metavar=placeholder or option.kind.upper(), **shared)
 
