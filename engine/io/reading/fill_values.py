@@ -61,6 +61,8 @@ def _apart(ascending: Floats, counts: Ints, step: float | None, sign: int) -> in
         if sign > 0 and code < 0 <= rest[0] and gap > 8 * spacing:  # -1 or -9 among amounts
             return k
         counted = step is not None and gap >= _FAR_IN_COUNTS * step and len(rest) >= 30
-        if counted and not full and gap > max(0.05 * extent, 8 * spacing):
+        # A share that is cut off below a threshold, as that of sea ice, also piles up at its top.
+        share = code == 0 and counts[top - 1] > max(_REPEATS, 3 * np.median(counts))
+        if counted and not (full or share) and gap > max(0.05 * extent, 8 * spacing):
             return k
     return 0

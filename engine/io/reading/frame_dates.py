@@ -70,7 +70,7 @@ def dates_in(
 
 def date_texts(labels: Sequence[str]) -> list[str]:
     """The date in each label as it is written, or none unless all have one."""
-    return next(iter(_candidates(labels)), [])
+    return max(_candidates(labels), key=lambda texts: len(set(texts)), default=[])
 
 
 def has_date(label: str) -> bool:

@@ -119,7 +119,7 @@ def _with_dates(table: Table, column: Column) -> Table:
     if column.name == _INDEX:
         images = date_texts([label.rpartition("_")[0] for label in labels])
         whole = bool(images) and not re.fullmatch(r"\d{4}(-\d\d?)?", images[0])
-        dates = images if whole or not dates else dates
+        dates = images if whole or not dates else [date.partition(" ")[0] for date in dates]
     elif dates and all(len(date) == 4 for date in dates):  # as likely the number of a station
         return table
     if not dates:

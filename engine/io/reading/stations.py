@@ -75,7 +75,12 @@ def with_stations(
     asked = [*options.covariates, options.weights, *(condition.name for condition in conditions)]
     wanted = [stations.find(name) for name in asked if name and not table.find(name)]
     added = dict.fromkeys(c for c in [*places, *wanted] if c is not None)
-    columns = [*table.columns, *(_looked_up(c, found) for c in added)]
+    # Under the list's own names, so that two spellings make one station.
+    spelled = replace(
+        _looked_up(stations.column(key.name, "--station-key"), found), name=column.name
+    )
+    columns = [spelled if c.name == column.name else c for c in table.columns]
+    columns += [*(_looked_up(c, found) for c in added)]
     table = replace(table, columns=columns, roles=replace(table.roles, station=column.name))
     if places:
         named = replace(table.roles, x=places[0].name, y=places[1].name)

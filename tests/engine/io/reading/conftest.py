@@ -85,3 +85,48 @@ def tif(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def nc(tmp_path):
+    """Write a NetCDF-4 file of variables given as (dimensions, values, attributes)."""
+    import netCDF4
+
+    def write(variables, name="data.nc", **tags):
+        with netCDF4.Dataset(tmp_path / name, "w") as file:
+            file.setncatts(tags)
+            for key, (dimensions, values, attributes) in variables.items():
+                values = np.asarray(values)
+                for dimension, size in zip(dimensions.split(), values.shape):
+                    if dimension not in file.dimensions:
+                        file.createDimension(dimension, size)
+                text = values.dtype.kind == "U"
+                variable = file.createVariable(
+                    key, str if text else values.dtype, dimensions.split()
+                )
+                variable[...] = values.astype(object) if text else values
+                variable.setncatts(attributes)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def network():
+    """The text of a table of 6 stations on 10 days, with a row for each of the `kinds`.
+
+    A kind is the row's further cells, and a function that turns a temperature into its value.
+    """
+
+    def table(header, *kinds):
+        rng = np.random.default_rng(0)
+        rows = [
+            f"{8 + s / 10},{47 + s % 3 / 10},2020-01-{d + 1:02},"
+            f"{value(15 + s + 3 * np.sin(d) + rng.normal(0, 0.3), s, d):.5g},{cells}"
+            for s in range(6)
+            for d in range(10)
+            for cells, value in kinds
+        ]
+        return "\n".join([f"lon,lat,date,value,{header}", *rows])
+
+    return table

@@ -15,6 +15,9 @@ B;9,5;46;2020-01-05;NO2;10;5
         ("parameter=no2", [1, 2, 4, 5]),
         ("Parameter = NO2,depth=.5", [1, 4]),
         ("depth=5,depth=10.0", [2, 5]),
+        (["depth>0.5", "depth<=5"], [2]),
+        ("parameter!=o3,date>=2020-01-05,depth>=5", [2, 5]),
+        ("station=b,a,value>1", [2, 4, 5]),
     ],
 )
 def test_only_the_selected_rows_are_read(read, said, select, values):
