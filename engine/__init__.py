@@ -29,6 +29,7 @@ _HOMES = {
     "quantile": "api",
     "sli": "api",
     "smooth": "api",
+    "summarize": "api",
     "validate": "api",
 }
 

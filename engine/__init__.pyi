@@ -43,6 +43,7 @@ __all__ = [
     "quantile",
     "sli",
     "smooth",
+    "summarize",
     "validate",
 ]
 
@@ -871,6 +872,52 @@ def smooth(
     fitted
         Also write fitted.csv: each observation with its estimate, residual and outlier
         flag.
+    """
+
+def summarize(
+    model: Folder | Run,
+    out: Folder | None = None,
+    *,
+    by: Literal['auto', 'month', 'season', 'year', 'all'] = 'auto',
+    seasons: str | Sequence[str | float] = (),
+    trend: bool = False,
+    threshold: float | None = None,
+    regions: Any = None,
+    start: str | None = None,
+    end: str | None = None,
+    step: str | None = None,
+    resolution: float | None = None,
+) -> Run:
+    """Means by period, a trend, and the time and area above a limit: see `table("regions")`.
+
+    Parameters
+    ----------
+    model
+        An earlier run of `smooth`: its result, its folder or its model.npz.
+    out
+        The folder for the files. By default they go into a temporary one, which lasts as
+        long as the result.
+    by
+        The periods of the means. 'auto' takes years for two years of data or more, and
+        otherwise months.
+    seasons
+        Seasons by their months, such as Jun-Sep or wet=Nov-Apr,dry=May-Oct. By default they
+        are DJF, MAM, JJA and SON.
+    trend
+        Also map the change per year, net of the seasons. It needs three years of data.
+    threshold
+        Also give the expected number of dates above this value, and the area above it.
+    regions
+        Polygons that get their own rows in the tables, beside the whole domain.
+    start
+        Leave out what is earlier than this.
+    end
+        Leave out what is later than this.
+    step
+        Such as '1 day', to count days above the threshold in weekly data. By default the
+        data's own dates are counted.
+    resolution
+        In metres. By default the maps keep the grid of the fit.
     """
 
 def validate(

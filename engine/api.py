@@ -29,6 +29,7 @@ from .pipeline.outputs import Result
 from .pipeline.prediction import PREDICT_OPTIONS, run_prediction
 from .pipeline.result import Run
 from .pipeline.run import run
+from .pipeline.summaries import SUMMARIZE_OPTIONS, run_summary
 from .pipeline.validation import VALIDATE_OPTIONS, run_validation
 
 Folder = Union[str, "os.PathLike[str]"]
@@ -144,6 +145,19 @@ def predict(
     """The columns of a model at every row of `points`, as arrays; NaN where it has no value."""
     path = model["model.npz"] if isinstance(model, Result) else Path(model)
     return run_prediction(path, points, None if out is None else Path(out), options, HeadlessGis())
+
+
+@with_options(
+    SUMMARIZE_OPTIONS,
+    {
+        "model": "An earlier run of `smooth`: its result, its folder or its model.npz.",
+        "out": _ARGUMENTS["out"],
+    },
+)
+def summarize(model: Folder | Run, out: Folder | None = None, **options: Any) -> Run:
+    """Means by period, a trend, and the time and area above a limit: see `table("regions")`."""
+    path = model["model.npz"] if isinstance(model, Result) else Path(model)
+    return _run(lambda source, _, *rest: run_summary(source, *rest), path, out, None, options)
 
 
 def load(path: Folder) -> Any:

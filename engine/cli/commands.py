@@ -22,6 +22,7 @@ from ..pipeline.outputs import Result
 from ..pipeline.prediction import PREDICT_OPTIONS, run_prediction
 from ..pipeline.region import MESH_OPTIONS, write_mesh
 from ..pipeline.run import run
+from ..pipeline.summaries import SUMMARIZE_HELP, SUMMARIZE_OPTIONS, SUMMARIZE_TITLE, run_summary
 from ..pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
 from .terminal import in_terminal, printable
 
@@ -119,6 +120,9 @@ def build_parser() -> argparse.ArgumentParser:
         action = partial(_fit, method)
         add(method.name, method.title, action, ["DATA"], "DIR", method.options, method.help)
     add("validate", VALIDATE_TITLE, _validate, ["DATA"], "DIR", VALIDATE_OPTIONS)
+    add(
+        "summarize", SUMMARIZE_TITLE, _summarize, ["DIR"], "DIR2", SUMMARIZE_OPTIONS, SUMMARIZE_HELP
+    )
     title = "Append a model's values to a table of places and times"
     add("predict", title, _predict, ["DIR", "POINTS"], "FILE.csv", PREDICT_OPTIONS)
     add("mesh", "Make the mesh of a domain", _mesh, ["DOMAIN"], "FILE.gpkg", MESH_OPTIONS)
@@ -132,6 +136,10 @@ def _fit(method: Method[Any], data: str, domain: str | None, out: Path, **option
 
 def _validate(data: str, domain: str | None, out: Path, **options: Any) -> None:
     _list(run_validation(data, domain, Destination(out), options, HeadlessGis()), out)
+
+
+def _summarize(dir: str, out: Path, **options: Any) -> None:
+    _list(run_summary(Path(dir), Destination(out), options, HeadlessGis()), out)
 
 
 def _predict(dir: str, points: str, out: Path, **options: Any) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -14,16 +15,31 @@ from ..feedback import note, set_progress, warn
 from ..geometry.domain import Domain
 from ..geometry.grid import Grid
 from ..geometry.projection import Projection
+from ..io.gis import Gis
 from ..places import Places
-from .covariates import sampled
+from .covariates import Covariates, sampled
 from .options import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
 from .prepared import PreparedData
+from .region import Region
 
 Predictor = Callable[[Places, Floats], dict[str, Floats]]  # such as `Fit.evaluate`
 
 _BLOCK = 500_000  # values evaluated at once
 _PIXELS_PER_ELEMENT = 4
 _SIDE = 100, 2000  # pixels along the longer side of a default grid
+
+
+class Setting(Protocol):
+    """What it takes to put places on a fit's mesh, with their covariates."""
+
+    @property
+    def region(self) -> Region: ...
+
+    @property
+    def covariates(self) -> Covariates: ...
+
+    @property
+    def gis(self) -> Gis: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +51,7 @@ class OutputGrid:
     blocks: list[Places]  # the same pixels, located, in runs of a size that is evaluated at once
 
     @classmethod
-    def from_grid(cls, grid: Grid, prepared: PreparedData) -> OutputGrid:
+    def from_grid(cls, grid: Grid, prepared: Setting) -> OutputGrid:
         project = prepared.region.projection.from_crs(grid.crs, prepared.gis)
         x, y = project(*grid.centres())
         pixels = np.flatnonzero(prepared.region.domain.contains(x, y))
@@ -56,7 +72,7 @@ class OutputGrid:
         return self.to_raster(np.hstack([field(block) for block in self.blocks]))
 
 
-def with_covariates(places: Places, prepared: PreparedData, called: str | None = None) -> Places:
+def with_covariates(places: Places, prepared: Setting, called: str | None = None) -> Places:
     """The places with the covariates that rasters give. All others are at their mean."""
     coding, crs = prepared.covariates, prepared.region.projection.crs
     if not coding.rasters:
@@ -105,12 +121,16 @@ def choose_grid(prepared: PreparedData, resolution: float | None, maps: int) -> 
                 f"--step to ask for at most {MAX_CELLS // (grid.rows * grid.columns):,}."
             )
         return grid
+    return grid_over(prepared.region, resolution, maps)
 
-    domain, projection = prepared.region.domain, prepared.region.projection
+
+def grid_over(region: Region, resolution: float | None, maps: int) -> Grid:
+    """Square pixels in the region's plane. By default their size follows the mesh."""
+    domain, projection = region.domain, region.projection
     west, south, east, north = domain.outline.bounds
     if resolution is None:
         longer = max(east - west, north - south)
-        wanted = prepared.region.mesh.spacing / _PIXELS_PER_ELEMENT
+        wanted = region.mesh.spacing / _PIXELS_PER_ELEMENT
         wanted = min(max(wanted, longer / _SIDE[1]), longer / _SIDE[0])
         resolution = max(_round_size(wanted), _round_size(1.5 * _finest(domain, maps)))
         note(f"The pixels are {_length(resolution, projection)} wide. --resolution changes that.")
@@ -119,7 +139,7 @@ def choose_grid(prepared: PreparedData, resolution: float | None, maps: int) -> 
     left, top = math.floor(west / resolution), math.ceil(north / resolution)
     columns, rows = math.ceil(east / resolution) - left, top - math.floor(south / resolution)
     geotransform = left * resolution, resolution, 0.0, top * resolution, 0.0, -resolution
-    return Grid(rows, columns, geotransform, prepared.region.projection.crs)
+    return Grid(rows, columns, geotransform, region.projection.crs)
 
 
 def check_resolution(

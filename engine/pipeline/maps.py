@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +15,7 @@ from ..feedback import progress_range, warn
 from ..geometry.mesh import Mesh, MeshLocation
 from ..io.datasets import Frames
 from ..io.dates import label_times
+from ..io.gis import Gis
 from ..io.writing.netcdf import write_ugrid
 from ..places import Places
 from .grid import OutputGrid, Predictor, evaluated, with_covariates
@@ -63,15 +65,33 @@ class RasterWriter:
         path = self.outputs.add(name, title, role, self.times if dated else ())
         labels = label_times(self.times, clock) if labels is None else labels
         units = self.units_of(role) if units is None else units
-        bands: list[BandStatistics | None] = []
-        with gis.create_raster(path, self.target.grid, labels, dtype) as write_band:
-
-            def write(values: Floats) -> None:
-                write_band(len(bands), values)
-                bands.append(BandStatistics.from_values(values.ravel()[self.target.pixels]))
-
+        with raster_bands(
+            self.outputs, name, path, self.target, gis, labels, units, dtype
+        ) as write:
             yield write
-        self.outputs.note_bands(name, labels, bands, units)
+
+
+@contextmanager
+def raster_bands(
+    outputs: Outputs,
+    name: str,
+    path: Path,
+    target: OutputGrid,
+    gis: Gis,
+    labels: Sequence[str],
+    units: str,
+    dtype: DTypeLike = np.float32,
+) -> Iterator[Callable[[Floats], None]]:
+    """Give a function that takes the next band of a raster that `outputs` has listed."""
+    bands: list[BandStatistics | None] = []
+    with gis.create_raster(path, target.grid, labels, dtype) as write_band:
+
+        def write(values: Floats) -> None:
+            write_band(len(bands), values)
+            bands.append(BandStatistics.from_values(values.ravel()[target.pixels]))
+
+        yield write
+    outputs.note_bands(name, labels, bands, units)
 
 
 def write_maps(predict: Predictor, layers: Sequence[Layer], writer: RasterWriter) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..arrays import Arrays, Floats, Ints
 from ..errors import InputError
 from ..geometry.crs import Crs
 from ..geometry.domain import Domain
+from ..geometry.grid import Grid
 from ..geometry.mesh import Mesh
 from ..geometry.projection import Projection
 from ..io.datasets import ColumnNames, TimeKind
@@ -22,6 +23,7 @@ from ..io.writing.archive import damaged, read_archive, write_archive
 from ..io.writing.staging import Destination, restore
 from ..methods.fit import Fit
 from ..methods.windows.series import ChunkedObservations
+from ..observations import Layout
 from ..places import Places
 from .covariates import Covariate, Covariates, sampled
 from .maps import Layer
@@ -59,8 +61,12 @@ class Measurements:
             )
         return cls(sites[chosen], series.times, *map(np.concatenate, zip(*parts)))
 
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.sites, self.times, self.site.astype(np.intp), self.date.astype(np.intp))
+
     def to_arrays(self) -> Arrays:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def near(self, x: float, y: float) -> tuple[Floats, Floats, Floats]:
         """The times, values and distances of the observations at the nearest site.
@@ -101,6 +107,8 @@ class SavedModel:
     units: str
     timezone: str | None  # in which the data's times were read, and so are those of `predict`
     unit_column: str | None = None
+    data: Mapping[str, Any] = field(default_factory=dict)  # as summary.json describes them
+    grid: Grid | None = None  # of the run's maps. Formats 1 and 2 have neither of these two
 
     @classmethod
     def from_fit(
@@ -110,6 +118,7 @@ class SavedModel:
         prepared: PreparedData,
         times: Floats,
         timezone: str | None,
+        grid: Grid | None = None,
     ) -> SavedModel:
         return cls(
             method,
@@ -124,6 +133,8 @@ class SavedModel:
             prepared.source.units,
             timezone,
             prepared.unit_column.heading if prepared.unit_column else None,
+            prepared.describe(),
+            grid,
         )
 
     @property
@@ -168,6 +179,8 @@ class SavedModel:
             "units": self.units,
             "timezone": self.timezone,
             "unit_column": self.unit_column,
+            "data": self.data,
+            "grid": None if self.grid is None else asdict(self.grid),
             "crs": None if self.crs is None else asdict(self.crs),
             "projection": asdict(self.region.projection),
             "columns": asdict(self.columns),
@@ -210,6 +223,8 @@ class SavedModel:
                 header["units"],
                 header["timezone"],
                 header.get("unit_column"),
+                header.get("data", {}),
+                _grid(header.get("grid")),
             )
         except InputError:
             raise
@@ -229,3 +244,10 @@ def model_file(path: Path) -> Path:
 
 def _crs(stored: Mapping[str, Any] | None) -> Crs | None:
     return None if stored is None else Crs(**stored)
+
+
+def _grid(stored: Mapping[str, Any] | None) -> Grid | None:
+    if stored is None:
+        return None
+    geotransform = tuple(stored["geotransform"])
+    return Grid(stored["rows"], stored["columns"], geotransform, _crs(stored["crs"]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -31,8 +31,8 @@ class OutputFile:
     """`role` tells a front end how to show the file.
 
     Rasters are a "value" in the data's units, an "uncertainty", a "component" that diverges from
-    zero, a "probability" or a "count". The rest are "mesh", "cube", "table", "model",
-    "summary" and "report".
+    zero, a "probability", a "count", or a "veil" to lay over the next raster. The rest are "mesh",
+    "cube", "table", "model", "summary" and "report".
     """
 
     name: str  # as in an output folder, such as estimate.tif
@@ -120,8 +120,11 @@ class Outputs:
         write_table(self.add(name, title, "table"), columns)
 
     def describe_inputs(self, command: str, prepared: PreparedData, settings: Settings) -> None:
+        self.describe(command, prepared.describe(), settings)
+
+    def describe(self, command: str, data: Mapping[str, Any], settings: Settings) -> None:
         given = {name: _label(value) for name, value in settings.given.items()}
-        self.summary |= {"method": command, "data": prepared.describe(), "options": given}
+        self.summary |= {"method": command, "data": dict(data), "options": given}
 
     def write_cube(self, clock: TimeKind, gis: Gis) -> None:
         """Copy the rasters so far into maps.nc."""

@@ -21,6 +21,7 @@ from ..places import Places
 from .grid import OutputGrid, Predictor, evaluated
 from .maps import Layer
 from .prepared import PreparedData
+from .region import Region
 
 _SIDE = 240  # pixels along the longer side of a map
 _LETTERS = "ABC"
@@ -131,23 +132,32 @@ class Pictures:
 
     @cached_property
     def _target(self) -> OutputGrid:
-        west, south, east, north = self._prepared.region.domain.outline.bounds
-        size = max(east - west, north - south) / _SIDE
-        rows, columns = (math.ceil(side / size) + 4 for side in (north - south, east - west))
-        geotransform = west - 2 * size, size, 0.0, north + 2 * size, 0.0, -size
-        grid = Grid(rows, columns, geotransform, self._prepared.region.projection.crs)
-        return OutputGrid.from_grid(grid, self._prepared)
+        return OutputGrid.from_grid(picture_grid(self._prepared.region), self._prepared)
 
     @cached_property
     def _frame(self) -> MapFrame:
-        target = self._target
-        west, size, _, north, _, _ = target.grid.geotransform
-        extent = west, west + size * target.grid.columns, north - size * target.grid.rows, north
-        outline = self._prepared.region.domain.outline.simplify(size / 4, preserve_topology=False)
-        shores = [ring for polygon in members(outline, "Polygon") for ring in rings(polygon)]
-        lift = np.full((1, 2), np.nan)
-        shore = np.concatenate([lift, *(part for ring in shores for part in (ring, lift))])
-        return MapFrame(shore, extent, target.to_raster(np.zeros(len(target.pixels))))
+        inside = self._target.to_raster(np.zeros(len(self._target.pixels)))
+        return map_frame(self._prepared.region, inside)
+
+
+def picture_grid(region: Region) -> Grid:
+    west, south, east, north = region.domain.outline.bounds
+    size = max(east - west, north - south) / _SIDE
+    rows, columns = (math.ceil(side / size) + 4 for side in (north - south, east - west))
+    geotransform = west - 2 * size, size, 0.0, north + 2 * size, 0.0, -size
+    return Grid(rows, columns, geotransform, region.projection.crs)
+
+
+def map_frame(region: Region, inside: Floats) -> MapFrame:
+    """`inside` is a map on the `picture_grid` that is zero in the domain, and NaN elsewhere."""
+    grid = picture_grid(region)
+    west, size, _, north, _, _ = grid.geotransform
+    extent = west, west + size * grid.columns, north - size * grid.rows, north
+    outline = region.domain.outline.simplify(size / 4, preserve_topology=False)
+    shores = [ring for polygon in members(outline, "Polygon") for ring in rings(polygon)]
+    lift = np.full((1, 2), np.nan)
+    shore = np.concatenate([lift, *(part for ring in shores for part in (ring, lift))])
+    return MapFrame(shore, extent, inside)
 
 
 def _nearest_map(dates: Floats, maps: Floats) -> Ints:

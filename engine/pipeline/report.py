@@ -38,7 +38,7 @@ def write_report(title: str, findings: Callable[[], Sequence[Section]], outputs:
         f"{title} · shorefield {summary['shorefield']}",
         [
             Section("Warnings", [Bullets(log.warnings, alert=True)] * bool(log.warnings)),
-            Section("The data", [_data_table(data)]),
+            Section("The data", [_data_table(data)] if "values" in data else []),
             *sections,
             Section("What was decided", [Bullets(log.notes)]),
             Section("Settings", _settings(summary)),

@@ -105,6 +105,10 @@ def choose_times(
     if start > own[-1] + np.ptp(own) or end < own[0] - np.ptp(own):
         raise InputError(f"--start and --end lie too far from the data. {_span(own, clock)}")
     if options.step is not None:
+        note(
+            "Each map shows one moment, such as the start of a month, and not the mean over its "
+            "step. `summarize` gives a smoothing's means by month, season or year."
+        )
         return Step.parse(options.step, clock).series(start, end)
 
     shared = frames or layout.fill >= _SHARED_DATES or len(own) <= _FEW_DATES
