@@ -200,7 +200,7 @@ class SLI:
         points = PointSet.anchored(data.layout.sites, sites, geodesics)
         year = self.year if self.year and shows_seasons(np.unique(data.t), self.year) else None
         holdout = gap_shaped(data.layout, folds=int(np.clip(100_000 // len(data), 1, 6)))
-        metrics = self._metrics(data.layout)
+        metrics = self.metrics_for(data.layout)
 
         orders = int(self.k_space or ORDER), int(self.k_time or ORDER)
         neighbourhood = Neighbourhood(geodesics, *orders, *(_CLASSIC_NEIGHBOURS if classic else ()))
@@ -269,7 +269,7 @@ class SLI:
             raise InputError(f"No metric suits all the options: {'; '.join(wants)}. Leave one out.")
         return allowed
 
-    def _metrics(self, layout: Layout) -> tuple[str, ...]:
+    def metrics_for(self, layout: Layout) -> tuple[str, ...]:
         """The one or two that are worth a trial, the one that maps faster first."""
         sites, dates = (np.count_nonzero(np.bincount(i)) for i in (layout.site, layout.date))
         fill, allowed = len(layout.site) / (sites * dates), self._allowed_metrics()
