@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
-Texts = NDArray[np.str_]
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Array = NDArray[Any]
+    Floats = NDArray[np.floating[Any]]
+    Ints = NDArray[np.integer[Any]]
+    Mask = NDArray[np.bool_]
+    Texts = NDArray[np.str_]
+else:  # NumPy before 1.22 cannot evaluate those
+    Array = Floats = Ints = Mask = Texts = np.ndarray
+
 Sparse = Any  # a scipy.sparse matrix; SciPy ships no types
 Geometry = Any  # a shapely geometry
-Arrays = Mapping[str, NDArray[Any]]  # as model.npz stores them
+Arrays = Mapping[str, Array]  # as model.npz stores them

@@ -101,7 +101,7 @@ class Splines:
         """A spline's derivative is one of lower degree, whose coefficients are differences."""
         knots = self._in_steps(self.knots)
         degree = _DEGREE - order
-        matrix = sparse.csr_matrix(BSpline.design_matrix(at, np.pad(knots, degree, "edge"), degree))
+        matrix = _design_matrix(at, knots, degree)
         for higher in range(degree + 1, _DEGREE + 1):
             padded = np.pad(knots, higher - 1, "edge")
             rate = higher / (padded[higher:] - padded[:-higher])
@@ -251,3 +251,17 @@ def _at_quantiles(times: Floats, count: int) -> Floats:
             kept.append(knot)
     kept[-1] = knots[-1]
     return np.array(kept)
+
+
+def _design_matrix(at: Floats, knots: Floats, degree: int) -> Sparse:
+    """The clamped B-splines at points within the knots, as SciPy gives them only from 1.8 on.
+
+    Splines that are `degree + 1` apart never overlap, so one evaluation serves all of those.
+    """
+    width, count = degree + 1, len(knots) + degree - 1
+    combs = np.eye(width)[np.arange(count) % width]
+    values = BSpline(np.pad(knots, degree, "edge"), combs, degree)(at)
+    columns = np.searchsorted(knots[1:-1], at, "right")[:, None] + np.arange(width)
+    entries = np.take_along_axis(values, columns % width, axis=1).ravel()
+    starts = width * np.arange(len(at) + 1)
+    return sparse.csr_matrix((entries, columns.ravel(), starts), (len(at), count))

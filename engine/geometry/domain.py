@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from shapely import wkb
 from shapely.errors import ShapelyError
 from shapely.geometry import LineString
 
-from ..arrays import Floats, Geometry, Mask
+from ..arrays import Array, Floats, Geometry, Mask
 from ..errors import InputError
 from ..feedback import note, raise_if_cancelled
 from .crs import Crs, Projector
@@ -59,11 +58,11 @@ class Domain:
                 inside[rows] = self._shore.within(points[rows], margin)
         return inside.reshape(np.shape(np.atleast_1d(x)))
 
-    def to_arrays(self) -> dict[str, NDArray[Any]]:
+    def to_arrays(self) -> dict[str, Array]:
         return {"outline": np.frombuffer(self.outline.wkb, dtype=np.uint8)}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Domain:
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Domain:
         damaged = InputError("The stored outline of the domain is damaged. Fit the model again.")
         try:
             domain = cls(wkb.loads(arrays["outline"].tobytes()))

@@ -1,4 +1,4 @@
-"""Polygons as valid shapes and as arrays, alike on shapely 1.8 and 2."""
+"""Polygons as valid shapes and as arrays, alike on shapely 1.7 to 2."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import shapely
+import shapely.validation
 from scipy import ndimage
-from shapely.geometry import MultiPolygon, Polygon
-from shapely.ops import unary_union
-from shapely.validation import make_valid
+from shapely.geometry import LineString, MultiPolygon, Polygon
+from shapely.ops import polygonize, unary_union
+from shapely.prepared import prep
 
 from ..arrays import Floats, Geometry, Ints, Mask
 from ..feedback import raise_if_cancelled
@@ -72,6 +73,17 @@ def _repaired(boundaries: list[Floats]) -> list[Geometry]:
     # Ring by ring: taken together, a hole that sticks out of its shell would count as inside.
     inside, *outside = (as_multipolygon(make_valid(Polygon(ring))) for ring in (shell, *holes))
     return list(members(inside.difference(unary_union(outside)) if holes else inside, "Polygon"))
+
+
+def make_valid(polygon: Geometry) -> Geometry:
+    """What a polygon's rings enclose, though they cross."""
+    if hasattr(shapely.validation, "make_valid"):
+        return shapely.validation.make_valid(polygon)
+    faces = list(polygonize(unary_union([LineString(ring) for ring in rings(polygon)])))
+    # A prepared polygon, even an invalid one, locates a point by the edges that a ray crosses.
+    outlines = [prep(Polygon(ring)) for ring in rings(polygon)]
+    depths = [sum(o.contains(face.representative_point()) for o in outlines) for face in faces]
+    return unary_union([face for face, depth in zip(faces, depths) if depth % 2])
 
 
 def interior_holds(geometry: Geometry, points: Floats) -> Mask:

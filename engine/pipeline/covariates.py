@@ -9,19 +9,17 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
+from ..arrays import Array, Floats, Ints
 from ..errors import InputError
 from ..field.covariates import check_covariates
 from ..geometry.crs import Crs
 from ..io.gis import Gis
 from ..io.reading import sample_raster
 
-Columns = Mapping[str, NDArray[Any]]
+Columns = Mapping[str, Array]
 
 _MOST_CATEGORIES = 50
 
@@ -35,7 +33,7 @@ class Covariate:
 
     @classmethod
     def from_values(
-        cls, name: str, values: NDArray[Any], raster: str | None = None, repeats: Ints | None = None
+        cls, name: str, values: Array, raster: str | None = None, repeats: Ints | None = None
     ) -> Covariate:
         if values.dtype.kind != "U":
             return cls(name, [float(np.average(values, weights=repeats))], raster=raster)
@@ -56,7 +54,7 @@ class Covariate:
         others = self.categories[1:]
         return [f"{self.name}: {c} against {self.categories[0]}" for c in others] or [self.name]
 
-    def coded(self, values: NDArray[Any]) -> Floats:
+    def coded(self, values: Array) -> Floats:
         """(n, terms) columns; NaN where the value is missing or its category is unknown."""
         if not self.categories:
             if values.dtype.kind == "U":

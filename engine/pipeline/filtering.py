@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Array, Floats, Ints, Mask
 from ..errors import InputError
 from ..feedback import note, warn
 from ..geometry.domain import Domain
@@ -28,7 +26,7 @@ _FEWEST_VALUES = 8
 
 def usable(
     found: Mask,
-    covariates: Mapping[str, NDArray[Any]],
+    covariates: Mapping[str, Array],
     dropped: Mapping[str, int],
     counts: Ints | int = 1,
     beyond: int = 0,

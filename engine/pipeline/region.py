@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from shapely.geometry import LineString, MultiLineString, Polygon
 from shapely.ops import polygonize, unary_union
-from shapely.validation import make_valid
 
 from ..arrays import Floats, Geometry
 from ..errors import InputError
@@ -20,7 +19,7 @@ from ..geometry.domain import Domain, domain_from_polygons
 from ..geometry.mesh import Mesh, MeshLocation, build_mesh, domain_of_mesh, mesh_from_triangles
 from ..geometry.meshing import default_nodes
 from ..geometry.placement import place
-from ..geometry.polygons import as_multipolygon, members, rings, vertices
+from ..geometry.polygons import as_multipolygon, make_valid, members, rings, vertices
 from ..geometry.projection import Projection, choose_projection
 from ..io.datasets import Points
 from ..io.gis import Features, Gis

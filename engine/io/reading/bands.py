@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Floats, Mask
+from ...arrays import Array, Floats, Mask
 from ...errors import InputError
 from ...feedback import raise_if_cancelled
 from ...geometry.crs import Crs, Projector
@@ -36,7 +35,7 @@ class Raster:
     grid: Grid
     bands: Sequence[Band]
     tags: Mapping[str, str]
-    read: Callable[[Sequence[int]], NDArray[Any]]  # the stored values of bands of one data type
+    read: Callable[[Sequence[int]], Array]  # the stored values of bands of one data type
     times: Floats | None = None  # of the bands, where the file has an axis of time
     clock: TimeKind = "none"
     in_degrees: bool = False  # by the names or units of its axes, whatever CRS it states
@@ -47,7 +46,7 @@ class Raster:
     levels: Sequence[str] = ()  # the dimensions that were cut
 
     def with_settings(self, settings: LayerSettings, projector: Projector) -> Raster:
-        def read(bands: Sequence[int]) -> NDArray[Any]:
+        def read(bands: Sequence[int]) -> Array:
             stored = self.read(bands)
             named = [(stored >= low) & (stored <= high) for low, high in settings.nodata]
             return np.ma.masked_where(np.any(named, axis=0), stored) if named else stored
@@ -81,15 +80,15 @@ class BandReader:
 
     def __init__(self, frames: Sequence[Frame]) -> None:
         self.frames = frames
-        self._block: dict[int, NDArray[Any]] = {}
+        self._block: dict[int, Array] = {}
 
-    def stored(self, number: int) -> NDArray[Any]:
+    def stored(self, number: int) -> Array:
         block = self._block
         if number not in block:
             block = self._block = self._block_around(number)
         return block[number]
 
-    def _block_around(self, number: int) -> dict[int, NDArray[Any]]:
+    def _block_around(self, number: int) -> dict[int, Array]:
         raise_if_cancelled()
         raster, dtype = self.frames[number].raster, self.frames[number].band.dtype
         size = max(1, _BLOCK_CELLS // (raster.grid.rows * raster.grid.columns))
@@ -102,7 +101,7 @@ class BandReader:
         return dict(zip(wanted, raster.read(list(wanted.values()))))
 
 
-def decoded(stored: NDArray[Any], band: Band, nodata: Nodata, where: str) -> Floats:
+def decoded(stored: Array, band: Band, nodata: Nodata, where: str) -> Floats:
     raw = np.ma.getdata(stored)
     if raw.dtype.kind not in "buif":
         raise InputError(f"The values in {where} are not real numbers. Export them as such.")
@@ -126,7 +125,7 @@ def decoded(stored: NDArray[Any], band: Band, nodata: Nodata, where: str) -> Flo
     return values
 
 
-def unpacked(stored: NDArray[Any], band: Band) -> Floats:
+def unpacked(stored: Array, band: Band) -> Floats:
     values: Floats = stored.astype(float) * _as_written(band.scale) + _as_written(band.offset)
     return values
 
@@ -140,7 +139,7 @@ def valid_range(band: Band) -> tuple[float, float] | None:
     return (limits[0], limits[1]) if stated else None
 
 
-def _invalid(raw: NDArray[Any], present: Mask, band: Band) -> Any:
+def _invalid(raw: Array, present: Mask, band: Band) -> Any:
     """The limits are those of the stored values, but some producers give them unpacked."""
     limits = valid_range(band)
     if limits is None:
@@ -177,7 +176,7 @@ def band_of(variable: NetcdfVariable, name: str = "") -> Band:
     )
 
 
-def stored_values(variable: NetcdfVariable, *spans: slice) -> NDArray[Any]:
+def stored_values(variable: NetcdfVariable, *spans: slice) -> Array:
     """Of some `spans` of the first dimensions, and all of the others."""
     stored = variable.read([*spans, *[slice(None)] * (len(variable.shape) - len(spans))])
     return stored.astype(f"u{variable.dtype}") if _is_unsigned(variable) else stored
@@ -201,7 +200,7 @@ def numbers_in(tags: Mapping[str, str], name: str) -> list[float]:
         return []
 
 
-def _equals(raw: NDArray[Any], code: float) -> Any:
+def _equals(raw: Array, code: float) -> Any:
     if raw.dtype.kind == "f" and abs(code) > 1e19:  # such codes are often rounded when written
         return np.isclose(raw.astype(float), float(code), rtol=1e-3)
     return raw == (raw.dtype.type(code) if raw.dtype.kind == "f" else code)

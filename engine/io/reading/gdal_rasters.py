@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...errors import InputError
 from ..gis import Gis
 from . import names, variables
@@ -65,7 +64,7 @@ def open_raster(source: str, options: ReadOptions, gis: Gis) -> Raster:
 def _opened(source: str, options: ReadOptions, gis: Gis) -> Raster:
     path = file_of(source)
 
-    def read(bands: Sequence[int]) -> NDArray[Any]:
+    def read(bands: Sequence[int]) -> Array:
         with gis.open_raster(source) as file:
             return file.read(bands)
 

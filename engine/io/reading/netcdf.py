@@ -9,9 +9,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Floats, Ints
+from ...arrays import Array, Floats, Ints
 from ...errors import InputError
 from ...geometry.crs import Projector
 from ..datasets import ColumnNames, TimeKind
@@ -110,7 +109,7 @@ def _raster(file: Netcdf, name: str, place: Georeference, options: ReadOptions) 
     levels = {d: _levels(axis, variable.sizes[d]) for d, axis in axes.items() if d != time}
     cut = cuts(levels, parse_conditions(options.select), file.name)
 
-    def read(bands: Sequence[int]) -> NDArray[Any]:
+    def read(bands: Sequence[int]) -> Array:
         spans = {dimension: slice(i, i + 1) for dimension, i in cut.items()}
         spans[time or ""] = slice(min(bands), max(bands) + 1)
         stored = stored_values(variable, *(spans.get(d, slice(None)) for d in variable.dimensions))
@@ -155,7 +154,7 @@ def _axis(file: Netcdf, dimension: str, size: int) -> NetcdfVariable | None:
     return axis if axis is not None and axis.shape == (size,) else None
 
 
-def _levels(axis: NetcdfVariable | None, size: int) -> NDArray[Any]:
+def _levels(axis: NetcdfVariable | None, size: int) -> Array:
     if axis is None:
         return np.arange(1.0, size + 1)
     return stored_values(axis) if axis.dtype == "str" else unpacked_variable(axis)

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Floats, Mask
+from ...arrays import Array, Floats, Mask
 from ...errors import InputError
 from ...feedback import note, warn
 from ..datasets import Frames, TimeKind
@@ -96,9 +94,7 @@ def counted_times(counts: Floats, units: str, calendar: str) -> tuple[Floats, Ti
     return counts, "number"
 
 
-def cuts(
-    levels: Mapping[str, NDArray[Any]], conditions: Sequence[Condition], file: str
-) -> dict[str, int]:
+def cuts(levels: Mapping[str, Array], conditions: Sequence[Condition], file: str) -> dict[str, int]:
     """The position at which to cut each dimension. Its levels are numbers or names."""
     positions = {}
     for name, values in levels.items():
@@ -114,7 +110,7 @@ def cuts(
     return positions
 
 
-def _at(levels: NDArray[Any], condition: Condition, file: str) -> Mask:
+def _at(levels: Array, condition: Condition, file: str) -> Mask:
     if levels.dtype.kind not in "uif":
         return np.array([str(level).casefold() == condition.value.casefold() for level in levels])
     if condition.relation != "=":

@@ -182,10 +182,10 @@ def draw_scores(times: Floats, scores: Floats, clock: TimeKind) -> bytes:
 
 
 def _draw_fan(axes: Any, times: Any, fan: Mapping[str, Floats], *, labelled: bool) -> None:
-    from matplotlib import colormaps
+    from matplotlib import cm
 
     labels, series = list(fan), list(fan.values())
-    colours = colormaps["BuPu"](np.linspace(0.25, 0.65, len(fan) - 1))
+    colours = vars(cm)["BuPu"](np.linspace(0.25, 0.65, len(fan) - 1))
     for k in range(len(fan) - 1):
         label = f"{labels[k]} to {labels[k + 1]}"
         axes.fill_between(times, *series[k : k + 2], color=colours[k], linewidth=0, label=label)

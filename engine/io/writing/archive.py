@@ -12,16 +12,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Arrays
+from ...arrays import Array, Arrays
 from ...errors import InputError
 from .text import to_json
 
 FORMAT = 3  # raised only by a change that an older reader would misread
 
 
-class StoredArrays(Mapping[str, NDArray[Any]]):
+class StoredArrays(Mapping[str, Array]):
     """The arrays of an .npz file whose names have a prefix. Each is read when it is asked for.
 
     The file is not kept open, which on Windows would stop the next run from replacing it.
@@ -36,7 +35,7 @@ class StoredArrays(Mapping[str, NDArray[Any]]):
                 if member.filename.startswith(prefix)
             }
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
+    def __getitem__(self, name: str) -> Array:
         known = self._members[name]
         with _opened(self._path) as file:
             if any(m.filename == known.filename and m.CRC == known.CRC for m in file.infolist()):
@@ -54,7 +53,7 @@ class StoredArrays(Mapping[str, NDArray[Any]]):
         return len(self._members)
 
 
-def write_arrays(path: Path, arrays: Iterable[tuple[str, NDArray[Any]]]) -> None:
+def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]]) -> None:
     """As `np.savez` does, but with one array in memory at a time."""
     with zipfile.ZipFile(path, "w") as file:
         for name, array in arrays:

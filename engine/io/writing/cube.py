@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...feedback import set_progress
 from ...geometry.crs import Crs
 from ...geometry.grid import Grid
@@ -45,7 +45,7 @@ _NUMBER = r",\s*([-+.\deE]+)"
 class Cube:
     grid: Grid
     clock: TimeKind
-    axes: Mapping[str, NDArray[Any]]  # along the bands: "time", or others that hold labels
+    axes: Mapping[str, Array]  # along the bands: "time", or others that hold labels
     variables: Mapping[str, Variable]  # of the rasters
     paths: Mapping[str, Path]
     tags: Mapping[str, str]
@@ -79,7 +79,7 @@ class Cube:
             *self.grid.shape,
         )
 
-    def read(self, name: str, bands: Sequence[int]) -> NDArray[Any]:
+    def read(self, name: str, bands: Sequence[int]) -> Array:
         if not len(bands):
             return np.empty((0, *self.grid.shape), self.variables[name].kind)
         with self.gis.open_raster(str(self.paths[name])) as raster:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import xarray
-from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from ...arrays import Array
 from ...observations import to_datetime64
 from .cube import Cube
 
@@ -42,7 +42,7 @@ class _Bands(BackendArray):
         support = indexing.IndexingSupport.OUTER_1VECTOR
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+    def _read(self, key: tuple[Any, ...]) -> Array:
         *band, rows, columns = key
         wanted = np.arange(self.shape[0])[band[0]] if band else np.array(0)
         blocks = 1 + wanted.size * self.shape[-2] * self.shape[-1] // _BLOCK

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any, Union
+from typing import Union
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ...arrays import Arrays, Floats, Ints, Mask, Texts
+from ...arrays import Array, Arrays, Floats, Ints, Mask, Texts
 from ...errors import InputError
 from ...feedback import note, warn
 from ...observations import Observations
@@ -175,13 +175,13 @@ def units_from_arrays(arrays: Arrays) -> Units:
     return Periods(kind, int(arrays["unit_first_month"]), arrays["unit_numbers"])
 
 
-def _index(known: NDArray[Any], wanted: NDArray[Any]) -> Ints:
+def _index(known: Array, wanted: Array) -> Ints:
     order = np.argsort(known)
     nearest = order[np.searchsorted(known[order], wanted).clip(max=len(known) - 1)]
     return np.where(known[nearest] == wanted, nearest, -1)
 
 
-def _moments(t: Floats) -> NDArray[np.datetime64]:
+def _moments(t: Floats) -> Array:
     return np.round(t * _MS).astype(np.int64).astype("datetime64[ms]")
 
 

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Arrays, Floats, Ints, Mask
+from ...arrays import Array, Arrays, Floats, Ints, Mask
 from ...observations import Layout
 from .geodesic import Geodesics
 from .neighbours import ORDER, NeighbourIndex, Neighbours, PointSet
@@ -146,6 +144,6 @@ class CellData:
         return cls(neighbourhood, *neighbourhood.indexes(points, arrays["times"]), *cells)
 
 
-def _places(points: PointSet) -> NDArray[Any]:
+def _places(points: PointSet) -> Array:
     """One sortable number for each place."""
     return points.coordinates[:, 0] + 1j * points.coordinates[:, 1]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.spatial import cKDTree
 
@@ -16,6 +17,7 @@ from ...geometry.mesh import MeshLocation
 from .geodesic import ExcessLengths, Geodesics
 
 ORDER = 3  # K of the paper: bandwidths are multiples of the distance to the K-th neighbour
+_ALL_CORES = {"n_jobs" if scipy.__version__.startswith("1.5.") else "workers": -1}
 _PAIRS = 500_000  # searched at once
 _TINY = 1e-100
 Kernel = Callable[[Floats], Floats]  # of distance / bandwidth in [0, 1]
@@ -123,7 +125,7 @@ class NeighbourIndex:
             for rows in np.array_split(pending, 1 + len(pending) * tried // _PAIRS):
                 raise_if_cancelled()
                 straight, found = self._tree.query(
-                    points.coordinates[rows], np.arange(1, tried + 1), workers=-1
+                    points.coordinates[rows], np.arange(1, tried + 1), **_ALL_CORES
                 )
                 ways, found = self._along_geodesics(points[rows], straight, found)
                 distance[rows, :tried], index[rows, :tried] = ways[:, :count], found[:, :count]

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .... import __version__
-from ...arrays import Floats
+from ...arrays import Array, Floats
 from ...errors import InputError
 from ...feedback import Feedback, listener, listening
 from ...field.fitted import saved
@@ -22,7 +20,7 @@ from ..smoothing import Smoother
 from ..smoothing.smoother import field_model
 from .series import at_used_sites
 
-Piece = dict[str, NDArray[Any]]
+Piece = dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
