@@ -87,6 +87,8 @@ def fpca(
     knots: int | None = None,
     lambda_space: float | None = None,
     lambda_time: float | None = None,
+    minimum: Any = None,
+    maximum: float | None = None,
     anisotropy: str | Sequence[str | float] = (),
     current_east: float | Folder | None = None,
     current_north: float | Folder | None = None,
@@ -199,6 +201,11 @@ def fpca(
         Fixes the weight of curvature in space.
     lambda_time
         Fixes the weight of curvature within a unit's time.
+    minimum
+        No estimate or interval goes below this. By default it is 0 where no value is
+        negative, and 'none' lifts that.
+    maximum
+        No estimate or interval goes above this.
     anisotropy
         A direction in degrees clockwise from north, and how many times as far patterns
         reach along it as across it, such as 45,3. 'estimate' finds both from the data.
@@ -331,8 +338,8 @@ def quantile(
     knots: int | None = None,
     lambda_space: float | None = None,
     lambda_time: float | None = None,
-    transform: Literal['none', 'log', 'sqrt', 'auto'] = 'auto',
-    minimum: float | None = None,
+    transform: Literal['none', 'log', 'sqrt', 'auto', 'default'] = 'default',
+    minimum: Any = None,
     maximum: float | None = None,
     anisotropy: str | Sequence[str | float] = (),
     current_east: float | Folder | None = None,
@@ -445,11 +452,12 @@ def quantile(
     lambda_time
         Fixes the weight of curvature in time at all levels.
     transform
-        Fit the logarithm or the square root of the values, which suits concentrations. The
-        maps are in the original units. 'auto' takes the square root for quantile maps where
-        that predicts better, and otherwise none.
+        Fit the logarithm or the square root of the values. The maps are in the original
+        units. 'auto' takes the scale that predicts withheld values best. The default is
+        'auto' for quantile maps, and otherwise 'none'.
     minimum
-        No estimate or interval goes below this.
+        No estimate or interval goes below this. By default it is 0 where no value is
+        negative, and 'none' lifts that.
     maximum
         No estimate or interval goes above this.
     anisotropy
@@ -698,9 +706,10 @@ def smooth(
     weighting: Literal['mass', 'identity'] = 'mass',
     intervals: Literal['calibrated', 'wald'] = 'calibrated',
     time_order: int = 2,
-    transform: Literal['none', 'log', 'sqrt', 'auto'] = 'auto',
-    minimum: float | None = None,
+    transform: Literal['none', 'log', 'sqrt', 'auto', 'default'] = 'default',
+    minimum: Any = None,
     maximum: float | None = None,
+    confidence: float = 0.95,
     anisotropy: str | Sequence[str | float] = (),
     current_east: float | Folder | None = None,
     current_north: float | Folder | None = None,
@@ -817,13 +826,16 @@ def smooth(
     time_order
         Which derivative the classic model penalises: 1, 2 or 3.
     transform
-        Fit the logarithm or the square root of the values, which suits concentrations. The
-        maps are in the original units. 'auto' takes the square root for quantile maps where
-        that predicts better, and otherwise none.
+        Fit the logarithm or the square root of the values. The maps are in the original
+        units. 'auto' takes the scale that predicts withheld values best. The default is
+        'auto' for quantile maps, and otherwise 'none'.
     minimum
-        No estimate or interval goes below this.
+        No estimate or interval goes below this. By default it is 0 where no value is
+        negative, and 'none' lifts that.
     maximum
         No estimate or interval goes above this.
+    confidence
+        The share of the values that they hold.
     anisotropy
         A direction in degrees clockwise from north, and how many times as far patterns
         reach along it as across it, such as 45,3. 'estimate' finds both from the data.
@@ -951,8 +963,8 @@ def validate(
     nodes: int | None = None,
     barriers: Any = None,
     bridges: Any = None,
-    transform: Literal['none', 'log', 'sqrt', 'auto'] = 'auto',
-    minimum: float | None = None,
+    transform: Literal['none', 'log', 'sqrt', 'auto', 'default'] = 'default',
+    minimum: Any = None,
     maximum: float | None = None,
     anisotropy: str | Sequence[str | float] = (),
     current_east: float | Folder | None = None,
@@ -1043,11 +1055,12 @@ def validate(
     bridges
         Lines that join parts of the domain, such as bridges and ferries.
     transform
-        Fit the logarithm or the square root of the values, which suits concentrations. The
-        maps are in the original units. 'auto' takes the square root for quantile maps where
-        that predicts better, and otherwise none.
+        Fit the logarithm or the square root of the values. The maps are in the original
+        units. 'auto' takes the scale that predicts withheld values best. The default is
+        'auto' for quantile maps, and otherwise 'none'.
     minimum
-        No estimate or interval goes below this.
+        No estimate or interval goes below this. By default it is 0 where no value is
+        negative, and 'none' lifts that.
     maximum
         No estimate or interval goes above this.
     anisotropy

@@ -25,6 +25,7 @@ Kind = Literal[
     "integer",
     "number",
     "numbers",
+    "number|none",  # one number, or the word
     "flag",
     "choice",
     "column",  # the name of a column of the data
@@ -163,6 +164,10 @@ def _number(value: Any) -> float:
     return float(value)
 
 
+def _number_or_none(value: Any) -> float | str:
+    return "none" if str(value).strip().lower() == "none" else _number(value)
+
+
 def _integer(value: Any) -> int:
     if not _number(value).is_integer():
         raise ValueError(value)
@@ -185,6 +190,7 @@ _CONVERTERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "crs": (str, "text"),
     "integer": (_integer, "a whole number"),
     "number": (_number, "a number"),
+    "number|none": (_number_or_none, "a number, or none"),
     "numbers": (lambda value: tuple(map(_number, _items(value))), "numbers, separated by commas"),
     "texts": (lambda value: tuple(map(str, _items(value))), "a list"),
     "columns": (lambda value: tuple(map(str, _items(value))), "names of columns"),

@@ -19,6 +19,8 @@ from ..selection.thresholds import LARGEST_NETWORK
 from .mesh_field import FieldCoefficients, FieldVariance, time_from_arrays, time_to_arrays
 from .noise import CommonVariance, Noise
 from .parts import Effect, Query, Saved, Variance
+from .predictive import Predictive
+from .scatter import Scatter
 from .site_ar1 import NewSiteAR1Variance, SiteAR1Variance, SiteSeries
 from .site_effects import NewSiteVariance, SiteCoefficients
 
@@ -93,6 +95,7 @@ class FittedField:
     informed: Mask  # (N,) the nodes on a part of the mesh that has data
     variances: tuple[Variance, ...] = ()
     factors: Mapping[str, float] = field(default_factory=dict)  # by the kind of variance
+    scatter: Scatter | None = None
 
     def query(self, places: Places, t: Floats) -> tuple[Query, Mask]:
         """And where the fit has something to say."""
@@ -109,7 +112,7 @@ class FittedField:
         return self.mean + total(self.effects, query)
 
     def variance(self, query: Query) -> tuple[Floats, Floats]:
-        """That of the estimate, and what a new measurement adds to it."""
+        """That of the estimate, and what a new measurement adds to it, at the usual scatter."""
         shape = np.broadcast_shapes(query.t.shape, query.site.shape)
         of_estimate, added = np.zeros(shape), np.zeros(query.site.shape)
         for component in self.variances:
@@ -117,6 +120,13 @@ class FittedField:
             of_estimate += factor * own
             added = added + factor * more
         return of_estimate, added
+
+    def scattered(self, plain: Predictive, query: Query) -> Predictive:
+        """With the scatter of the query's places and times, if the field has one."""
+        if self.scatter is None:
+            return plain
+        roughness = self.scatter.roughness.at(query.site, query.where, query.t)
+        return plain.scattered(self.scatter, roughness)
 
     def with_variance(self, component: Variance) -> FittedField:
         """With one more, which needs no calibration."""
@@ -130,6 +140,7 @@ class FittedField:
             "informed": self.informed,
             **saved([*self.effects, *self.variances]),
             **{f"factor.{kind}": factor for kind, factor in self.factors.items()},
+            **(self.scatter.to_arrays() if self.scatter else {}),
         }
         if self.sites is not None:
             sites = self.sites
@@ -152,6 +163,7 @@ class FittedField:
             arrays["informed"],
             loaded(VARIANCES, arrays),
             {kind: float(factor) for kind, factor in under("factor.", arrays).items()},
+            Scatter.from_arrays(arrays),
         )
 
 

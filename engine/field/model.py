@@ -24,6 +24,8 @@ from .mesh_field import FieldCoefficients, MeshField
 from .noise import Noise
 from .parts import Effect, Part, PartialFit, Query, Variance
 from .problem import Problem
+from .roughness import roughness_in_folds
+from .scatter import Scatter, TrialErrors
 from .site_ar1 import SiteAR1
 from .site_effects import SiteEffects
 
@@ -134,11 +136,12 @@ class AdditiveModel:
         trials: Sequence[PartialFit],
         noise: float | None = None,
         every_trial: bool = False,
-    ) -> tuple[FittedField, Floats]:
-        """The field with variances that fit the trials' errors, and the variances of those errors.
+        limits: tuple[float, float] | None = None,
+    ) -> tuple[FittedField, TrialErrors]:
+        """The field with variances that fit the trials' errors, and those errors.
 
         `noise` is a first guess at the noise's variance. Unless `every_trial` is asked for, no more
-        are used than calibration needs.
+        are used than calibration needs. Given the `limits` of the values, the field gets a scatter.
         """
         if not every_trial:
             counts = np.cumsum([trial.withheld.sum() for trial in trials])
@@ -153,10 +156,20 @@ class AdditiveModel:
         if noise is None:
             noise = robust_scale(errors) ** 2 / float(np.median(columns @ per_noise))
         factors = np.where(per_noise, noise, 1.0)
-        if np.count_nonzero(errors) > 0.1 * len(errors):
+        values = np.concatenate([[], *(self.problem.data.value[t.withheld] for t in trials)])
+        found, scatter = TrialErrors(values, values - errors, columns), None
+        if limits is not None and Scatter.suits(found):
+            data, folds = self.problem.data, [trial.withheld for trial in trials]
+            roughness, at_errors = roughness_in_folds(
+                data.layout, trials[0].values, self.problem.sites, folds, field.sites is not None
+            )
+            found = replace(found, roughness=at_errors)
+            scatter, factors = Scatter.fitted(found, factors, data.value, roughness, limits)
+        elif np.count_nonzero(errors) > 0.1 * len(errors):
             factors = calibrate(errors, columns, factors)
         by_kind = {component.kind: float(factor) for component, factor in zip(whole, factors)}
-        return replace(field, variances=tuple(whole), factors=by_kind), columns @ factors
+        field = replace(field, variances=tuple(whole), factors=by_kind, scatter=scatter)
+        return field, replace(found, variances=columns * factors)
 
     def edf(self, fit: PartialFit) -> float:
         """What the parts add to the mesh field's degrees of freedom."""

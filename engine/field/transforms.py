@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Arrays, Floats
 from ..errors import InputError
 from ..fem.operator import Equation
-from ..selection.scores import Z95
 
-INTERVALS = "std_error", "lower", "upper", "obs_lower", "obs_upper"
+UNBOUNDED = -np.inf, np.inf
+CONFIDENCE = 0.95
 
 
 class Transform:
@@ -29,6 +31,10 @@ class Transform:
     def mean(self, centre: Floats, variance: Floats | float) -> Floats:
         """In the values' units, of what is normal on this scale. A variance of zero inverts."""
         return centre
+
+    def centre(self, mean: float, variance: Floats | float) -> Floats | float:
+        """The inverse of `mean`, or minus infinity for a mean that is too low for any centre."""
+        return mean
 
     def spread(self, centre: Floats, variance: Floats, noise: Floats) -> Floats:
         """The standard deviation of `mean(z, noise)`, where z has this centre and variance."""
@@ -53,6 +59,9 @@ class _Log(Transform):
     def mean(self, centre: Floats, variance: Floats | float) -> Floats:
         return np.asarray(np.exp(np.minimum(centre + variance / 2, 80)))
 
+    def centre(self, mean: float, variance: Floats | float) -> Floats | float:
+        return math.log(mean) - variance / 2 if mean > 0 else -np.inf
+
     def spread(self, centre: Floats, variance: Floats, noise: Floats) -> Floats:
         return self.mean(centre, variance + noise) * np.sqrt(np.expm1(np.minimum(variance, 10)))
 
@@ -74,6 +83,9 @@ class _Root(Transform):
     def mean(self, centre: Floats, variance: Floats | float) -> Floats:
         return np.asarray(np.maximum(centre, 0) ** 2 + variance)
 
+    def centre(self, mean: float, variance: Floats | float) -> Floats | float:
+        return np.where(mean >= variance, np.sqrt(np.maximum(mean - variance, 0)), -np.inf)
+
     def spread(self, centre: Floats, variance: Floats, noise: Floats) -> Floats:
         return np.asarray(np.sqrt(4 * np.maximum(centre, 0) ** 2 * variance + 2 * variance**2))
 
@@ -91,22 +103,42 @@ class BackTransform:
     transform: Transform
     bounds: tuple[float, float]
     variance: float  # of the transformed values
+    confidence: float = CONFIDENCE  # of the intervals
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The bounds on the scale of the fit."""
+        low, high = (float(self.transform.centre(bound, 0.0)) for bound in self.bounds)
+        return low, high
 
     def expected(self, centre: Floats, variance: Floats | float) -> Floats:
         return np.clip(self.transform.mean(centre, variance), *self.bounds)
 
-    def columns(self, centre: Floats, variance: Floats, noise: Floats) -> dict[str, Floats]:
-        mean, reach = self.transform.mean, Z95 * np.sqrt(variance)
-        wider = Z95 * np.sqrt(variance + noise)
-        # Far from all data, the variance must not lift a back-transformed mean without limit.
-        capped = np.minimum(variance, np.minimum(self.variance, 4 * Z95**2))
-        values = {
-            "estimate": mean(centre, capped + noise),
-            "lower": mean(centre - reach, noise),
-            "upper": mean(centre + reach, noise),
-            "obs_lower": mean(centre - wider, 0.0),
-            "obs_upper": mean(centre + wider, 0.0),
+    def to_arrays(self) -> dict[str, Any]:
+        return {
+            "transform": self.transform.name,
+            "bounds": self.bounds,
+            "value_variance": self.variance,
+            "confidence": self.confidence,
         }
-        values = {name: np.clip(value, *self.bounds) for name, value in values.items()}
-        values["std_error"] = self.transform.spread(centre, variance, noise)
-        return {name: values[name] for name in ("estimate", *INTERVALS)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> BackTransform:
+        low, high = arrays["bounds"].tolist()
+        variance, confidence = arrays["value_variance"], arrays.get("confidence", CONFIDENCE)
+        transform = TRANSFORMS[str(arrays["transform"])]
+        return cls(transform, (low, high), float(variance), float(confidence))
+
+
+def checked_bounds(bounds: tuple[float | None, float | None]) -> tuple[float, float]:
+    """With infinities for the limits that are None."""
+    low, high = (limit if given is None else given for given, limit in zip(bounds, UNBOUNDED))
+    if not low < high:
+        raise InputError("The lower bound must be less than the upper one.")
+    return low, high
+
+
+def check_confidence(confidence: float) -> None:
+    if not 0 < confidence < 1:
+        hint = f" For {confidence:g}%, write {confidence / 100:g}." * (1 < confidence < 100)
+        raise InputError(f"The confidence must lie between 0 and 1, and be neither.{hint}")

@@ -24,6 +24,7 @@ from .preparation import prepare
 from .prepared import PreparedData
 from .report import fit_sections, write_report
 from .timeline import choose_times
+from .values import BoundOptions, note_bound
 
 
 def run(
@@ -58,6 +59,7 @@ def run(
             outputs.describe_inputs(method.name, prepared, settings)
             outputs.summary |= {"maps": _maps(writer), **findings}
             _note_unmapped_covariates(prepared)
+            note_bound(fit.evaluate, prepared, times, settings[BoundOptions])
             with progress_range(0.0, 0.7):
                 write_maps(method.for_maps(fit), model.layers, writer)
             with progress_range(0.7, 0.8):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,6 +13,8 @@ from ..arrays import Floats, Mask
 
 Z95 = 1.959963984540054  # half the width of a 95% normal interval, in standard deviations
 Forecast = Mapping[str, Floats]  # `estimate` and, if it has them, `obs_lower` and `obs_upper`
+LEVELS = "low", "middle", "high"
+_FEWEST_BY_LEVEL = 100  # values
 
 
 def rmse(value: Floats, estimate: Floats) -> float:
@@ -24,6 +27,30 @@ def mae(value: Floats, estimate: Floats) -> float:
 
 def coverage(value: Floats, lower: Floats, upper: Floats) -> float:
     return float(np.mean((lower <= value) & (value <= upper)))
+
+
+def coverage_by_level(
+    value: Floats, forecast: Forecast, confidence: float = 0.95
+) -> list[dict[str, Any]]:
+    """In the lowest fifth of the estimates, the middle and the highest fifth; none if few.
+
+    Groups by the values themselves would miss even with perfect intervals.
+    """
+    if len(value) < _FEWEST_BY_LEVEL or "obs_lower" not in forecast:
+        return []
+    estimate, lower, upper = (forecast[name] for name in ("estimate", "obs_lower", "obs_upper"))
+    fifth = len(value) // 5
+    return [
+        {
+            "level": level,
+            "from": float(estimate[rows[0]]),
+            "to": float(estimate[rows[-1]]),
+            "width": float(np.mean(upper[rows] - lower[rows])),
+            "coverage": coverage(value[rows], lower[rows], upper[rows]),
+            "confidence": confidence,
+        }
+        for level, rows in zip(LEVELS, np.split(estimate.argsort(kind="stable"), [fifth, -fifth]))
+    ]
 
 
 def interval_score(value: Floats, lower: Floats, upper: Floats) -> float:

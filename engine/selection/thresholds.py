@@ -62,3 +62,30 @@ FEWEST_TO_NARROW = 40
 TAIL_FREEDOM = 8
 # The prior's standard deviations of the log factors: of each apart, and of all together.
 FACTOR_PRIOR_SD = 0.7, 3.0
+
+# Scatter
+
+# With fewer withheld values, all errors are taken for alike and normal.
+FEWEST_FOR_SCATTER = 200
+# The prior's standard deviation of a power of the level or the roughness: 1 is proportion.
+SLOPE_PRIOR_SD = 0.5
+# Likewise of what one side adds to it. Only the few errors in a tail bear on that.
+STRETCH_PRIOR_SD = 0.2
+# Likewise for the log odds of a wet day. It only keeps them finite.
+ODDS_PRIOR_SD = 3.0
+# The variance of a 95% interval's skew, (high + low) / (high - low), times the independent errors.
+LOPSIDED_BY_CHANCE = 2.0
+# Over the independent errors: the share by which new errors exceed those that were fitted.
+OPTIMISM = 5.0
+# The share and the number of equal values from which an extreme must be a limit, as on dry days.
+PILE = 0.05, 5
+# Of the mean height above the lowest value. Even an estimate at the very bottom can be wrong.
+LOWEST_LEVEL = 0.05
+# The sites that a value is compared with: one ring of pixels.
+NEIGHBOURS = 8
+# Values, as many as which the surrounding dates or places count in a roughness.
+ROUGHNESS_PRIOR = 3.0
+# Dates over which weather lasts, as the standard deviation of a bell curve.
+ROUGHNESS_SPELL = 2.0
+# Of the usual roughness. A date on which all sites agree is no proof of the places between them.
+CALMEST = 0.03

@@ -13,6 +13,7 @@ from ...arrays import Arrays, Floats, Ints, Mask, Texts
 from ...errors import InputError
 from ...fem.time import TimeBasis, basis_on
 from ...field.mesh_field import field_at
+from ...field.transforms import UNBOUNDED
 from ...geometry.mesh import Mesh, MeshLocation
 from ...places import Places
 from ..fit import Fit, query_points
@@ -37,6 +38,7 @@ class FpcaFit(Fit):
     phases: Floats  # observed ones, which between them show all of a field
     informed: Mask  # (N,) the nodes on a part of the mesh that has data
     facts: dict[str, Any]
+    bounds: tuple[float, float] = UNBOUNDED  # of the reconstruction
 
     @property
     def names(self) -> Texts:
@@ -101,7 +103,7 @@ class FpcaFit(Fit):
         terms = (
             s * self.field(field, places, phase) for s, field in zip([1.0, *scores], self.fields)
         )
-        return {"estimate": np.asarray(sum(terms))}
+        return {"estimate": np.clip(np.asarray(sum(terms)), *self.bounds)}
 
     def field(self, coefficients: Floats, places: Places, phase: Floats) -> Floats:
         """One of `fields`. `phase` is (n,), or (D, 1) for D maps."""
@@ -119,16 +121,19 @@ class FpcaFit(Fit):
 
     def to_arrays(self) -> Arrays:
         own = {name: getattr(self, name) for name in _ARRAYS}
+        own["bounds"] = np.array(self.bounds)
         facts = np.asarray(json.dumps(self.facts))
         return {**own, **units_to_arrays(self.units), "knots": self.time.knots, "facts": facts}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> FpcaFit:
+        low, high = arrays.get("bounds", UNBOUNDED)
         return cls(
             mesh,
             basis_on(arrays["knots"]),
             units_from_arrays(arrays),
             facts=json.loads(str(arrays["facts"])),
+            bounds=(float(low), float(high)),
             **{name: arrays[name] for name in _ARRAYS},
         )
 

@@ -4,16 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats
 from ...field.transforms import Transform
-
-_PILE = 0.05  # of all values
-_FEWEST = 5
-
-
-def is_point_mass(equal: Mask) -> bool:
-    """Whether so many values are `equal` to an extreme that it must be a limit."""
-    return bool(equal.all() or equal.sum() >= max(_PILE * len(equal), _FEWEST))
+from ...selection.distribution import is_point_mass
 
 
 def censored(

@@ -12,6 +12,7 @@ from ...field.covariates import regress
 from ...field.problem import Problem
 from ...parallel import in_threads
 from ...selection.calibration import robust_scale
+from ...selection.distribution import Distribution
 from ...selection.scores import pinball
 from ...selection.tuning import compass_search
 from ...solve.system import LOOSE_TOL
@@ -19,7 +20,6 @@ from ...solve.variance import EffectiveDof
 from .coefficients import field_variance, sandwich_variances
 from .field import centred, winsorized
 from .fit import LevelFields
-from .location_scale import Distribution
 from .pinball import WILD, Pinball, QuantileSolver
 
 _TOLERANCE, _TRIAL_TOLERANCE = 3e-4, 1e-2

@@ -18,8 +18,9 @@ from ...field.parts import Query
 from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.mesh import Mesh
 from ...places import Places
+from ...selection.distribution import Distribution
 from ..fit import Fit, query_points
-from .location_scale import Distribution, LocationScale
+from .location_scale import LocationScale
 
 CHANCE, STD_ERROR = "exceedance", "_std_error"
 

@@ -52,8 +52,9 @@ def fit_median(model: AdditiveModel, covariates: Floats) -> Median:
     with progress_range(0.0, 0.75, "Tuning"):
         field, trials = quantile_field(model, rest, mean, loss, start)
     with progress_range(0.75, 1.0, "Fitting"):
-        field, of_errors = model.calibrated(field, trials, every_trial=True)
-    errors, spread = np.concatenate([trial.errors for trial in trials]), np.sqrt(of_errors)
+        field, calibrated = model.calibrated(field, trials, every_trial=True)
+    errors = np.concatenate([trial.errors for trial in trials])
+    spread = np.sqrt(calibrated.variances.sum(axis=1))
 
     kept = np.arange(len(rows))
     if site_effects:

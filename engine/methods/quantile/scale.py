@@ -14,9 +14,9 @@ from ...field.problem import Problem
 from ...field.site_effects import SiteEffects
 from ...field.transforms import TRANSFORMS, Transform
 from ...parallel import in_threads
+from ...selection.distribution import is_point_mass
 from ...selection.tuning import effective_sample_size
 from ...solve.system import LOOSE_TOL
-from .censoring import is_point_mass
 from .field import winsorized
 
 _NARROW = 0.8  # of the highest value. If the lowest is above that, the root is nearly straight

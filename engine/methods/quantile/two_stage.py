@@ -21,6 +21,7 @@ from ...field.problem import Problem
 from ...field.site_effects import SiteEffects
 from ...observations import Layout
 from ...selection.calibration import robust_scale
+from ...selection.distribution import Distribution
 from ...selection.scores import Z95
 from ...selection.thresholds import LARGEST_NETWORK
 from ...selection.tuning import effective_sample_size
@@ -28,7 +29,7 @@ from ...solve.system import LOOSE_TOL
 from .coefficients import sandwich_variances
 from .field import quantile_field
 from .fit import LevelFields
-from .location_scale import Distribution, LocationScale
+from .location_scale import LocationScale
 from .median import Median, Withheld
 from .pinball import Pinball, QuantileSolver
 

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, Mask
 from ...errors import InputError
 from ...fem.operator import Equation
 from ...fem.time import TimeBasis
 from ...field.covariates import CovariateEffects, coefficient_table
 from ...field.fitted import FittedField, under
 from ...field.migration import migrated
-from ...field.transforms import INTERVALS, TRANSFORMS, BackTransform
+from ...field.parts import Query
+from ...field.predictive import COLUMNS, Predictive
+from ...field.transforms import BackTransform
 from ...geometry.mesh import Mesh
 from ...observations import as_times
 from ...places import Places
@@ -68,17 +70,24 @@ class SmoothFit(Fit):
         self, places: Places, t: Floats, columns: Collection[str] | None = None
     ) -> dict[str, Floats]:
         """The estimate, its standard error and its intervals, or only the named `columns`."""
-        field, (query, known) = self.field, self.field.query(places, t)
-        covariates = self.covariates.centred(places.covariates)
-        centre = field.estimate(query) + covariates @ self.beta
-        plain = self.back.transform.name == "none" and set(columns or INTERVALS) == {"estimate"}
-        if plain or not field.variances:
-            values = {"estimate": self.back.expected(centre, self.sigma2)}
-        else:
-            variance, noise = field.variance(query)
-            variance += self.covariates.variance(covariates, query)
-            values = self.back.columns(centre, variance, noise)
-        return {name: np.where(known, values[name], np.nan) for name in columns or values}
+        plain = self.back.transform.name == "none" and set(columns or COLUMNS) == {"estimate"}
+        if self.field.variances and not plain:
+            return self.predictive(places, t).columns(columns)
+        centre = self._centre(places, *self.field.query(places, t))
+        values = {"estimate": self.back.expected(centre, self.sigma2)}
+        return {name: values[name] for name in columns or values}
+
+    def predictive(self, places: Places, t: Floats) -> Predictive:
+        """The whole distribution, for any quantile or probability. It needs `intervals`."""
+        query, known = self.field.query(places, t)
+        variance, noise = self.field.variance(query)
+        variance += self.covariates.variance(self.covariates.centred(places.covariates), query)
+        centre, variance = self._centre(places, query, known), np.where(known, variance, np.nan)
+        return self.field.scattered(Predictive(self.back, centre, variance, noise), query)
+
+    def _centre(self, places: Places, query: Query, known: Mask) -> Floats:
+        of_covariates = self.covariates.centred(places.covariates) @ self.beta
+        return np.where(known, self.field.estimate(query) + of_covariates, np.nan)
 
     def _estimates(self, places: Places, t: Floats, with_std: bool) -> dict[str, Floats]:
         return self.evaluate(places, t, None if with_std else ["estimate"])
@@ -92,9 +101,10 @@ class SmoothFit(Fit):
             raise InputError("Means over polygons need `regions` and `intervals` in the smoother.")
         when, means = as_times("t", t).ravel(), self.regions.areas.matrix
         nodes = Places(self.mesh.nodes[:, 0], self.mesh.nodes[:, 1])
-        maps = self.evaluate(nodes, when[:, None], ["estimate"])["estimate"]
-        estimate = np.where(self.regions.areas.found, (means @ maps.T).T, np.nan)
-        error = self.regions.std_error(self.time.folded(when))
+        maps = self.predictive(nodes, when[:, None])
+        estimate = np.where(self.regions.areas.found, (means @ maps.estimate.T).T, np.nan)
+        scale = (means @ np.broadcast_to(maps.scale, maps.centre.shape).T).T
+        error = scale * self.regions.std_error(self.time.folded(when))
         return estimate, error * self.back.transform.slope(estimate)
 
     def summary(self) -> dict[str, Any]:
@@ -106,9 +116,7 @@ class SmoothFit(Fit):
             **self.field.to_arrays(),
             **self.covariates.to_arrays(),
             "facts": json.dumps(self.facts),
-            "transform": self.back.transform.name,
-            "bounds": self.back.bounds,
-            "value_variance": self.back.variance,
+            **self.back.to_arrays(),
         }
         if self.equation is not None:
             arrays.update({f"equation.{name}": getattr(self.equation, name) for name in _TERMS})
@@ -119,12 +127,11 @@ class SmoothFit(Fit):
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> SmoothFit:
         arrays = migrated(arrays)
-        transform, (low, high) = TRANSFORMS[str(arrays["transform"])], arrays["bounds"]
         terms = under("equation.", arrays)
         return cls(
             FittedField.from_arrays(arrays, mesh),
             CovariateEffects.from_arrays(arrays),
-            BackTransform(transform, (low, high), float(arrays["value_variance"])),
+            BackTransform.from_arrays(arrays),
             (arrays["withheld"][0], arrays["withheld"][1]) if "withheld" in arrays else None,
             json.loads(str(arrays["facts"])),
             equation=Equation(mesh, **terms) if terms else None,

@@ -16,6 +16,7 @@ from ...field.mesh_field import FieldCoefficients, MeshField
 from ...field.model import AdditiveModel
 from ...field.parts import Effect, PartialFit
 from ...field.problem import Problem
+from ...field.scatter import TrialErrors
 from ...field.site_effects import SiteEffects
 from ...geometry.areas import Areas
 from ...parallel import in_threads
@@ -34,6 +35,7 @@ class LeastSquares:
     choice: Hyperparameters
     whole: PartialFit  # the fit to all values
     trials: Sequence[PartialFit] = ()  # one for each fold, with all parts
+    errors: TrialErrors | None = None  # of those that calibrated the intervals
 
     def __init__(self, model: AdditiveModel) -> None:
         self.model, problem = model, model.problem
@@ -87,8 +89,10 @@ class LeastSquares:
 
         self.choice = tune_by_score(score, start, free, count)
 
-    def fit(self, intervals: str | None) -> tuple[FittedField, CovariateEffects, dict[str, float]]:
-        """The last has the figures of the solve."""
+    def fit(
+        self, intervals: str | None, limits: tuple[float, float] | None = None
+    ) -> tuple[FittedField, CovariateEffects, dict[str, float]]:
+        """The last has the figures of the solve. `limits` are as for `AdditiveModel.calibrated`."""
         model, problem, count = self.model, self.model.problem, len(self._values)
         with progress_range(0.0, 0.3, "Fitting"):
             if not self._folds and (intervals == "calibrated" or self.choice.evaluations):
@@ -122,7 +126,8 @@ class LeastSquares:
             at_points = intervals == "calibrated" and not isinstance(problem.sites, Areas)
             noise = sigma2 if count > 1 else np.nan  # one value says nothing about errors
             with progress_range(0.3, 1.0, "Error bars"):
-                field = model.calibrated(field, self.trials if at_points else (), noise)[0]
+                trials = self.trials if at_points else ()
+                field, self.errors = model.calibrated(field, trials, noise, limits=limits)
         figures = {
             "iterations": system.most_iterations,
             "evaluations": self.choice.evaluations,

@@ -17,8 +17,16 @@ from ...fem.operator import Operator
 from ...fem.time import cyclic_basis, time_basis
 from ...field.covariates import check_covariates
 from ...field.model import AdditiveModel, Parts, parts_before
+from ...field.predictive import coverage_of
 from ...field.problem import Problem, lambdas_by_name, on_mesh
-from ...field.transforms import TRANSFORMS, BackTransform, Transform
+from ...field.transforms import (
+    CONFIDENCE,
+    TRANSFORMS,
+    BackTransform,
+    Transform,
+    check_confidence,
+    checked_bounds,
+)
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
@@ -65,6 +73,8 @@ class Smoother:
         Shapely polygons, for `SmoothFit.region_means`.
     time_order
         Of the derivative in time that the classic model penalises: 1, 2 or 3.
+    confidence
+        The level of the intervals.
 
     Examples
     --------
@@ -92,6 +102,7 @@ class Smoother:
     period: float | None = None
     regions: Sequence[Geometry] = ()
     time_order: int = 2
+    confidence: float = CONFIDENCE
 
     def __post_init__(self) -> None:
         for name, choices in {
@@ -124,9 +135,8 @@ class Smoother:
             raise InputError("The parabolic model has one weight. Give it as lambda_space.")
         if self.period is not None and not 0 < self.period < np.inf:
             raise InputError("The period of a cycle must be above zero.")
-        low, high = _limits(self)
-        if not low < high:
-            raise InputError("The lower bound must be less than the upper one.")
+        checked_bounds(self.bounds)
+        check_confidence(self.confidence)
 
     @property
     def has_seasons(self) -> bool:
@@ -192,10 +202,12 @@ def smoothed(
             estimator.tune_on_holdout(start, free, with_knots)
         else:
             estimator.tune_on_holdout(start, free)
+    bounds, variance = checked_bounds(smoother.bounds), float(problem.data.value.var())
+    back = BackTransform(transform, bounds, variance, smoother.confidence)
     with progress_range(0.6, 1.0):
-        field, covariates, figures = estimator.fit(smoother.intervals)
+        limits = None if smoother.model == "classic" else back.limits
+        field, covariates, figures = estimator.fit(smoother.intervals, limits)
 
-    back = BackTransform(transform, _limits(smoother), float(problem.data.value.var()))
     scores, withheld = validation(estimator, holdout.shape, back)
     lambdas = estimator.choice.theta / model.problem.model.scale_factors
     facts = {
@@ -207,6 +219,7 @@ def smoothed(
         },
         "decisions": decisions(estimator, holdout.shape, by_gcv),
         "validation": scores,
+        "coverage": coverage_of(estimator.errors, field.scatter, back),
         "solver": figures,
     }
     regions = None
@@ -215,11 +228,6 @@ def smoothed(
             Areas.from_polygons(smoother.mesh, smoother.regions), model, field
         )
     return SmoothFit(field, covariates, back, withheld, facts, regions), model
-
-
-def _limits(smoother: Smoother) -> tuple[float, float]:
-    low, high = smoother.bounds
-    return -np.inf if low is None else low, np.inf if high is None else high
 
 
 def _folded(data: Observations, period: float) -> Observations:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -15,6 +15,7 @@ from ...feedback import raise_if_cancelled
 from ...fem.time import TimeBasis, basis_on
 from ...field.fitted import EFFECTS, VARIANCES, loaded, under
 from ...field.migration import migrated_window
+from ...field.predictive import Predictive
 from ...geometry.mesh import Mesh
 from ...places import Places
 from ..fit import Fit
@@ -63,24 +64,13 @@ class WindowedFit(Fit):
         self, places: Places, t: Floats, columns: Collection[str] | None = None
     ) -> dict[str, Floats]:
         """As `SmoothFit.evaluate` does."""
-        t = np.asarray(t, dtype=float)
-        t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
-        if not t.size or not len(self._seams):
-            return self._window(0).evaluate(places, t, columns)
-        # Whole in a window's own time, and in between on a seam.
-        steps = np.arange(len(self._seams) + 1).repeat(2)[1:-1]
-        position = np.interp(np.nan_to_num(t.ravel()), self._seams.ravel(), steps)
-        blended: dict[str, Floats] = {}
-        for window in np.unique([np.floor(position), np.ceil(position)]).astype(int).tolist():
-            raise_if_cancelled()
-            nearness = 1 - np.abs(position - window)
-            rows = nearness > 0
-            share = nearness[rows] ** 2 * (3 - 2 * nearness[rows])
-            some = places if t.ndim == 2 else places.subset(rows)
-            for name, values in self._window(window).evaluate(some, t[rows], columns).items():
-                column = blended.setdefault(name, np.zeros((len(t), *values.shape[1:])))
-                column[rows] += (share * values.T).T
-        return blended
+        return self._blended(lambda fit, some, when: fit.evaluate(some, when, columns), places, t)
+
+    def predictive(self, places: Places, t: Floats) -> Predictive:
+        """As `SmoothFit.predictive` does."""
+        arrays = self._blended(lambda fit, *asked: fit.predictive(*asked).arrays(), places, t)
+        scatter = self._common.field.scatter
+        return Predictive(self._common.back, errors=scatter.errors if scatter else None, **arrays)
 
     def summary(self) -> dict[str, Any]:
         return self._common.summary()
@@ -96,6 +86,31 @@ class WindowedFit(Fit):
     def _knots(self, prefix: str) -> Floats:
         name = f"{prefix}mesh_field.knots"
         return self._pieces[name if name in self._pieces else f"{prefix}knots"]
+
+    def _blended(
+        self,
+        columns: Callable[[SmoothFit, Places, Floats], dict[str, Floats]],
+        places: Places,
+        t: Floats,
+    ) -> dict[str, Floats]:
+        t = np.asarray(t, dtype=float)
+        t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
+        if not t.size or not len(self._seams):
+            return columns(self._window(0), places, t)
+        # Whole in a window's own time, and in between on a seam.
+        steps = np.arange(len(self._seams) + 1).repeat(2)[1:-1]
+        position = np.interp(np.nan_to_num(t.ravel()), self._seams.ravel(), steps)
+        blended: dict[str, Floats] = {}
+        for window in np.unique([np.floor(position), np.ceil(position)]).astype(int).tolist():
+            raise_if_cancelled()
+            nearness = 1 - np.abs(position - window)
+            rows = nearness > 0
+            share = nearness[rows] ** 2 * (3 - 2 * nearness[rows])
+            some = places if t.ndim == 2 else places.subset(rows)
+            for name, values in columns(self._window(window), some, t[rows]).items():
+                column = blended.setdefault(name, np.zeros((len(t), *values.shape[1:])))
+                column[rows] += (share * values.T).T
+        return blended
 
     def _read_window(self, window: int) -> SmoothFit:
         piece = migrated_window(under(f"window{window}.", self._pieces))

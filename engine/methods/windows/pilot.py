@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -15,10 +16,12 @@ from ...field.mesh_field import FieldVariance
 from ...field.model import AdditiveModel, parts_before
 from ...field.parts import Effect, PartialFit
 from ...field.problem import Problem
+from ...field.roughness import Contrasts
+from ...field.scatter import Scatter
 from ...field.site_ar1 import SiteAR1, SiteAR1Variance
 from ...field.site_effects import SiteEffects
 from ...geometry.mesh import Mesh
-from ...observations import Observations
+from ...observations import Layout, Observations
 from ..smoothing import Smoother, SmoothFit
 from ..smoothing.smoother import candidates, field_model, smoothed, transform_of
 from .schedule import knots_among, values_before
@@ -141,7 +144,15 @@ def _common(
         sites=sites,
         informed=np.isin(mesh.parts, parts),
         variances=tuple(variances),
+        scatter=field.scatter and _on_all_dates(field.scatter, model.problem.data.layout, series),
     )
+
+
+def _on_all_dates(scatter: Scatter, layout: Layout, series: ChunkedObservations) -> Scatter:
+    """With the roughness that each date's and each site's own values show."""
+    contrasts = Contrasts(layout.sites, series.times, series.at_site, series.at_date, series.sites)
+    table = reduce(np.add, (contrasts.table(data.layout, data.value) for data in series.blocks()))
+    return replace(scatter, roughness=contrasts.roughness(table).like(scatter.roughness))
 
 
 def _mean(series: ChunkedObservations) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -26,6 +26,7 @@ from ..method import Candidate, Method
 from ..options import MAX_CELLS, MAX_MAPS, PhysicsOptions
 from ..pictures import Pictures
 from ..prepared import PreparedData
+from ..values import BoundOptions
 
 Map = Callable[[Places], Floats]
 
@@ -92,13 +93,15 @@ class Fpca(Method[FpcaFit]):
         "Shows the few smooth patterns by which years, or other units, differ from their mean, and "
         "how strong each is in each unit (functional principal components). Gaps do no harm."
     )
-    own_options = (FpcaOptions, FpcaModelOptions, PhysicsOptions)
+    own_options = (FpcaOptions, FpcaModelOptions, BoundOptions, PhysicsOptions)
     validation_options = (FpcaOptions,)
 
     def fit(self, prepared: PreparedData, settings: Settings) -> FpcaFit:
         if prepared.covariates.members:
             raise InputError("fpca takes no covariates. Leave them out, or use smooth.")
-        fit = _fit(prepared, settings[FpcaOptions], settings[FpcaModelOptions])
+        fit = _fit(
+            prepared, settings[FpcaOptions], settings[FpcaModelOptions], settings[BoundOptions]
+        )
         if settings[ReadOptions].timezone and isinstance(fit.units, Periods):
             warn(f"Each {fit.units.kind} begins at midnight UTC. Without --timezone, it is local.")
         return fit
@@ -172,10 +175,16 @@ class Fpca(Method[FpcaFit]):
         options = settings[FpcaOptions]
         if options == FpcaOptions() and not _has_years(prepared):
             return {}
-        return {"fpca": lambda rest: _fit(rest, options, FpcaModelOptions()).evaluate}
+        return {
+            "fpca": lambda rest: (
+                _fit(rest, options, FpcaModelOptions(), settings[BoundOptions]).evaluate
+            )
+        }
 
 
-def _fit(prepared: PreparedData, options: FpcaOptions, model: FpcaModelOptions) -> FpcaFit:
+def _fit(
+    prepared: PreparedData, options: FpcaOptions, model: FpcaModelOptions, bounds: BoundOptions
+) -> FpcaFit:
     settings, data = asdict(options) | asdict(model), prepared.data
     unit = settings.pop("unit")
     if not unit or unit.isspace():
@@ -187,7 +196,8 @@ def _fit(prepared: PreparedData, options: FpcaOptions, model: FpcaModelOptions) 
     if prepared.covariates.members:  # `validate` has them for the other methods
         data = Observations.on_layout(data.layout, data.value, None, data.weights)
     analysis = FunctionalPCA(prepared.region.mesh, **settings, operator=prepared.operator())
-    return analysis.fit(data, unit, prepared.sites)
+    fit = analysis.fit(data, unit, prepared.sites)
+    return replace(fit, bounds=bounds.of(prepared, model.model))
 
 
 def _has_years(prepared: PreparedData) -> bool:

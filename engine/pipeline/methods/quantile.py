@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,8 +23,8 @@ from ..method import Candidate, Method
 from ..options import PhysicsOptions
 from ..pictures import Pictures
 from ..prepared import PreparedData
+from ..values import BoundOptions, ScaleOptions
 from ..windowing import check_memory
-from .smooth import ValueOptions
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,12 @@ class Quantile(Method[QuantileFit]):
         "Maps, for every date, the values that chosen shares of the measurements stay under, such "
         "as 90% or 99%. With a limit, it also maps how likely that is to be passed."
     )
-    own_options = (QuantileOptions, ValueOptions, PhysicsOptions)
-    validation_options = (ValueOptions,)
+    own_options = (QuantileOptions, ScaleOptions, BoundOptions, PhysicsOptions)
+    validation_options = (ScaleOptions, BoundOptions)
     flags_outliers = False
 
     def fit(self, prepared: PreparedData, settings: Settings) -> QuantileFit:
-        return _fit(prepared, settings[QuantileOptions], settings[ValueOptions])
+        return _fit(prepared, settings[QuantileOptions], settings)
 
     def load(self, arrays: Arrays, mesh: Mesh) -> QuantileFit:
         return QuantileFit.from_arrays(arrays, mesh)
@@ -166,29 +166,32 @@ class Quantile(Method[QuantileFit]):
         return [Section("Do the levels hold?", [text, table])]
 
     def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
-        return {"quantile (median)": partial(_median, values=settings[ValueOptions])}
+        return {"quantile (median)": partial(_median, settings=settings)}
 
 
-def _median(prepared: PreparedData, values: ValueOptions) -> Predictor:
+def _median(prepared: PreparedData, settings: Settings) -> Predictor:
     """The median as an estimate, between the levels that hold 95% of the measurements."""
-    fit = _fit(prepared, QuantileOptions(levels=(0.025, 0.5, 0.975)), values)
+    fit = _fit(prepared, QuantileOptions(levels=(0.025, 0.5, 0.975)), settings)
     names = "obs_lower", "estimate", "obs_upper"
     return lambda places, t: dict(zip(names, fit.evaluate(places, t).values()))
 
 
-def _fit(prepared: PreparedData, options: QuantileOptions, values: ValueOptions) -> QuantileFit:
+def _fit(prepared: PreparedData, options: QuantileOptions, settings: Settings) -> QuantileFit:
     knots = time_basis(prepared.data.layout, options.knots).knots
     check_memory(prepared, len(knots))
+    transform, bounds = settings[ScaleOptions].transform, settings[BoundOptions]
     regression = QuantileRegression(
         prepared.region.mesh,
         **asdict(options),
-        transform=values.transform,
-        bounds=(values.minimum, values.maximum),
+        transform="auto" if transform == "default" else transform,
+        bounds=bounds.given,
         operator=prepared.operator(evolving=options.model == "parabolic"),
     )
     if regression.has_seasons:
         regression.year = prepared.year
-    return regression.fit(prepared.series.whole(), prepared.sites)
+    fit = regression.fit(prepared.series.whole(), prepared.sites)
+    lowest = max(fit.bounds[0], bounds.of(prepared, options.model)[0])  # a pile may lie above it
+    return replace(fit, bounds=(lowest, fit.bounds[1]))
 
 
 def _worst_time(prepared: PreparedData) -> Floats:

@@ -20,30 +20,8 @@ from ..maps import RasterWriter
 from ..method import Candidate, Method
 from ..options import PhysicsOptions, SpanOptions, WindowOptions
 from ..prepared import PreparedData
+from ..values import BoundOptions, IntervalOptions, ScaleOptions
 from ..windowing import AnyFit, check_memory, smoothed
-
-
-@dataclass(frozen=True)
-class ValueOptions:
-    transform: str = option(
-        "auto",
-        "choice",
-        "Transform",
-        "Fit the logarithm or the square root of the values, which suits concentrations. "
-        "The maps are in the original units. 'auto' takes the square root for quantile maps "
-        "where that predicts better, and otherwise none.",
-        choices=("none", "log", "sqrt", "auto"),
-    )
-    minimum: float | None = option(
-        None, "number", "Lowest possible value", "No estimate or interval goes below this."
-    )
-    maximum: float | None = option(
-        None, "number", "Highest possible value", "No estimate or interval goes above this."
-    )
-
-    def __post_init__(self) -> None:
-        if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
-            raise InputError("--minimum must be less than --maximum.")
 
 
 @dataclass(frozen=True)
@@ -100,13 +78,19 @@ class Smooth(Method[AnyFit]):
         "Makes a complete map for every date from measurements with gaps, with standard errors. "
         "Values spread through the domain only, never across its shores."
     )
-    own_options = (SmoothOptions, ValueOptions, PhysicsOptions, SpanOptions, WindowOptions)
-    validation_options = (ValueOptions, PhysicsOptions)
+    own_options = (
+        SmoothOptions,
+        ScaleOptions,
+        BoundOptions,
+        IntervalOptions,
+        PhysicsOptions,
+        SpanOptions,
+        WindowOptions,
+    )
+    validation_options = (ScaleOptions, BoundOptions, PhysicsOptions)
 
     def fit(self, prepared: PreparedData, settings: Settings) -> AnyFit:
-        return _fit(
-            prepared, settings[SmoothOptions], settings[ValueOptions], settings[WindowOptions]
-        )
+        return _fit(prepared, settings[SmoothOptions], settings)
 
     def load(self, arrays: Arrays, mesh: Mesh) -> AnyFit:
         return (WindowedFit if "seams" in arrays else SmoothFit).from_arrays(arrays, mesh)
@@ -124,27 +108,24 @@ class Smooth(Method[AnyFit]):
         writer.outputs.table("means.csv", "Means over the regions", table)
 
     def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
-        values = settings[ValueOptions]
         return {
-            "smooth": lambda rest: _fit(rest, SmoothOptions(), values).evaluate,
-            "smooth (classic)": lambda rest: _fit(rest, SmoothOptions("classic"), values).evaluate,
+            "smooth": lambda rest: _fit(rest, SmoothOptions(), settings).evaluate,
+            "smooth (classic)": lambda rest: (
+                _fit(rest, SmoothOptions("classic"), settings).evaluate
+            ),
         }
 
 
-def _fit(
-    prepared: PreparedData,
-    options: SmoothOptions,
-    values: ValueOptions,
-    windows: WindowOptions | None = None,
-) -> AnyFit:
-    windows = windows or WindowOptions()
+def _fit(prepared: PreparedData, options: SmoothOptions, settings: Settings) -> AnyFit:
+    windows, transform = settings[WindowOptions], settings[ScaleOptions].transform
     if prepared.cycle or prepared.regions or isinstance(prepared.sites, Areas):
         _check_whole(prepared, options, windows)
     smoother = Smoother(
         prepared.region.mesh,
         **asdict(options),
-        transform=None if values.transform in ("none", "auto") else values.transform,
-        bounds=(values.minimum, values.maximum),
+        transform=None if transform in ("none", "auto", "default") else transform,
+        bounds=settings[BoundOptions].of(prepared, options.model),
+        confidence=settings[IntervalOptions].confidence,
         operator=prepared.operator(evolving=options.model == "parabolic"),
         period=prepared.cycle.period if prepared.cycle else None,
         regions=prepared.regions.polygons if prepared.regions else (),

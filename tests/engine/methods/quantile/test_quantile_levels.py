@@ -14,8 +14,8 @@ from shorefield.engine import (
     QuantileRegression,
     ShorefieldWarning,
 )
-from shorefield.engine.methods.quantile.location_scale import Distribution
 from shorefield.engine.places import Places
+from shorefield.engine.selection.distribution import Distribution
 
 MESH = square(4)
 LEVELS = np.array([0.1, 0.5, 0.9, 0.99])
