@@ -24,7 +24,7 @@ from .pinball import WILD, Pinball, QuantileSolver
 
 _TOLERANCE, _TRIAL_TOLERANCE = 3e-4, 1e-2
 _ROUNDING = 0.1  # the ε of the smooth loss, in spreads
-_FLOOR = 1e-3  # of a residual in EM's weights, in spreads
+_FLOOR = 1e-2  # of a residual in EM's weights, in spreads
 _MOST_FOLDS = 3
 _FEWEST_TO_TUNE = 30  # values. With fewer, the search would follow single ones
 
@@ -135,10 +135,10 @@ def _gcv(solver: QuantileSolver, problem: Problem, residuals: Floats) -> tuple[f
     loss = solver.loss
     weights = solver.weights * loss.spread / np.maximum(np.abs(residuals), _FLOOR * loss.spread)
     last_step = problem.system(weights).at(solver.squares.penalty.theta)
-    df = EffectiveDof(_TRIAL_TOLERANCE)(last_step)
+    df = EffectiveDof(LOOSE_TOL)(last_step)
     if solver.covariates.size:
         covariates = solver.covariates.T
-        fits = (last_step.fit(column, None, _TOLERANCE).coefficients for column in covariates)
+        fits = (last_step.fit(column).coefficients for column in covariates)
         left = covariates - [problem.design.matvec(fit) for fit in fits]
         df += np.trace(np.linalg.solve(weights * left @ covariates.T, weights * left @ left.T))
     rounded = loss.width * np.logaddexp(0, solver.residuals / loss.width)
