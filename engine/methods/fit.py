@@ -20,7 +20,7 @@ from ..arrays import Arrays, Floats
 from ..errors import InputError, optional_library
 from ..feedback import warn
 from ..geometry.mesh import Mesh
-from ..io.writing.archive import damaged, read_archive, write_archive
+from ..io.writing.archive import blaming, read_archive, write_archive
 from ..io.writing.staging import staged_file
 from ..observations import YEAR, Observations, as_numbers, as_times, holds_dates, to_datetime64
 from ..options import checking_keywords
@@ -194,11 +194,9 @@ class Fit(ABC):
         header, groups = read_archive(Path(path))
         if header.get("estimator") != cls.method:
             raise InputError(f"{path} holds no saved {cls.__name__}. Use shorefield.load.")
-        try:
+        with blaming(Path(path)):
             mesh = Mesh(**groups["mesh"]) if "mesh" in groups else None
             return cls.from_arrays(dict(groups["fit"]), mesh)
-        except (KeyError, IndexError, TypeError) as error:
-            raise damaged(Path(path)) from error
 
     def __repr__(self) -> str:
         facts = [repr(self.mesh)] if self.mesh else []

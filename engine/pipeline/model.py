@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from ..geometry.grid import Grid
 from ..geometry.mesh import Mesh
 from ..geometry.projection import Projection
 from ..io.datasets import ColumnNames, TimeKind
+from ..io.dates import label_times
 from ..io.gis import Gis
-from ..io.writing.archive import damaged, read_archive, write_archive
+from ..io.writing.archive import blaming, read_archive, write_archive
 from ..io.writing.staging import Destination, restore
 from ..methods.fit import Fit
 from ..methods.windows.series import ChunkedObservations
@@ -109,6 +110,7 @@ class SavedModel:
     unit_column: str | None = None
     data: Mapping[str, Any] = field(default_factory=dict)  # as summary.json describes them
     grid: Grid | None = None  # of the run's maps. Formats 1 and 2 have neither of these two
+    path: Path = Path(MODEL)  # from which it was read
 
     @classmethod
     def from_fit(
@@ -153,22 +155,23 @@ class SavedModel:
         self, x: float, y: float, crs: Crs | None, gis: Gis, times: Floats | None = None
     ) -> PointSeries | None:
         """What the maps show at a point that is given in `crs`; None outside the domain."""
-        times = self.times if times is None else times
-        projection = self.region.projection
-        east, north = projection.from_crs(crs, gis)(np.array([x]), np.array([y]))
-        location = self.region.locate(east, north)
-        if not location.found[0]:
-            return None
-        known = sampled(self.covariates.rasters, east, north, projection.crs, gis)
-        covariates = np.nan_to_num(self.covariates.matrix(known, 1)) if known else None
-        values = self.fit.evaluate(Places(east, north, location, covariates), times[:, None])
-        return PointSeries(
-            times,
-            {name: column[:, 0] for name, column in values.items()},
-            self.main,
-            self.method.band(self.fit),
-            *self.measurements.near(east[0], north[0]),
-        )
+        with blaming(self.path):
+            times = self.times if times is None else times
+            projection = self.region.projection
+            east, north = projection.from_crs(crs, gis)(np.array([x]), np.array([y]))
+            location = self.region.locate(east, north)
+            if not location.found[0]:
+                return None
+            known = sampled(self.covariates.rasters, east, north, projection.crs, gis)
+            covariates = np.nan_to_num(self.covariates.matrix(known, 1)) if known else None
+            values = self.fit.evaluate(Places(east, north, location, covariates), times[:, None])
+            return PointSeries(
+                times,
+                {name: column[:, 0] for name, column in values.items()},
+                self.main,
+                self.method.band(self.fit),
+                *self.measurements.near(east[0], north[0]),
+            )
 
     def save(self, path: Path) -> None:
         mesh = self.region.mesh
@@ -200,17 +203,17 @@ class SavedModel:
         """Read a model file, or the one in a run's folder."""
         path = model_file(path)
         header, groups = read_archive(path)
-        try:
+        with blaming(path):
             name = header["method"]
             if name not in METHODS:
                 raise InputError(
                     f"{path} holds a model of the method '{name}', which only a newer shorefield "
                     "has. Update shorefield."
                 )
-            mesh = Mesh(groups["mesh"]["nodes"], groups["mesh"]["triangles"])
+            mesh = _mesh(groups["mesh"])
             plane = header["projection"]
             projection = Projection(_crs(plane["crs"]), plane["description"], plane["distortion"])
-            return cls(
+            model = cls(
                 METHODS[name],
                 METHODS[name].load(groups["fit"], mesh),
                 Region(Domain.from_arrays(groups["domain"]), projection, mesh),
@@ -225,11 +228,26 @@ class SavedModel:
                 header.get("unit_column"),
                 header.get("data", {}),
                 _grid(header.get("grid")),
+                path,
             )
-        except InputError:
-            raise
-        except (KeyError, IndexError, TypeError, ValueError) as error:
-            raise damaged(path) from error
+            model._try_out()
+        return model
+
+    def _try_out(self) -> None:
+        """Use every part once, which shows whether the parts fit together."""
+        seen, columns = self.measurements, self.columns
+        names = [self.timezone, self.unit_column, columns.x, columns.y, columns.value]
+        names += [columns.station, self.crs and self.crs.wkt, self.crs and self.crs.name]
+        texts = [self.units, *columns.time, *(c.name for c in self.covariates.members)]
+        if not all(isinstance(t, str) for t in [*texts, *(n for n in names if n is not None)]):
+            raise TypeError("a name that is no text")
+        if self.clock not in get_args(TimeKind) or self.times.ndim != 1:
+            raise ValueError("no times")
+        for times in self.times, seen.times:
+            label_times([times.min(), times.max()], self.clock)
+        seen.near(*seen.sites[0])
+        if self.main not in self.predicted_columns():
+            raise KeyError(self.main)
 
 
 def model_file(path: Path) -> Path:
@@ -240,6 +258,14 @@ def model_file(path: Path) -> Path:
     if not path.is_file():
         raise InputError(f"There is no model at {path}. Give the --out folder of an earlier run.")
     return path
+
+
+def _mesh(stored: Arrays) -> Mesh:
+    nodes, triangles = stored["nodes"], stored["triangles"]
+    try:
+        return Mesh(nodes, triangles)
+    except InputError as error:  # whose advice is for those who made the mesh themselves
+        raise ValueError("no mesh") from error
 
 
 def _crs(stored: Mapping[str, Any] | None) -> Crs | None:

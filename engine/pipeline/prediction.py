@@ -16,6 +16,7 @@ from ..io.datasets import Queries
 from ..io.dates import label_times
 from ..io.gis import Gis
 from ..io.reading import ReadOptions, read_queries
+from ..io.writing.archive import blaming
 from ..io.writing.staging import staged_file
 from ..io.writing.text import Column, write_table
 from ..methods.fit import Fit
@@ -72,9 +73,14 @@ def predict_rows(
     """The table as it was read, and the columns to append. Rows without a result are reported."""
     given = Settings(PREDICT_OPTIONS, options).given
     reading = ReadOptions(**{"timezone": model.timezone, **given})
-    coding, projection = model.covariates, model.region.projection
-    needed = [*coding.fields, *filter(None, [model.unit_column])]
+    needed = [*model.covariates.fields, *filter(None, [model.unit_column])]
     queries = read_queries(points, model.columns, model.clock, model.crs, needed, reading, gis)
+    with blaming(model.path):
+        return queries, _predicted(model, queries, gis)
+
+
+def _predicted(model: SavedModel, queries: Queries, gis: Gis) -> dict[str, Floats]:
+    coding, projection = model.covariates, model.region.projection
     x, y = projection.from_crs(queries.crs, gis)(queries.x, queries.y)
     location = model.region.locate(x, y)
 
@@ -116,7 +122,7 @@ def predict_rows(
         if count:
             warn(f"{count:,} of {len(x):,} rows stay empty, for they have {cause}.")
     note(f"Predicted {np.sum(~blank):,} of {len(x):,} rows.")
-    return queries, result
+    return result
 
 
 def evaluate_rows(

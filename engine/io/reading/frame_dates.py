@@ -143,6 +143,7 @@ def _dates(label: str, pattern: str) -> list[str]:
 def _by_pattern(label: str, pattern: str) -> str:
     """The part of a label that has the shape of a pattern such as %d%m%y."""
     fields = {"Y": r"\d{4}", "j": r"\d{3}", "b": "[A-Za-z]{3}", "B": "[A-Za-z]+"}
-    shape = re.sub("%(.)", lambda field: fields.get(field[1], r"\d\d"), re.escape(pattern))
+    parts = enumerate(re.split("%(.)", pattern))  # text and fields take turns
+    shape = "".join(fields.get(part, r"\d\d") if k % 2 else re.escape(part) for k, part in parts)
     found = re.search(rf"(?<!\d){shape}(?!\d)", label)
     return found[0] if found else label

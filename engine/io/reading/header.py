@@ -14,15 +14,22 @@ from ...errors import InputError
 from ...feedback import note, raise_if_cancelled, warn
 from .names import DATE, names_a_place, units_in
 from .numbers import is_number
-from .table import Cell, Column, ColumnBuilder, Table, as_text, is_missing
+from .table import Cell, Column, ColumnBuilder, Table, as_text, is_missing, is_mostly_absent
 
 Row = Sequence[Cell]
 Rows = Iterator[tuple[int, Row]]  # each with its number in the file
+
+MOST_COLUMNS = 100_000  # one for each hour of eleven years
 
 
 def table_of_rows(name: str, rows: Rows, delimiter: str = "") -> Table:
     """The table in a file's rows, which pass by once and are not kept."""
     top = dict(islice(rows, 500))
+    for line in (line for line, row in top.items() if len(row) > MOST_COLUMNS):
+        raise InputError(
+            f"Row {line} of {name} has {len(top[line]):,} cells, and a table may have "
+            f"{MOST_COLUMNS:,} columns. Remove the empty ones, or give each value a row."
+        )
     start = _header_line(name, top)
     header = [as_text(cell).strip() for cell in top[start]]
     body = _body(name, chain(((n, row) for n, row in top.items() if n > start), rows), top[start])
@@ -74,7 +81,7 @@ def _transposed(
     """The line and the width of each row, and the columns. `strict` refuses unnamed cells."""
     lines: list[int] = []
     widths: list[int] = []
-    codes = [ColumnBuilder() for _ in header]
+    codes, present = [ColumnBuilder() for _ in header], 0
     # Batches this small stay in the cache, and die before the garbage collector looks at them.
     while batch := list(islice(rows, 256)):
         raise_if_cancelled()
@@ -83,6 +90,12 @@ def _transposed(
         widths += map(len, cells)
         if strict and max(widths[-len(batch) :]) > len(header):
             _refuse_extra_cells(name, batch, len(header))
+        present += sum(widths[-len(batch) :])
+        if is_mostly_absent(len(lines) * len(header) - present, present):
+            raise InputError(
+                f"The header of {name} has {len(header):,} cells, but its rows have about "
+                f"{present // len(lines):,}. Remove the columns that hold nothing."
+            )
         blank = repeat([None] * len(batch))
         for column, part in zip(codes, chain(zip_longest(*cells), blank)):
             column.extend(part)
@@ -92,7 +105,7 @@ def _transposed(
 
 
 def _filled(row: Row) -> list[Cell]:
-    return [cell for cell in row if as_text(cell).strip()]
+    return [cell for cell in row if cell is not None and as_text(cell).strip()]
 
 
 def _is_row(row: Row) -> bool:

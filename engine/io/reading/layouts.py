@@ -17,6 +17,7 @@ from ...errors import InputError
 from ...feedback import note
 from . import names, roles
 from .frame_dates import date_texts
+from .names import LONGEST_NAME
 from .numbers import is_number
 from .options import ReadOptions
 from .table import FILE, FILE_LINES, Column, Table, as_text, listed
@@ -152,7 +153,8 @@ def melted(
     table: Table, columns: Sequence[Column], key: str, labels: Sequence[str], value: str
 ) -> Table:
     """One row for each cell of the `columns`, whose `labels` go into a column called `key`."""
-    kept = [c for c in table.columns if c not in columns and c.name not in (key, value)]
+    leaving = set(columns)
+    kept = [c for c in table.columns if c not in leaving and c.name not in (key, value)]
     long = replace(table, columns=kept).take(np.tile(np.arange(len(table)), len(columns)))
     which = np.repeat(np.arange(len(columns)), len(table))
     header = np.full(len(long), table.lines[0] - 1)
@@ -193,14 +195,15 @@ def with_dates_in_rows(table: Table, options: ReadOptions) -> Table:
         )
     dates, columns = zip(*series[found[0]])
     note(f"{table.name} has one column for each of {len(dates)} dates.")
-    table = replace(table, columns=[c for c in table.columns if c not in dated or c in columns])
+    others = dated - set(columns)
+    table = replace(table, columns=[c for c in table.columns if c not in others])
     long = melted(table, columns, "time", dates, options.value or "value")
     return replace(long, roles=replace(long.roles, time=("time",)))
 
 
 def _prefix_and_date(name: str, date_format: str | None) -> tuple[str, str] | None:
     """'pm10_2020-01' is split as pm10 and 2020-01."""
-    cuts = [0, *(found.start() for found in re.finditer(r"(?<=[^\W\d]|\s)\d", name))]
+    cuts = [0, *(found.start() for found in re.finditer(r"(?<=[^\W\d]|\s)\d", name[:LONGEST_NAME]))]
     for cut in cuts:
         prefix, text = name[:cut].strip(" _"), name[cut:]
         serial = not cut and re.fullmatch(r"[2-5]\d{4}(\.\d+)?", text)

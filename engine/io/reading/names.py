@@ -6,6 +6,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+
+LONGEST_NAME = 255  # characters, as in a shapefile's table
 
 
 @dataclass(frozen=True)
@@ -15,8 +18,9 @@ class Spellings:
 
     def among(self, names: Sequence[str]) -> list[str]:
         """The names that are spelled thus. A whole match hides the partial ones."""
-        whole = [name for name in names if "".join(words(name)) in self.whole.split()]
-        return whole or [name for name in names if set(words(name)) & set(self.parts.split())]
+        wholes, parts = self.whole.split(), set(self.parts.split())
+        whole = [name for name in names if "".join(words(name)) in wholes]
+        return whole or [name for name in names if not parts.isdisjoint(words(name))]
 
     def match(self, name: str) -> bool:
         return bool(self.among([name]))
@@ -68,11 +72,13 @@ ROW_NUMBER = Spellings("id fid ogcfid objectid gid index row no unnamed0", "id")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=2**17)  # each heading is held against every spelling
+def words(name: str) -> tuple[str, ...]:
     """The words of a name without its unit: 'Sample_Date (UTC)' gives sample, date."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _BRACKETS.sub(" ", name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _BRACKETS.sub(" ", name[:LONGEST_NAME]))
     letters = unicodedata.normalize("NFKD", spaced.casefold())
-    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+    plain = "".join(c for c in letters if not unicodedata.combining(c))
+    return tuple(re.findall(r"[^\W_]+", plain))
 
 
 def units_in(name: str) -> str:

@@ -104,7 +104,7 @@ def read_strictly(column: Column, table: Table, options: ReadOptions) -> Numbers
     numbers = read_numbers(column, table, options)
     if numbers.unreadable.any():
         row = int(np.argmax(numbers.unreadable))
-        text = column.texts()[row]
+        text = column.names()[row]
         if text[0] not in "<>" and not any(map(is_number, column.cells)):
             raise InputError(
                 f"The column '{column.name}' of {table.name} holds no numbers, but text such as "

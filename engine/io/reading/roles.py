@@ -96,7 +96,7 @@ def time_columns(table: Table, given: str | None, taken: Sequence[str] = ()) -> 
     dates = [column for column in named if column in dated] or dated
     year, month, day = called(names.YEAR), called(names.MONTH), called(names.DAY)
     # With no day to belong to, a column of numbers that is called time is the time itself.
-    counted = [c for c in hours if names.words(c.name) == ["time"] and is_numeric(c)]
+    counted = [c for c in hours if names.words(c.name) == ("time",) and is_numeric(c)]
     if not dates and len(year) == 1:
         days = month[:1] + day[:1] if month else (called(names.DAY_OF_YEAR) or day)[:1]
         if not days and len(weeks := called(names.WEEK)) == 1:

@@ -118,7 +118,7 @@ def _meeting(condition: Condition, table: Table, options: ReadOptions) -> Mask:
         return condition.holds(numbers)
 
     names = column.stripped()
-    words = np.array(["".join(name.split()).casefold() for name in names.cells])
+    words = np.array(["".join(name.split()).casefold() for name in names.cells], object)
 
     def having(value: str) -> Mask:
         rows: Mask = (words == "".join(value.split()).casefold())[names.index]

@@ -27,7 +27,7 @@ class _Keys:
     def __init__(self, column: Column) -> None:
         self.name = column.name
         self._rows: dict[tuple[bool, str], list[int]] = defaultdict(list)
-        for row, name in enumerate(column.texts().tolist()):
+        for row, name in enumerate(column.names()):
             if name:
                 self._rows[True, name].append(row)
                 self._rows[False, _folded(name)].append(row)
@@ -199,7 +199,7 @@ def _by_column(
             f"{stations.name}: {listed((column.name for column in others), 8)}."
         )
     note(f"{table.name} has one column for each of {len(found):,} stations.")
-    known = stations.column(key.name, "--station-key").texts()
+    known = stations.column(key.name, "--station-key").names()
     labels = [str(known[key.within(column.name)[0]]) for column in found]
     kept = [c for c in table.columns if c in found or c not in free or not is_numeric(c)]
     long = melted(replace(table, columns=kept), found, "station", labels, options.value or "value")
@@ -222,7 +222,7 @@ def _rows_of_stations(
     """The row of the list for each measurement, or -1."""
     candidates = [*map(key.within if column.name == FILE else key.rows, column.cells)]
     shapes = [shape and shape.wkb for shape in stations.geometries or [None] * len(stations)]
-    place = list(zip(*(c.texts().tolist() for c in places))) if places else shapes
+    place = list(zip(*(c.names() for c in places))) if places else shapes
     if all(len({place[row] for row in rows}) < 2 for rows in candidates):
         return np.array([rows[0] if rows else -1 for rows in candidates])[column.index]
 
@@ -231,7 +231,7 @@ def _rows_of_stations(
     pairs = [(c, _Keys(other)) for c, other in shared if other and other.name != key.name]
     codes = np.column_stack([column.index, *(c.index for c, _ in pairs)])
     _, firsts, inverse = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-    texts, found = [c.texts() for c, _ in pairs], []
+    texts, found = [c.names() for c, _ in pairs], []
     for first in firsts:
         rows = set(candidates[column.index[first]])
         for cells, (_, other) in zip(texts, pairs):

@@ -19,11 +19,14 @@ from ...feedback import raise_if_cancelled
 from ...geometry.crs import Crs
 from ..datasets import ColumnNames
 from ..gis import Features
+from .names import LONGEST_NAME
 
 Cell = Any  # None, str, int, float, date or datetime
 
 FILE = "file"  # the column that tells the files apart, in a table of several
 FILE_LINES = 1 << 32  # the lines of each of them count on from a multiple of this
+_FEW_CELLS = 3_000_000
+_MOST_ABSENT = 30  # cells, for each that a file holds
 
 _MISSING = frozenset(
     ["", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat"]
@@ -46,9 +49,14 @@ def as_text(cell: Cell) -> str:
     return cell.isoformat() if isinstance(cell, date) else str(cell)
 
 
+def is_mostly_absent(absent: int, present: int) -> bool:
+    """Whether a file leaves out so many cells that to fill them in would outweigh all the rest."""
+    return absent > _FEW_CELLS + _MOST_ABSENT * present
+
+
 def listed(names: Iterable[str], most: int = 12) -> str:
     """Names for a message."""
-    quoted = [f"'{name}'" for name in names]
+    quoted = [f"'{name!s:.{LONGEST_NAME}}'" for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
@@ -83,9 +91,19 @@ class Column:
         spread = self.cells[:: max(1, len(self.cells) // size)]
         return [cell for cell in spread if not is_missing(cell)]
 
-    def texts(self) -> Texts:
+    def names(self) -> list[str]:
         """The cells as names. 'NA' or 'None' may well be one, so only a blank is missing."""
-        return np.array([_name(cell) for cell in self.cells], str)[self.index]
+        return list(np.array([_name(cell) for cell in self.cells], object)[self.index])
+
+    def texts(self) -> Texts:
+        """The names in an array, where each row takes the room of the longest."""
+        names = [_name(cell) for cell in self.cells]
+        for cell in (i for i, name in enumerate(names) if len(name) > LONGEST_NAME):
+            raise InputError(
+                f"{self.cite_cell(cell)} has {len(names[cell]):,} characters, and a name may have "
+                f"{LONGEST_NAME}. Shorten it, or look for a stray quotation mark."
+            )
+        return np.array(names, str)[self.index]
 
     def stripped(self) -> Column:
         """The column of these names, in which 'A' and 'A ' are one cell."""

@@ -11,6 +11,7 @@ from datetime import datetime, timedelta, timezone
 from .names import words
 
 ORDERS = ("dmy", "mdy", "ymd")
+_LONGEST = 100  # characters. The patterns take quadratic time on long texts
 
 _MONTHS = (
     "january janvier januar janner enero gennaio janeiro januari",
@@ -49,6 +50,8 @@ class WrittenDate:
 
 
 def read_date(text: str) -> WrittenDate:
+    if len(text.strip()) > _LONGEST:
+        return WrittenDate({})
     text = _FILLER.sub(" ", text.strip().lower()).strip(" ,'")
     clock = _CLOCK.search(text)
     if clock:

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import json
+import math
 import zipfile
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Arrays
 from ...errors import InputError
+from ..zips import ZIP_ERRORS, open_zip, room_to_unpack
 from .text import to_json
 
 FORMAT = 3  # raised only by a change that an older reader would misread
+
+_LONGEST_HEADER = 8 << 20  # bytes
+_MOST_GROUPS = 100
+_MISFITS = ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError
 
 
 class StoredArrays(Mapping[str, Array]):
@@ -62,37 +67,81 @@ def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]]) -> None:
 
 
 def write_archive(path: Path, header: Mapping[str, Any], groups: Mapping[str, Arrays]) -> None:
-    """Store the array `name` of each group as `group.name`."""
-    text = np.frombuffer(to_json(header).encode(), dtype=np.uint8)
-    arrays = (
-        (f"{group}.{name}", groups[group][name]) for group in groups for name in groups[group]
-    )
-    write_arrays(path, chain([("format_version", np.array(FORMAT)), ("header", text)], arrays))
+    """Store the array `name` of each group as `group.name`. The header also lists their shapes."""
+
+    def members() -> Iterator[tuple[str, Array]]:
+        yield "format_version", np.array(FORMAT)
+        shapes = {}
+        for group, arrays in groups.items():
+            for name, array in arrays.items():
+                shapes[f"{group}.{name}"] = "x".join(map(str, np.shape(array)))
+                yield f"{group}.{name}", array
+        yield "header", np.frombuffer(to_json({**header, "shapes": shapes}).encode(), np.uint8)
+
+    write_arrays(path, members())
 
 
 def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Arrays]]:
-    """The header, and the arrays by group."""
-    stored = StoredArrays(path)
-    try:
-        version = int(stored["format_version"])
-        header = json.loads(stored["header"].tobytes()) if version <= FORMAT else {}
-    except (KeyError, TypeError, ValueError) as error:
-        raise damaged(path) from error
-    if version > FORMAT:
-        raise InputError(
-            f"{path} was saved by a newer shorefield (model format {version}; this one reads up to "
-            f"{FORMAT}). Update shorefield, or fit the model again."
-        )
-    groups = {name.partition(".")[0] for name in stored if "." in name}
+    """The header, and the arrays by group. No array is read before all sizes are checked."""
+    shapes, stored = _shapes(path), StoredArrays(path)
+    with blaming(path):
+        if (version := int(stored["format_version"])) > FORMAT:
+            raise InputError(
+                f"{path} was saved by a newer shorefield (model format {version}; this one reads "
+                f"up to {FORMAT}). Update shorefield, or fit the model again."
+            )
+        text = stored["header"].tobytes()
+        groups = {name.partition(".")[0] for name in stored if "." in name}
+        if len(text) > _LONGEST_HEADER or len(groups) > _MOST_GROUPS:
+            raise damaged(path)
+        header = json.loads(text)
+        if any(shapes.get(name) != shape for name, shape in header.pop("shapes", {}).items()):
+            raise damaged(path)
     return header, {group: StoredArrays(path, f"{group}.") for group in groups}
+
+
+def _shapes(path: Path) -> dict[str, str]:
+    """Of all arrays, once it is known that they hold plain values, and as many as they claim."""
+    shapes = {}
+    with _opened(path) as file:
+        room = room_to_unpack(path)
+        if sum(member.file_size for member in file.infolist()) > room:
+            raise damaged(path)
+        for member in file.infolist():
+            with file.open(member) as stream:
+                np.lib.format.read_magic(stream)
+                shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+            # An array without columns takes no room, but what is computed for its rows does.
+            if (
+                dtype.kind not in "biufU"
+                or math.prod(shape) * dtype.itemsize > member.file_size
+                or not all(0 <= length <= room // 8 for length in shape)
+                or math.prod(shape) > room
+            ):
+                raise damaged(path)
+            shapes[member.filename.removesuffix(".npy")] = "x".join(map(str, shape))
+    return shapes
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Take the errors that come of values which do not fit together for damage to their file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _MISFITS as error:
+        raise damaged(path) from error
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
-        with zipfile.ZipFile(path) as file:
+        with blaming(path), open_zip(path) as file:
             yield file
-    except (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+    except InputError:
+        raise
+    except (OSError, SyntaxError, TokenError, *ZIP_ERRORS) as error:
         raise damaged(path) from error
 
 
