@@ -46,7 +46,8 @@ class QgisGis:
         kinds = {g.geom_type for g in features.geometries if g is not None}
         shape = QgsWkbTypes.parseType(kinds.pop()) if len(kinds) == 1 else versions.UNKNOWN_SHAPE
         options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.layerName = "GPKG", features.name
+        options.driverName = "FlatGeobuf" if path.suffix == ".fgb" else "GPKG"
+        options.layerName = features.name
         layout = fields_of(features), shape, qgis_crs(features.crs)
         writer = QgsVectorFileWriter.create(
             str(path), *layout, QgsCoordinateTransformContext(), options

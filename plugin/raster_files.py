@@ -149,7 +149,7 @@ def _attributes(holder: Any) -> dict[str, str]:
 
 @contextmanager
 def create_raster(
-    path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike
+    path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike, units: str = ""
 ) -> Iterator[Callable[[int, Floats], None]]:
     strip = min(grid.rows, max(1, 65_536 // grid.columns))
     layout = f"INTERLEAVE=BAND BLOCKYSIZE={strip} COMPRESS=DEFLATE ZLEVEL=1 PREDICTOR=3"
@@ -174,6 +174,7 @@ def create_raster(
             for number, description in enumerate(descriptions, 1):
                 dataset.GetRasterBand(number).SetDescription(description)
                 dataset.GetRasterBand(number).SetNoDataValue(np.nan)
+                dataset.GetRasterBand(number).SetUnitType(units)
         yield write
         raise_if_cancelled()
         with _writing(path):

@@ -28,6 +28,25 @@ class Schedule:
         moments = np.round(days * _DAY).astype(np.int64)
         return _monthly(moments) or _even(moments)
 
+    @property
+    def frames(self) -> Sequence[int]:
+        """When each frame of the controller begins."""
+        start, end = self.edges[0], self.edges[-1]
+        if self.unit not in ("Months", "Years"):
+            return range(start, end, self.step * _MILLISECONDS.get(self.unit, 1))
+        first, last = np.array([start, end], "datetime64[ms]").astype("datetime64[M]")
+        months = np.arange(first, last, self.step * (12 if self.unit == "Years" else 1))
+        starts = months.astype("datetime64[ms]").astype(np.int64)
+        return list(map(int, starts + start - starts[0]))
+
+    @property
+    def lacking(self) -> list[int]:
+        """The frames without a map, where the maps are regular but for some that are absent."""
+        frames, starts = self.frames, set(self.edges[:-1])
+        if len(frames) >= 1.5 * len(starts) or not starts.issubset(frames):
+            return []
+        return [frame for frame in frames if frame not in starts]
+
 
 def _monthly(moments: NDArray[np.int64]) -> Schedule | None:
     """For dates at about the same point of their months, such as the 15th or 16th."""

@@ -81,6 +81,42 @@ TIME_FROM_EXPRESSION = _vector_time("FeatureDateTimeStartAndEndFromExpressions")
 ANIMATED = _first(
     "Qgis.TemporalNavigationMode.Animated", "QgsTemporalNavigationObject.NavigationMode.Animated"
 )
+REDRAW_ONLY = _vector_time("RedrawLayerOnly")
+
+BILINEAR = _first(
+    "Qgis.RasterResamplingMethod.Bilinear", "QgsRasterDataProvider.ResamplingMethod.Bilinear"
+)
+RESAMPLED_BY_GDAL = Qgis.RasterResamplingStage.Provider
+BLENDED = _first("Qgis.ShaderInterpolationMethod.Linear", "QgsColorRampShader.Type.Interpolated")
+OPACITY = core.QgsRasterPipe.Property.RendererOpacity
+FILL_COLOUR, CHARACTERS = (
+    _first(f"QgsSymbolLayer.Property.{name}", f"QgsSymbolLayer.Property.Property{name}")
+    for name in ("FillColor", "Character")
+)
+MILLIMETRES = _first("Qgis.RenderUnit.Millimeters", "QgsUnitTypes.RenderUnit.RenderMillimeters")
+ANCHORED_LEFT = _first(
+    "Qgis.HorizontalAnchorPoint.Left", "QgsMarkerSymbolLayer.HorizontalAnchorPoint.Left"
+)
+METRES, KILOMETRES = (
+    _first(f"Qgis.DistanceUnit.{name}", f"QgsUnitTypes.DistanceUnit.Distance{name}")
+    for name in ("Meters", "Kilometers")
+)
+
+
+def legend_part(name: str) -> Any:
+    """Such as "Title"."""
+    return _first(f"Qgis.LegendComponent.{name}", f"QgsLegendStyle.Style.{name}")
+
+
+def set_font(target: Any, font: Any) -> None:
+    """Of a layout's label, or of a `QgsLegendStyle`."""
+    if hasattr(target, "setTextFormat"):
+        text = core.QgsTextFormat.fromQFont(font)
+        text.setForcedBold(font.bold())
+        target.setTextFormat(text)
+    else:
+        target.setFont(font)
+
 
 BANDS_HAVE_TIMES = Qgis.QGIS_VERSION_INT >= 33800
 

@@ -64,6 +64,7 @@ class Frames:
     read: Callable[[int], Floats]
     mask: Mask | None = None  # the pixels that the file itself marks as inside the domain
     units: str = ""
+    variable: str | None = None  # what the file, or the names of all files, call the values
 
 
 @dataclass(frozen=True)

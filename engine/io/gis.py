@@ -138,6 +138,6 @@ class Gis(Projector, Protocol):
         """GDAL's rasters lack a file's single times, its texts and the order of its dimensions."""
 
     def create_raster(
-        self, path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike
+        self, path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike, units: str = ""
     ) -> AbstractContextManager[Callable[[int, Floats], None]]:
         """Start a GeoTIFF with NaN as nodata, and give a function that writes one band."""

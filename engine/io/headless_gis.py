@@ -128,7 +128,7 @@ class HeadlessGis:
 
     @contextmanager
     def create_raster(
-        self, path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike
+        self, path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike, units: str = ""
     ) -> Iterator[Callable[[int, Floats], None]]:
         import rasterio
 
@@ -152,6 +152,8 @@ class HeadlessGis:
                 bigtiff="if_safer",
             )
             dataset.descriptions = tuple(descriptions)
+            if units:
+                dataset.units = (units,) * len(descriptions)
 
         def write(band: int, values: Floats) -> None:
             with _writing(path):

@@ -84,7 +84,7 @@ def raster_bands(
 ) -> Iterator[Callable[[Floats], None]]:
     """Give a function that takes the next band of a raster that `outputs` has listed."""
     bands: list[BandStatistics | None] = []
-    with gis.create_raster(path, target.grid, labels, dtype) as write_band:
+    with gis.create_raster(path, target.grid, labels, dtype, units) as write_band:
 
         def write(values: Floats) -> None:
             write_band(len(bands), values)

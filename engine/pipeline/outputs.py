@@ -44,6 +44,8 @@ class OutputFile:
     units: str = ""
     labels: tuple[str, ...] = field(default=(), repr=False)  # of the bands
     statistics: tuple[BandStatistics | None, ...] = field(default=(), repr=False)  # of the bands
+    # Where the bands are phases, such as the months of a year: that of each of the run's maps.
+    recurring: tuple[int, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,9 @@ class Outputs:
         whole = plain({**self.summary, "fingerprints": self._stage.fingerprints()})
         path.write_text(to_json(whole), encoding="utf-8")
         return Result(self.files, clock, whole)
+
+    def note_recurring(self, name: str, bands: Iterable[int]) -> None:
+        self._files[name] = replace(self._files[name], recurring=tuple(map(int, bands)))
 
     def note_bands(
         self,

@@ -162,7 +162,7 @@ class PreparedData:
         return {
             "name": self.source.name,
             "kind": kind if self.frames is None else "rasters",
-            "variable": self.columns.value,
+            "variable": self.frames.variable if self.frames else self.columns.value,
             "units": self.source.units,
             "values": len(self.series),
             "sites": len(layout.sites),

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ..feedback import RunLog, listening, note, progress_range
+from ..geometry.grid import Grid
 from ..io.dates import label_times
 from ..io.gis import Gis
 from ..io.reading import ReadOptions
@@ -34,8 +35,12 @@ def run(
     destination: Destination,
     options: Mapping[str, Any],
     gis: Gis,
+    extras: Callable[[Outputs, SavedModel, Grid], None] | None = None,
 ) -> Result:
-    """Fit a method to the data and write all its files. `options` are those of `method.options`."""
+    """Fit a method to the data and write all its files. `options` are those of `method.options`.
+
+    With `extras` a front end adds files of its own, which come and go with the others.
+    """
     settings = Settings(method.options, options)
     wanted, log = settings[OutputOptions], RunLog()
     with listening(log), staged_results(destination, settings.inputs(data, domain)) as stage:
@@ -74,6 +79,8 @@ def run(
                     table = fitted_table(fit, model.main, prepared, method.flags_outliers)
                     outputs.table("fitted.csv", "Fitted values", table)
             model.save(outputs.add(MODEL, "The fitted model", "model"))
+            if extras is not None:
+                extras(outputs, model, grid)
 
         with log.stage("report", 0.95, 1.0, "Writing report"):
             sections = partial(fit_sections, model, prepared, outputs.summary)

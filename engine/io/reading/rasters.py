@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -93,6 +94,7 @@ class RasterSeries:
 
         grid = replace(common.grid, crs=self._crs(common.grid.crs))
         frames = Frames(self._name, grid, self._times, self._clock, read, units=self._units)
+        frames = replace(frames, variable=self._variable())
         first = self._rasters[0]
         if first.mask is None:
             return frames
@@ -101,6 +103,11 @@ class RasterSeries:
             return frames
         classes = common.resampled(Frame(mask, 0).read(Nodata(["none"])), first)
         return replace(frames, mask=variables.domain_mask(classes, frames, first.mask))
+
+    def _variable(self) -> str | None:
+        names = [re.findall(r"[^\W_]+", Path(raster.name).stem) for raster in self._rasters]
+        shared = [w for w in names[0] if not w.isdigit() and all(w in words for words in names)]
+        return self._frames[0].band.tags.get(VARIABLE) or " ".join(shared * bool(names[1:])) or None
 
     def _read(self, number: int) -> Floats:
         frame = self._frames[number]

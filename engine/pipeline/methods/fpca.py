@@ -126,6 +126,11 @@ class Fpca(Method[FpcaFit]):
             _write_maps(
                 writer, name, f"Component {k}", "component", phases, _maps(fit, fit.fields[k])
             )
+        if len(fit.phases) > 1:
+            phase = fit.units.find(writer.times, None)[1]
+            bands = np.searchsorted((fit.phases[1:] + fit.phases[:-1]) / 2, phase)
+            for name in "mean", *names:
+                writer.outputs.note_recurring(f"{name}.tif", bands)
         if fit.needs_names:
             _write_units(fit, writer)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio
 from made_up import gauges, write_shapes, write_tif
 from scipy.io import netcdf_file
 from shapely.geometry import box
@@ -22,6 +23,8 @@ def test_the_unit_reaches_every_file(fit_table, heading, given):
     result = fit_table(with_heading(heading), units=given)
     assert result.summary["data"]["units"] == "ug/m3"
     assert [file.units for file in result.files[:2]] == ["ug/m3", "ug/m3"]
+    with rasterio.open(result["estimate.tif"]) as file:
+        assert set(file.units) == {"ug/m3"}
     with netcdf_file(result["mesh.nc"], mmap=False) as file:
         assert file.variables["std_error"].units == b"ug/m3"
 
