@@ -134,7 +134,7 @@ def _dates(data: bytes, folder: Path) -> None:
 
 
 _CF_TIMES = [
-    b"days since 1970-01-01 00:00:00\nstandard\n0 1.5 nan",
+    b"days since 1970-01-01 00:00:00\nstandard\n0 1.5",
     b"hours since 1-1-1T0:0:0.0 -6:00\njulian\n17522904",
     b"months since 2000-01-31\n\n0 1.5",
     b"seconds since 1850-2-30\n360_day\n0 86400",

@@ -237,7 +237,7 @@ class SavedModel:
         """Use every part once, which shows whether the parts fit together."""
         seen, columns = self.measurements, self.columns
         names = [self.timezone, self.unit_column, columns.x, columns.y, columns.value]
-        names += [columns.station, self.crs and self.crs.wkt, self.crs and self.crs.name]
+        names += [columns.station, *([self.crs.wkt, self.crs.name] if self.crs else [])]
         texts = [self.units, *columns.time, *(c.name for c in self.covariates.members)]
         if not all(isinstance(t, str) for t in [*texts, *(n for n in names if n is not None)]):
             raise TypeError("a name that is no text")

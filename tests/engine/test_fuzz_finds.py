@@ -8,13 +8,14 @@ import pytest
 FUZZ = Path(__file__).parents[2] / "fuzz"
 FINDS = sorted(FUZZ.glob("finds/*/*"))
 
+pytestmark = pytest.mark.filterwarnings("ignore")
+
 
 @pytest.fixture(scope="module")
 def parsers():
     return runpy.run_path(str(FUZZ / "parsers.py"))["PARSERS"]
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("find", FINDS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_find_gives_a_result_or_an_input_error(find, parsers, tmp_path):
     parsers[find.parent.name](find.read_bytes(), tmp_path)
