@@ -22,7 +22,7 @@ from ...observations import Layout
 from ...places import Places
 from ..smoothing import SmoothFit
 from ..windows.fit import WindowedFit
-from .errors import Errors
+from .errors import Errors, Unsampled
 from .periods import Month, Period
 from .pixels import PixelSum
 from .posterior import PosteriorDraws
@@ -107,6 +107,11 @@ class Aggregator:
         self._transform, known = first.back.transform.name, first.field.sites
         sites = len(data[0].sites if known is None else known.points)
         self._scales = step, float(np.sqrt(fit.mesh.areas.sum() / sites))
+        self._unsampled = None
+        dates = data[0].times[np.unique(data[0].date)]
+        between = not all(np.isin(month.times, dates).all() for month in months)
+        if between and first.facts["settings"]["model"] == "adaptive":
+            self._unsampled = Unsampled.from_fit(fit, blocks[0], dates, step)
         self._from_nodes = sparse.vstack([b.location.matrix for b in blocks if b.location], "csr")
         self._to_regions = sparse.diags(1 / np.asarray(areas.sum(axis=1)).ravel()) @ areas
         patches = Patches(np.vstack([np.column_stack([b.x, b.y]) for b in blocks]), areas)
@@ -185,6 +190,8 @@ class Aggregator:
                 month.counted[rows] & counted,
             )
             errors = Errors.from_fit(self._fit, self._blocks, t, *self._scales)
+            if self._unsampled is not None:
+                errors = self._unsampled.added_to(errors, t, self._scales[1])
             of_field, scores = self._field_draws(month, rows), None
             if self._threshold is not None and dates.any():
                 scores = errors.standard_scores(self._threshold, self._transform)

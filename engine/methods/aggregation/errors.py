@@ -20,6 +20,9 @@ from ..windows.fit import WindowedFit
 
 MESH_FIELD = FieldVariance.kind, 0  # whose correlation is that of its posterior
 
+_HELD = 0.2  # of its duration, a slow error is drawn once. That adds under 1% to a mean's variance
+_SAMPLED = 40, 1000  # places and dates that show how much happens between two dates
+
 Key = tuple[str, int]  # a kind of variance, and which of its two halves
 
 
@@ -88,6 +91,53 @@ class Errors:
         return np.asarray((mean - threshold) / np.sqrt(variance + 1e-300))
 
 
+@dataclass(frozen=True, eq=False)
+class Unsampled:
+    """What happens between two dates, which no withheld value can show: a Brownian bridge.
+
+    A storm between two monthly surveys is in the year's true mean, and not in the maps.
+    """
+
+    dates: Floats
+    step: float
+    shared: float  # the variance of the change in one step, of the part that all places share
+    local: float  # and of the rest
+
+    @classmethod
+    def from_fit(
+        cls, fit: SmoothFit | WindowedFit, places: Places, dates: Floats, step: float
+    ) -> Unsampled:
+        """From fourth differences of the maps, which hardly see the seasons.
+
+        Those of a Brownian motion have 20 times the variance of its steps.
+        """
+        some = dates[: _SAMPLED[1]]
+        even = np.abs(np.diff(some) - step) < step / 4
+        rows = np.flatnonzero(even[:-3] & even[1:-2] & even[2:-1] & even[3:])
+        if not len(rows):
+            return cls(dates, step, 0.0, 0.0)
+        places = places.subset(np.linspace(0, len(places) - 1, _SAMPLED[0]).astype(np.intp))
+        changes = np.diff(fit.evaluate(places, some[:, None], ["estimate"])["estimate"], 4, axis=0)
+        changes = changes[rows][:, np.isfinite(changes[0])] / np.sqrt(20)
+        if not changes.size:
+            return cls(dates, step, 0.0, 0.0)
+        shared = float(np.mean(changes.mean(axis=1) ** 2))
+        return cls(dates, step, shared, float(changes.var(axis=1).mean()))
+
+    def added_to(self, errors: Errors, t: Floats, spacing: float) -> Errors:
+        later = np.searchsorted(self.dates, t).clip(max=len(self.dates) - 1)
+        apart = np.abs(t - self.dates[[np.maximum(later - 1, 0), later]]).min(axis=0)
+        phase = np.minimum(apart / (self.step or 1.0), 0.5)[:, None]
+        deviations, correlations = dict(errors.deviations), dict(errors.correlations)
+        for half, (variance, reach) in enumerate(
+            [(self.shared, np.inf), (self.local, 2 * spacing)]
+        ):
+            deviation = np.sqrt(variance * phase * (1 - phase)).astype(np.float32)
+            deviations["unsampled", half] = np.broadcast_to(deviation, errors.estimate.shape)
+            correlations["unsampled", half] = Correlation(self.step / 5, reach)
+        return Errors(errors.estimate, deviations, correlations)
+
+
 class SumVariance:
     """The variance of Σ x_t z_t at each place, where z has the correlation exp(−lag / duration).
 
@@ -124,13 +174,16 @@ class MosaicDraws:
         labels, square = np.unique(squares, return_inverse=True)
         self._square = square.reshape(squares.shape)
         self._values = self._rng.standard_normal(len(labels), np.float32)
+        self._at_points: Floats = self._values[self._square]
         self._latest: float | None = None
 
     def at(self, t: float) -> Floats:
         """(m, draws). Times must not go back."""
-        if self._latest is not None and np.isfinite(self._duration):
+        self._latest = t if self._latest is None else self._latest
+        if t - self._latest > _HELD * self._duration:
             kept = np.exp((self._latest - t) / self._duration)
+            self._values *= np.float32(kept)
             new = self._rng.standard_normal(len(self._values), np.float32)
-            self._values = np.float32(kept) * self._values + np.float32(np.sqrt(1 - kept**2)) * new
-        self._latest = t
-        return self._values[self._square]
+            self._values += np.float32(np.sqrt(1 - kept**2)) * new
+            self._latest, self._at_points = t, self._values[self._square]
+        return self._at_points

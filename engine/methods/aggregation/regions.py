@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from ...arrays import Floats, Sparse
 from .errors import MESH_FIELD, Errors, Key, MosaicDraws
 
-_PATCHES = 500  # of the first region, and of all the others together
+_PATCHES = 300  # of the first region, and of all the others together
 _FEWEST_PATCHES = 16  # of a region
 _CERTAIN = 6.0  # standard deviations
 
@@ -59,9 +59,10 @@ class RegionDraws:
         threshold. Without them the shares are zero.
         """
         patches = self._patches
-        deviations = {key: patches.means(each) for key, each in errors.deviations.items()}
-        total = sum(each**2 for each in deviations.values()) + 1e-300
-        for key, correlation in errors.correlations.items():
+        deviations = {key: patches.means(d) for key, d in errors.deviations.items() if d.any()}
+        total = sum(each**2 for each in deviations.values()) + np.full((len(t), 1), 1e-300)
+        for key in deviations:
+            correlation = errors.correlations[key]
             if key != MESH_FIELD or amplitudes is None:
                 # Errors of short reach partly cancel within a patch.
                 deviations[key] *= np.minimum(correlation.reach / np.sqrt(patches.sizes), 1)
@@ -82,11 +83,15 @@ class RegionDraws:
                     unit = self._mosaics[key].at(time)
                 elif self._modes is not None and amplitudes is not None:
                     unit = self._modes @ amplitudes[k]
-                    unit /= np.sqrt(np.mean(unit**2, axis=1, keepdims=True) + np.float32(1e-30))
+                    unit /= np.sqrt(np.einsum("md,md->m", unit, unit) / self._draws + 1e-30)[
+                        :, None
+                    ]
                 error += deviation[k, :, None].astype("f4") * unit
             means[k] = patches.to_regions @ error
             if scores is not None:
-                shares[k] = patches.to_regions @ ndtr(offset[k, :, None] + gain[k, :, None] * error)
+                shares[k] = patches.to_regions @ _quick_ndtr(
+                    offset[k, :, None] + gain[k, :, None] * error
+                )
         return means, shares
 
     def _share_above(self, scores: Floats, shared: Floats) -> tuple[Floats, Floats]:
@@ -100,3 +105,9 @@ class RegionDraws:
         uneven = np.maximum(square - mean**2, 0)
         blur = np.sqrt(np.maximum(1 - shared + uneven, 1e-4))
         return ndtri(chance) * np.sqrt(1 + uneven) / blur, 1 / blur
+
+
+def _quick_ndtr(x: Floats) -> Floats:
+    """Φ within 0.0002, several times as fast as SciPy's."""
+    x = x.clip(-_CERTAIN, _CERTAIN)
+    return np.asarray(0.5 + 0.5 * np.tanh(x * (0.7978846 + 0.0356774 * x * x)))
