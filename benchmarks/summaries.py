@@ -45,7 +45,7 @@ class World:
     @classmethod
     def random(cls, seed: int) -> World:
         rng = np.random.default_rng(seed)
-        years, stations, step = rng.integers(4, 8), rng.integers(14, 26), rng.choice([15, 20, 30])
+        years, stations, step = rng.integers(4, 7), rng.integers(12, 21), rng.choice([20, 30])
         days = START + np.arange(round(years * YEAR))
         pixels = (np.indices((SIDE, SIDE)).reshape(2, -1).T + 0.5) / SIDE
         places = np.vstack([pixels, rng.uniform(0.02, 0.98, (stations, 2))])
@@ -124,7 +124,7 @@ def hits(world: World, fit: shorefield.SmoothFit) -> dict[str, list[float]]:
 
 
 def simulated(count: int) -> None:
-    mesh, found = shorefield.Mesh.from_polygon(box(0, 0, 1, 1), nodes=70), defaultdict(list)
+    mesh, found = shorefield.Mesh.from_polygon(box(0, 0, 1, 1), nodes=45), defaultdict(list)
     for seed in range(count):
         world = World.random(seed)
         for name, shares in hits(

@@ -24,6 +24,7 @@ from ..io.gis import Gis
 from ..io.reading.table import listed
 from ..io.writing.staging import SUMMARY, Destination, staged_results
 from ..methods.aggregation.aggregator import Aggregator
+from ..methods.aggregation.climatology import is_seasonal
 from ..methods.aggregation.periods import (
     LENGTHS,
     MONTH,
@@ -39,7 +40,6 @@ from ..methods.smoothing import SmoothFit
 from ..methods.windows.fit import WindowedFit
 from ..observations import YEAR, Layout
 from ..options import Settings, option
-from ..selection.scores import Z95
 from .grid import grid_over
 from .maps import raster_bands
 from .model import MODEL, SavedModel, model_file
@@ -158,7 +158,9 @@ def run_summary(
 
         outputs = Outputs(stage, log)
         outputs.describe("summarize", model.data, settings)
-        findings = Findings(model, places, sampling, periods, wanted.threshold, gis)
+        findings = Findings(
+            model, places, sampling, periods, wanted.threshold, aggregator.confidence, gis
+        )
         with log.stage("write", 0.1, 0.9, "Summarizing"):
             maps = _Maps(outputs, places, findings, gis)
             maps.write_periods(aggregator, stage.scratch)
@@ -184,7 +186,11 @@ class _Maps:
         findings, periods = self.findings, self.findings.periods
         starts = [p.start for p in periods] * (findings.model.clock == "date" and len(periods) > 1)
         banded = partial(self._raster, labels=[p.label for p in periods], times=starts)
-        usual = "the usual for the time of year" if len(aggregator.usual) else "the mean over all"
+        usual = (
+            "the usual for the time of year"
+            if aggregator.climatology.seasonal
+            else "the mean over all"
+        )
         with ExitStack() as stack:
             aside = stack.enter_context(tempfile.TemporaryFile(dir=scratch))
             mean = banded(stack, "mean.tif", "Mean", "value")
@@ -202,14 +208,14 @@ class _Maps:
                 findings.add(found)
             aside.seek(0)
             for period in periods:
-                values = np.frombuffer(aside.read(aggregator.overall.nbytes))
-                values = values - aggregator.usual_for(period)
+                values = np.frombuffer(aside.read(8 * self.places.areas.shape[1]))
+                values = values - aggregator.climatology.usual(period)
                 anomaly(values)
                 findings.add_anomaly(period, values, aggregator.regional(values))
 
     def write_trend(self, aggregator: Aggregator) -> None:
         trend, regional = aggregator.trends()
-        unclear = np.where(np.abs(trend.value) <= Z95 * trend.std_error, 1.0, np.nan)
+        unclear = np.where(np.abs(trend.value) <= trend.reach(aggregator.confidence), 1.0, np.nan)
         units = f"{self.findings.model.units} per year".strip()
         for name, title, role, values in (
             ("trend_unclear.tif", "Where the trend is not clear of zero", "veil", unclear),
@@ -305,7 +311,7 @@ def _periods(months: Sequence[Month], sampling: Sampling, wanted: SummaryOptions
     lengths = {**LENGTHS, "season": MONTH * min(len(season.months) for season in seasons)}
     fitting = [name for name, length in lengths.items() if dated and sampling.resolves(length)]
     if by == "auto":
-        by = next((b for b in fitting if b == "year" or not Aggregator.has_usual(months)), "all")
+        by = next((b for b in fitting if b == "year" or not is_seasonal(months)), "all")
         note(f"The means are {'over all' if by == 'all' else f'by {by}'}. --by chooses others.")
     if by != "all" and not dated:
         raise InputError(
@@ -320,7 +326,7 @@ def _periods(months: Sequence[Month], sampling: Sampling, wanted: SummaryOptions
     periods = periods_of(months, by, seasons, sampling)
     if marked := [period.name for period in periods if period.partial]:
         warn(f"The data cover these periods only in part, so they are marked: {listed(marked, 8)}.")
-    if not Aggregator.has_usual(months):
+    if not is_seasonal(months):
         note(
             "Under two years of data cannot tell what is usual for the time of year, so the "
             "anomalies are departures from the mean over all."

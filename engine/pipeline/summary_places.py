@@ -82,7 +82,7 @@ class SummaryPlaces:
 
     @property
     def region_areas(self) -> Floats:
-        return np.asarray(self.areas.sum(axis=1)).ravel() / self.unit
+        return np.asarray(self.areas.sum(axis=1) / self.unit).ravel()
 
     def to_raster(self, values: Floats) -> Floats:
         return self.target.to_raster(values[: len(self.target.pixels)].astype(np.float32))

@@ -18,7 +18,6 @@ from ..io.report.page import Block, Picture, ReportTable, Section, written
 from ..io.writing.text import Column
 from ..methods.aggregation.aggregator import DateSummary, Estimate, PeriodSummary, Share
 from ..methods.aggregation.periods import Period, Sampling, last_moment
-from ..selection.scores import Z95
 from .model import SavedModel
 from .outputs import Outputs
 from .pictures import map_frame, picture_grid
@@ -39,6 +38,7 @@ class Findings:
     sampling: Sampling
     periods: Sequence[Period]
     threshold: float | None
+    confidence: float
     gis: Gis
     dates: Sequence[DateSummary] = ()
     _means: list[Estimate] = field(default_factory=list)
@@ -73,7 +73,7 @@ class Findings:
             "partial": [int(period.partial) for period in periods],
         }
         outputs.summary["periods"] = [dict(zip(named, row)) for row in zip(*named.values())]
-        values = {**_interval("mean", self._means), "anomaly": np.array(self._anomalies)}
+        values = {**self._interval("mean", self._means), "anomaly": np.array(self._anomalies)}
         if self.threshold is not None:
             counts = np.array([[period.dates] for period in periods])
             values |= self._areas(self._above)
@@ -81,12 +81,12 @@ class Findings:
             values["dates_above"] = np.nan_to_num([share.value for share in self._above]) * counts
         outputs.table("regions.csv", "Regions by period", self._by_region(named, values))
         if self.dates:
-            values = _interval("mean", [date.regional for date in self.dates])
+            values = self._interval("mean", [date.regional for date in self.dates])
             values |= self._areas([date.above for date in self.dates])
             named = {"time": label_times([date.time for date in self.dates], clock)}
             outputs.table("dates.csv", "Regions by date", self._by_region(named, values))
         if self._trends is not None:
-            table = self._by_region({}, _interval("trend", [self._trends[1]]))
+            table = self._by_region({}, self._interval("trend", [self._trends[1]]))
             outputs.table("trends.csv", "Trends of the regions", table)
             outputs.summary["trend"] = {name: cells[0] for name, cells in table[1:]}
 
@@ -98,11 +98,11 @@ class Findings:
             Section(
                 "How to read the errors",
                 [
-                    "Intervals are meant to hold the true value 19 times in 20. Errors on "
-                    "neighbouring dates and places are alike, so a mean is less certain than the "
-                    "number of its values suggests. On a map, the error includes how far a place "
-                    "without a station may differ lastingly from its surroundings. It leaves out "
-                    "the noise of single measurements, and any bias that all instruments share."
+                    f"Of the intervals, {100 * self.confidence:g}% should hold the true value. "
+                    "Errors on neighbouring dates and places are alike, so a mean is less certain "
+                    "than the number of its values suggests. On a map, the error includes how far "
+                    "a place without a station may differ lastingly from its surroundings. It "
+                    "leaves out the noise of single measurements, and any bias of all instruments."
                 ],
             ),
         ]
@@ -118,6 +118,16 @@ class Findings:
             *((heading, cells.T.ravel()) for heading, cells in values.items()),
         ]
 
+    def _interval(self, name: str, estimates: Sequence[Estimate]) -> dict[str, Floats]:
+        each = Estimate(*np.swapaxes([(e.value, e.std_error) for e in estimates], 0, 1))
+        value, reach = each.value, each.reach(self.confidence)
+        return {
+            name: value,
+            "std_error": each.std_error,
+            "lower": value - reach,
+            "upper": value + reach,
+        }
+
     def _areas(self, shares: Sequence[Share]) -> dict[str, Floats]:
         areas = self.places.region_areas
         return {
@@ -131,27 +141,30 @@ class Findings:
         if self._trends is None:
             return []
         at_places, regional = self._trends
+        reaches = regional.reach(self.confidence)
         rows = [
-            (name, slope, slope - Z95 * error, slope + Z95 * error, bool(abs(slope) > Z95 * error))
-            for name, slope, error in zip(self.places.names, regional.value, regional.std_error)
+            (name, slope, slope - reach, slope + reach, bool(abs(slope) > reach))
+            for name, slope, reach in zip(self.places.names, regional.value, reaches)
         ]
         _, slope, low, high, is_clear = rows[0]
         verdict = f"a clear {'rise' if slope > 0 else 'fall'}"
         said = (
-            f"Over the whole domain the change is {self._told(slope)} per year (95% interval "
+            f"Over the whole domain the change is {self._told(slope)} per year ({self._named} "
             f"{written(low)} to {written(high)}), net of the seasons. That is "
             f"{verdict if is_clear else 'not clear of zero'}. The interval allows for high and "
             "low years, which can tilt a line by chance."
         )
         trend, error = self._picture(at_places.value), self._picture(at_places.std_error)
         scale = ColourScale.from_values("RdBu_r", [trend, -trend])
-        clear = np.where(np.abs(trend) > Z95 * error, trend, np.nan)
+        clear = np.where(
+            np.abs(trend) > self._picture(at_places.reach(self.confidence)), trend, np.nan
+        )
         panels = [
             Panel("Change per year", trend, scale),
             Panel("Where it is clear of zero", clear, scale),
             Panel("Standard error", error, ColourScale.from_values("YlOrBr", [error])),
         ]
-        caption = "In the middle, grey is where the 95% interval includes no change."
+        caption = f"In the middle, grey is where the {self._named} includes no change."
         table = ReportTable(
             rows[:_MOST_ROWS], ["Region", "Per year", "From", "To", "Clear of zero"]
         )
@@ -164,16 +177,16 @@ class Findings:
     def _period_table(self) -> Block:
         if len(self.periods) > _MOST_ROWS:
             return f"regions.csv lists the {len(self.periods):,} periods."
-        header, rows = ["Whole domain", "Mean", "95% interval", "Anomaly"], []
+        header, rows = ["Whole domain", "Mean", self._named, "Anomaly"], []
         area = self.places.region_areas[0]
         if self.threshold is not None:
             unit = " (km²)" if self.places.unit != 1 else ""
             header += [f"Dates above {self.threshold:g} at an average place"]
-            header += [f"Area above on an average date{unit}", "95% interval"]
+            header += [f"Area above on an average date{unit}", self._named]
         for period, mean, anomaly, above in zip(
             self.periods, self._means, self._anomalies, self._above
         ):
-            value, reach = mean.value[0], Z95 * mean.std_error[0]
+            value, reach = mean.value[0], mean.reach(self.confidence)[0]
             decimals = int(np.clip(1 - np.floor(np.log10(reach or 1)), 0, 12))
             cells = [f"{v:.{decimals}f}" for v in (value, value - reach, value + reach, anomaly[0])]
             rows.append([period.label, cells[0], f"{cells[1]} to {cells[2]}", cells[3]])
@@ -209,7 +222,7 @@ class Findings:
         blocks: list[Block] = []
         for region, name in enumerate(self.places.names[:_MOST_REGIONS]):
             panels = [self._mean_steps(region)] * (len(self.periods) > 1)
-            caption = f"{'The whole domain' if region == 0 else name}, with 95% intervals."
+            caption = f"{'The whole domain' if region == 0 else name}, with {self._named}s."
             if len(self.dates) > 1:
                 shares = np.array(
                     [[d.above.value, d.above.lower, d.above.upper] for d in self.dates]
@@ -229,7 +242,7 @@ class Findings:
     def _mean_steps(self, region: int) -> SeriesPanel:
         """Each mean as a level line over its period."""
         mean = np.array([each.value[region] for each in self._means])
-        reach = Z95 * np.array([each.std_error[region] for each in self._means])
+        reach = np.array([each.reach(self.confidence)[region] for each in self._means])
         ends = np.array([[period.start, period.end, period.end] for period in self.periods])
         apart = np.r_[ends[1:, 0] > ends[:-1, 1], False]
         lifted = np.where(apart[:, None] & (np.arange(3) == 2), np.nan, 0)
@@ -239,6 +252,10 @@ class Findings:
         partial = np.array([period.partial for period in self.periods])
         marks = ends[partial, :2].mean(axis=1), mean[partial]
         return SeriesPanel("Mean", ends.ravel(), line, (low, high), marks, {})
+
+    @property
+    def _named(self) -> str:
+        return f"{100 * self.confidence:g}% interval"
 
     def _told(self, value: float) -> str:
         return f"{'+' * (value > 0)}{written(value)} {self.model.units}".strip()
@@ -266,14 +283,3 @@ class Findings:
         region, grid = self.model.region, picture_grid(self.model.region)
         inside = region.domain.contains(*grid.centres()).reshape(grid.shape)
         return map_frame(region, np.where(inside, 0.0, np.nan))
-
-
-def _interval(name: str, estimates: Sequence[Estimate]) -> dict[str, Floats]:
-    value = np.array([each.value for each in estimates])
-    error = np.array([each.std_error for each in estimates])
-    return {
-        name: value,
-        "std_error": error,
-        "lower": value - Z95 * error,
-        "upper": value + Z95 * error,
-    }

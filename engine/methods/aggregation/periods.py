@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Mask
 from ...errors import InputError
 from ...io.datasets import TimeKind
 from ...io.dates import label_times
@@ -138,11 +138,10 @@ class Month:
         return self.end - self.start or 1.0
 
     @property
-    def usual(self) -> Floats:
-        """(12,) weights of the usual calendar months that give the usual for this time of year."""
+    def offset(self) -> float:
+        """Of its middle from that of the whole month, in months."""
         first, last = _start_of(self.number), _start_of(self.number + 1)
-        offset = (self.start + self.end - first - last) / 2 / (last - first)
-        return np.roll(np.r_[-offset / 2, 1, offset / 2, np.zeros(9)], self.number % 12 - 1)
+        return (self.start + self.end - first - last) / 2 / (last - first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,10 +250,6 @@ def last_moment(end: float, sampling: Sampling) -> float:
     if sampling.clock != "date" or not sampling.step:
         return end
     return end - (min(sampling.step, 1.0) if end % 1 else 1.0)
-
-
-def calendar_months(months: Sequence[Month]) -> Ints:
-    return np.array([month.number % 12 for month in months])
 
 
 def _month_of(t: float) -> int:

@@ -5,7 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats, Sparse
-from .errors import MESH_FIELD, Errors, Key, SumVariance
+from .errors import MESH_FIELD, Errors, Key
+
+
+class SumVariance:
+    """The variance of Σ x_t z_t at each place, where z has the correlation exp(−lag / duration).
+
+    The terms come a few at a time, in order, and only their faded sum is kept.
+    """
+
+    def __init__(self, duration: float) -> None:
+        self.total: Floats | float = 0.0
+        self._duration = max(duration, 1e-300)
+        self._faded: Floats | float = 0.0
+        self._latest: float | None = None
+
+    def add(self, t: Floats, x: Floats) -> None:
+        """x is (D, n)."""
+        latest = t[0] if self._latest is None else self._latest
+        before = np.exp((latest - t) / self._duration)
+        among = np.exp(-np.abs(t[:, None] - t) / self._duration)
+        self.total = self.total + np.sum(among @ x * x, axis=0) + 2 * self._faded * (before @ x)
+        self._faded, self._latest = self._faded * before[-1] + among[-1] @ x, t[-1]
 
 
 class PixelSum:

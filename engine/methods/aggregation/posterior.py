@@ -8,20 +8,25 @@ the solver, the smooth modes are exact together, and each rough one stands alone
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.models import FieldModel
+from ...fem.models import FieldModel, adaptive, classic, parabolic
+from ...fem.operator import Equation, Operator
 from ...fem.time import Splines, TimeBasis
+from ...field.mesh_field import FieldVariance
+from ...field.noise import Noise
 from ...field.problem import lambdas_by_name
-from ...geometry.mesh import MeshLocation
+from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout
 from ...solve.design import Design, design_of
 from ...solve.modes import Eigenbasis
 from ...solve.penalty import Penalty, Term, signs
 from ...solve.preconditioner import TwoLevelPreconditioner
+from ..smoothing import SmoothFit
 
 _STRETCH = 128  # splines that are factored at once
 _AHEAD = 48  # knots beyond a stretch whose data still narrow its errors
@@ -63,15 +68,38 @@ class PosteriorDraws:
         self._latest = np.zeros((bands, self.modes.shape[1], draws), np.float32)  # the last first
         self._drawn, self._splines = 0, self._all_splines()
 
-    def at(self, t: float) -> Floats:
-        """(K, draws) amplitudes of the `modes`. Times must not go back."""
-        row = self._time.values(np.array([t]))
-        while self._drawn <= row.indices.max():
-            next(self._splines)
-            self._drawn += 1
-        weights = np.zeros(len(self._latest), np.float32)
-        weights[self._drawn - 1 - row.indices] = row.data
-        return np.tensordot(weights, self._latest, 1)
+    @classmethod
+    def from_fit(
+        cls, fit: SmoothFit, time: TimeBasis, layout: Layout, sites: MeshLocation, draws: int
+    ) -> PosteriorDraws | None:
+        """None if the mesh field adds nothing to the error. Sites that were sampled weigh more."""
+        variances, settings, known = fit.field.variances, fit.facts["settings"], fit.field.sites
+        if not any(isinstance(each, FieldVariance) for each in variances):
+            return None
+        builders: dict[str, Callable[..., FieldModel]] = {
+            "adaptive": adaptive,
+            "classic": partial(classic, identity=settings.get("weighting") == "identity"),
+            "parabolic": parabolic,
+        }
+        operator = _Discretised(equation=fit.equation)
+        model_on = partial(builders[settings["model"]], fit.mesh, operator=operator)
+        weight = next((each.usual_weight for each in variances if isinstance(each, Noise)), 1.0)
+        weight *= 1 if known is None else max(len(known.points) / len(layout.sites), 1)
+        return cls(model_on, settings, time, layout, sites, weight, draws)
+
+    def at(self, t: Floats) -> Floats:
+        """(D, K, draws) amplitudes of the `modes`. Times must not go back."""
+        basis = self._time.values(t)
+        amplitudes = np.empty((len(t), *self._latest.shape[1:]), np.float32)
+        for k, (start, end) in enumerate(zip(basis.indptr, basis.indptr[1:])):
+            splines = basis.indices[start:end]
+            while self._drawn <= splines.max():
+                next(self._splines)
+                self._drawn += 1
+            weights = np.zeros(len(self._latest), np.float32)
+            weights[self._drawn - 1 - splines] = basis.data[start:end]
+            amplitudes[k] = np.tensordot(weights, self._latest, 1)
+        return amplitudes
 
     def _all_splines(self) -> Iterator[None]:
         time = self._time
@@ -110,6 +138,16 @@ class PosteriorDraws:
             new[exact:] /= rough[0, :, m, None]
             latest[1:], latest[0] = latest[:-1].copy(), new
             yield
+
+
+@dataclass(frozen=True, eq=False)
+class _Discretised(Operator):
+    """An operator of which only the equation on one mesh was saved. Without one, the default."""
+
+    equation: Equation | None = None
+
+    def on(self, mesh: Mesh) -> Equation:
+        return self.equation or super().on(mesh)
 
 
 def _reversed(design: Design, penalty: Penalty) -> tuple[Design, Penalty]:

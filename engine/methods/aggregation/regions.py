@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from ...arrays import Floats, Sparse
-from .errors import MESH_FIELD, Errors, Key, MosaicDraws
+from ...arrays import Floats, Mask, Sparse
+from ...field.parts import Correlation
+from .errors import MESH_FIELD, Errors, Key
 
 _PATCHES = 300  # of the first region, and of all the others together
 _FEWEST_PATCHES = 16  # of a region
+_HELD = 0.2  # of its duration, a slow error is drawn once. That adds under 1% to a mean's variance
 _CERTAIN = 6.0  # standard deviations
 
 
@@ -22,15 +24,15 @@ class Patches:
 
     def __init__(self, points: Floats, areas: Sparse) -> None:
         rows, regions = [], []
-        for region, members in enumerate(areas):
-            wanted = max(_PATCHES // (areas.shape[0] - 1), _FEWEST_PATCHES) if region else _PATCHES
+        for number, members in enumerate(areas):
+            wanted = max(_PATCHES // (areas.shape[0] - 1), _FEWEST_PATCHES) if number else _PATCHES
             own = points[members.indices]
             side = np.sqrt(members.data.sum() / wanted)
             cells = (own - own.min(axis=0)) // side
             patch = np.unique(cells @ [cells[:, 1].max() + 1, 1], return_inverse=True)[1]
             shape = patch.max() + 1, areas.shape[1]
             rows.append(sparse.csr_matrix((members.data, (patch, members.indices)), shape))
-            regions.append(np.full(shape[0], region))
+            regions.append(np.full(shape[0], number))
         members, region = sparse.vstack(rows, format="csr"), np.concatenate(regions)
         self.sizes = np.asarray(members.sum(axis=1)).ravel()
         self.from_places = sparse.diags(1 / self.sizes) @ members  # (m, n) means
@@ -43,6 +45,36 @@ class Patches:
         return np.asarray(self.from_places @ values.T).T
 
 
+class MosaicDraws:
+    """Standard normal errors at m points, with a given correlation in time and space.
+
+    Each draw lays a grid of squares, as wide as the reach, at random over the points. Those in one
+    square share an Ornstein–Uhlenbeck series, so the correlation falls linearly along each axis.
+    """
+
+    def __init__(self, points: Floats, correlation: Correlation, draws: int, seed: int) -> None:
+        self._rng, self._duration = np.random.default_rng(seed), max(correlation.duration, 1e-300)
+        scaled = (points - points.min(axis=0)) / max(correlation.reach, 1e-5 * np.ptp(points) or 1)
+        x, y = (scaled.T[:, :, None] + self._rng.random((2, 1, draws))).astype(np.int64)
+        squares = (x * (y.max() + 1) + y) * draws + np.arange(draws)
+        labels, square = np.unique(squares, return_inverse=True)
+        self._square = square.reshape(squares.shape)
+        self._values = self._rng.standard_normal(len(labels), np.float32)
+        self._at_points: Floats = self._values[self._square]
+        self._latest: float | None = None
+
+    def at(self, t: float) -> Floats:
+        """(m, draws). Times must not go back."""
+        self._latest = t if self._latest is None else self._latest
+        if t - self._latest > _HELD * self._duration:
+            kept = np.exp((self._latest - t) / self._duration)
+            self._values *= np.float32(kept)
+            new = self._rng.standard_normal(len(self._values), np.float32)
+            self._values += np.float32(np.sqrt(1 - kept**2)) * new
+            self._latest, self._at_points = t, self._values[self._square]
+        return self._at_points
+
+
 class RegionDraws:
     """`modes` are the mesh field's, as (m, K) means over the patches."""
 
@@ -51,60 +83,54 @@ class RegionDraws:
         self._mosaics: dict[Key, MosaicDraws] = {}
 
     def at(
-        self, t: Floats, errors: Errors, amplitudes: Floats | None, scores: Floats | None
+        self, t: Floats, errors: Errors, amplitudes: Floats | None, dates: Mask
     ) -> tuple[Floats, Floats]:
-        """(D, R, draws) errors of the means, and shares of the area above the threshold.
+        """(D, R, draws) errors of the means and, at the `dates`, shares above the threshold.
 
-        `amplitudes` are the draws of the mesh field, and `scores` the (D, n) standard scores of the
-        threshold. Without them the shares are zero.
+        `amplitudes` are the draws of the mesh field.
         """
-        patches = self._patches
-        deviations = {key: patches.means(d) for key, d in errors.deviations.items() if d.any()}
-        total = sum(each**2 for each in deviations.values()) + np.full((len(t), 1), 1e-300)
-        for key in deviations:
-            correlation = errors.correlations[key]
-            if key != MESH_FIELD or amplitudes is None:
-                # Errors of short reach partly cancel within a patch.
-                deviations[key] *= np.minimum(correlation.reach / np.sqrt(patches.sizes), 1)
-                if key not in self._mosaics:
-                    seed = 1 + len(self._mosaics)
-                    self._mosaics[key] = MosaicDraws(
-                        patches.centres, correlation, self._draws, seed
-                    )
-        means, shares = np.zeros((2, len(t), patches.to_regions.shape[0], self._draws))
-        if scores is not None:
-            shared = sum(each**2 for each in deviations.values()) / total
-            offset, gain = self._share_above(scores, shared)
-            offset, gain = offset.astype("f4"), (gain / np.sqrt(total)).clip(max=1e30).astype("f4")
+        patches, shape = self._patches, (len(self._patches.sizes), self._draws)
+        whole = {key: patches.means(each) for key, each in errors.deviations.items() if each.any()}
+        drawn = {k: (whole[k] * self._kept(k, errors.correlations[k])).astype("f4") for k in whole}
+        nothing = np.full((len(t), shape[0]), 1e-60)
+        total, shared = (sum((d[k] ** 2 for k in d), nothing)[dates] for d in (whole, drawn))
+        curves = zip(*self._curves(errors, total, shared))
+        means, shares = [], []
         for k, time in enumerate(t):
-            error = np.zeros((len(patches.sizes), self._draws), np.float32)
-            for key, deviation in deviations.items():
+            error = np.zeros(shape, np.float32)
+            for key, deviation in drawn.items():
                 if key in self._mosaics:
-                    unit = self._mosaics[key].at(time)
+                    error += deviation[k, :, None] * self._mosaics[key].at(time)
                 elif self._modes is not None and amplitudes is not None:
-                    unit = self._modes @ amplitudes[k]
-                    unit /= np.sqrt(np.einsum("md,md->m", unit, unit) / self._draws + 1e-30)[
-                        :, None
-                    ]
-                error += deviation[k, :, None].astype("f4") * unit
-            means[k] = patches.to_regions @ error
-            if scores is not None:
-                shares[k] = patches.to_regions @ _quick_ndtr(
-                    offset[k, :, None] + gain[k, :, None] * error
-                )
-        return means, shares
+                    field = self._modes @ amplitudes[k]
+                    size = np.sqrt(np.einsum("md,md->m", field, field) / self._draws + 1e-30)
+                    error += (deviation[k] / size)[:, None] * field
+            means.append(patches.to_regions @ error)
+            if dates[k]:
+                offset, gain = next(curves)
+                shares.append(patches.to_regions @ _quick_ndtr(offset + gain * error))
+        return np.array(means, float), np.reshape(shares, (-1, *means[0].shape)).astype(float)
 
-    def _share_above(self, scores: Floats, shared: Floats) -> tuple[Floats, Floats]:
-        """a and b, such that Φ(a + b·e) of a patch lies above when its standardised error is e.
+    def _kept(self, key: Key, correlation: Correlation) -> Floats | float:
+        """The share of a deviation that a patch's mean keeps: errors of short reach cancel."""
+        if key == MESH_FIELD:
+            return 1.0
+        if key not in self._mosaics:
+            seed = 1 + len(self._mosaics)
+            self._mosaics[key] = MosaicDraws(self._patches.centres, correlation, self._draws, seed)
+        return np.asarray(np.minimum(correlation.reach / np.sqrt(self._patches.sizes), 1))
 
-        That error has the variance `shared`. The rest, and the differences between the patch's
-        places, blur the edge. On average this share is the mean of their chances.
+    def _curves(self, errors: Errors, total: Floats, shared: Floats) -> Floats:
+        """a and b, (dates, m, 1) each: the share Φ(a + b·e) of a patch lies above at its error e.
+
+        That error has the variance `shared`, of the `total` at a place. The rest, and the patch's
+        unevenness, blur the edge. On average, the share is the mean of its places' chances.
         """
-        scores = np.nan_to_num(scores).clip(-_CERTAIN, _CERTAIN)
-        chance, mean, square = (self._patches.means(v) for v in (ndtr(scores), scores, scores**2))
-        uneven = np.maximum(square - mean**2, 0)
-        blur = np.sqrt(np.maximum(1 - shared + uneven, 1e-4))
-        return ndtri(chance) * np.sqrt(1 + uneven) / blur, 1 / blur
+        means = self._patches.means
+        uneven = np.maximum(means(errors.excess**2) - means(errors.excess) ** 2, 0)
+        blur = np.sqrt(np.maximum(total - shared + uneven, 1e-4 * total))
+        offset = ndtri(means(errors.chance).clip(0, 1)) * np.sqrt(total + uneven) / blur
+        return np.array([offset, np.minimum(1 / blur, 1e30)], np.float32)[..., None]
 
 
 def _quick_ndtr(x: Floats) -> Floats:

@@ -15,11 +15,11 @@ from scipy.special import stdtrit
 from ...arrays import Floats
 from ...observations import YEAR
 from ...selection.scores import Z95
-from .periods import MONTH, Month, calendar_months
+from .periods import MONTH, Month
 
 _MOST_WAVES = 32  # more would narrow an interval by under 4%
 _SPELLS = 0.3, 1.0, 2.0, 4.0, 8.0, 16.0  # months in which an anomaly fades by the factor e
-_SPELL_PRIOR = 8, 4, 2, 1, 0.5, 0.25
+_SPELL_PRIOR = 7, 4, 3, 2, 1.4, 1  # a long spell is rarer, as the root of its length
 _YEAR_SHARES = 0.0, 0.1, 0.3, 0.6, 0.9  # of the variance, in offsets of whole years
 _YEAR_PRIOR = 4, 1, 1, 1, 1
 _BLOCK = 50_000  # series
@@ -41,12 +41,10 @@ class Trend:
         """
         used = np.array([month.whole and month.observed for month in months])
         middles = np.array([month.start + month.end for month in months]) / 2 / MONTH
-        time, seasons = middles[used], np.eye(12)[calendar_months(months)[used]]
+        time, seasons = middles[used], np.eye(12)[[month.number % 12 for month in months]][used]
         seasons = seasons[:, seasons.any(axis=0)]
-        # Waves near the data's step are the interpolation's more than the weather's.
-        stride = max(step / MONTH, 1.0)
-        freedom = round((len(time) - seasons.shape[1]) / stride) - 1
-        count = min(freedom, max(round(len(time) / stride / 2), 8), _MOST_WAVES)
+        stride = max(step / MONTH, 1.0)  # months for each date
+        count = min(round((len(time) - seasons.shape[1]) / stride) - 1, _MOST_WAVES)
         if count < 1:
             return None
         design = np.column_stack([(time - time.mean()) * MONTH / YEAR, seasons])
@@ -61,7 +59,7 @@ class Trend:
     def weather_variance(self, amplitudes: Floats) -> Floats:
         """That of the slope, for series whose `waves` have these (K, n) amplitudes.
 
-        It is averaged over kinds of weather by their restricted likelihood, and widened as
+        Its root is averaged over kinds of weather by their restricted likelihood, and widened as
         Student's distribution asks, so that 1.96 standard errors make a 95% interval.
         """
         count, kinds = len(self.waves), []
@@ -76,8 +74,8 @@ class Trend:
             scales = np.array([np.mean((w @ some) ** 2, axis=0) for w in whiteners]) + 1e-300
             logs = evidences[:, None] - count / 2 * np.log(scales)
             odds = np.exp(logs - logs.max(axis=0))
-            found.append(variances @ (odds * scales) / odds.sum(axis=0))
-        return np.asarray(np.concatenate(found) * (stdtrit(count, 0.975) / Z95) ** 2)
+            found.append(np.sqrt(variances) @ (odds * np.sqrt(scales)) / odds.sum(axis=0))
+        return np.asarray((np.concatenate(found) * stdtrit(count, 0.975) / Z95) ** 2)
 
     def _kinds_of_weather(self) -> Iterator[tuple[float, Floats]]:
         """Prior weights and correlations of the months: fading spells, and warm or cold years."""
