@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
@@ -23,10 +24,11 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
 from shapely import wkb
 from shapely.errors import ShapelyError
+from shapely.geometry import MultiPoint, Point
 
 from ..engine.arrays import Geometry
 from ..engine.errors import InputError
-from ..engine.feedback import raise_if_cancelled
+from ..engine.feedback import raise_if_cancelled, warn
 from ..engine.geometry.crs import Crs
 from ..engine.io.gis import Features
 from . import versions
@@ -58,6 +60,10 @@ class Snapshot:
             self._request.setFilterFids(layer.selectedFeatureIds())
         self._filter, self._limit = expression, limit
         self._time = _time_expression(layer)
+        self._written = _WrittenTimes(layer) if limit < 0 else None
+        self._joins = [
+            _Join(layer, join) for join in layer.vectorJoins() if limit < 0 and join.joinLayer()
+        ]
 
     def rows(self) -> list[QgsFeature]:
         rows: list[QgsFeature] = []
@@ -72,6 +78,9 @@ class Snapshot:
 
     def read(self, rows: Sequence[QgsFeature] | None = None) -> Features:
         rows = self.rows() if rows is None else rows
+        for join in self._joins:
+            join.warn_of_losses(rows, self.name)
+        written = self._written.by_feature() if self._written else {}
         names, time = self.fields.names(), QgsExpression(self._time)
         shape = lru_cache(maxsize=10_000)(_shape)  # stations recur
         geometries, records = [], []
@@ -84,6 +93,10 @@ class Snapshot:
                     f"Row {number} of {self.name} has a broken geometry ({error}). "
                     "Mend it with 'Fix geometries'."
                 ) from error
+            if texts := written.get(feature.id()):
+                feature = QgsFeature(feature)
+                for field, text in texts.items():
+                    feature[field] = text
             extra = [self._evaluate(time, feature)] if self._time else []
             records.append([_cell(value) for value in feature.attributes() + extra])
         names += [LAYER_TIME] * bool(self._time)
@@ -99,6 +112,58 @@ class Snapshot:
                 "Correct it."
             )
         return value
+
+
+class _WrittenTimes:
+    """The times of a delimited-text layer, as its file has them.
+
+    QGIS drops the hours of a whole column if one of them does not exist in this computer's zone.
+    """
+
+    def __init__(self, layer: QgsVectorLayer) -> None:
+        self._source = None
+        if layer.providerType() != "delimitedtext":
+            return
+        fields = layer.dataProvider().fields()
+        self._names = [field.name() for field in fields if field.typeName().startswith("date")]
+        if self._names:
+            file, _, query = layer.source().partition("?")
+            typing = "detectTypes=", "field=", "subset=", "watchFile=", "spatialIndex="
+            kept = [item for item in query.split("&") if not item.startswith(typing)]
+            text = QgsVectorLayer(
+                f"{file}?{'&'.join([*kept, 'detectTypes=no'])}", "", "delimitedtext"
+            )
+            self._source = QgsVectorLayerFeatureSource(text)
+
+    def by_feature(self) -> dict[int, dict[str, Any]]:
+        texts = {}
+        for feature in self._source.getFeatures(QgsFeatureRequest()) if self._source else ():
+            raise_if_cancelled()
+            texts[feature.id()] = {name: feature[name] for name in self._names}
+        return texts
+
+
+class _Join:
+    """A layer's join takes one row of the other table for each feature, however many match."""
+
+    def __init__(self, layer: QgsVectorLayer, join: Any) -> None:
+        table, self._key = join.joinLayer(), join.targetFieldName()
+        self._table, self._source = table.name(), QgsVectorLayerFeatureSource(table)
+        self._own = layer.fields().lookupField(self._key)
+        self._other = table.fields().lookupField(join.joinFieldName())
+
+    def warn_of_losses(self, rows: Sequence[QgsFeature], name: str) -> None:
+        if min(self._own, self._other) < 0:
+            return
+        others = self._source.getFeatures(QgsFeatureRequest())
+        counts = Counter(str(row[self._other]) for row in others)
+        matches = [counts[key] for key in {str(row[self._own]) for row in rows} if key in counts]
+        if sum(matches) > len(matches):
+            warn(
+                f"The join of {self._table} to {name} keeps only {len(matches):,} of its "
+                f"{sum(matches):,} rows, one for each '{self._key}'. To use them all, give "
+                f"{self._table} as the data and {name} as --station-list."
+            )
 
 
 def time_column(layer: QgsVectorLayer) -> str | None:
@@ -150,13 +215,17 @@ def _time_expression(layer: QgsVectorLayer) -> str:
 
 
 def _plain_wkb(geometry: QgsGeometry) -> bytes:
-    """Without the curves and measures that shapely lacks."""
+    """Without the curves and measures that shapely lacks. Only points keep their Z."""
     if geometry.isEmpty():
         return b""
     geometry.convertToStraightSegment()
     geometry.get().dropMValue()
-    geometry.get().dropZValue()
-    return bytes(geometry.asWkb())
+    if geometry.get().dimension() or not geometry.get().is3D():
+        geometry.get().dropZValue()
+        return bytes(geometry.asWkb())
+    # Older shapely reads a Z only in the extended form of WKB.
+    points = [Point(vertex.x(), vertex.y(), vertex.z()) for vertex in geometry.vertices()]
+    return bytes((MultiPoint(points) if geometry.isMultipart() else points[0]).wkb)
 
 
 def _shape(data: bytes) -> Geometry | None:

@@ -135,6 +135,9 @@ class Arguments:
             return tuple(self.rasters(name))
         if option.kind == "number|raster":
             return self._number_or_raster(value)
+        if option.kind == "table":
+            file = sources.file_for_engine(value, self.context)
+            return file or sources.table_source(self.layer(name), value)
         return self.snapshot(name) if option.kind in _SHAPES else value
 
     def _number_or_raster(self, value: Any) -> Any:

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsMeshLayer,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterDefinition,
     QgsProcessingParameters,
+    QgsProcessingUtils,
     QgsRasterLayer,
+    QgsRelation,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import Qt
 
 from ..engine.errors import InputError
 from ..engine.io.gis import LayerSettings
-from ..engine.io.reading.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from ..engine.io.reading import guess_columns
+from ..engine.io.reading.files import ARCHIVE_SUFFIXES, NETCDF_SUFFIXES, TABLE_SUFFIXES
+from ..engine.io.reading.gdal_rasters import file_of
+from ..engine.io.reading.names import names_a_place
 from . import versions
 from .features import Snapshot
 from .resources import tr
+
+SAMPLE = 200  # rows, which are enough to guess from
 
 
 def vector_layer(
@@ -47,6 +57,64 @@ def snapshot(layer: QgsVectorLayer, value: Any) -> Snapshot:
     )
 
 
+def table_source(layer: QgsVectorLayer, value: Any) -> str | Snapshot:
+    return plain_table(layer, value) or snapshot(layer, value)
+
+
+def file_for_engine(value: Any, context: QgsProcessingContext) -> str | None:
+    """The path of data that QGIS cannot open as the layer asked for, or opens with less in it.
+
+    Such are archives, patterns, and NetCDF files, which it may also have added as meshes.
+    """
+    if isinstance(value, str) and value:
+        value = QgsProcessingUtils.mapLayerFromString(value, context, False) or value
+    if isinstance(value, QgsMeshLayer):
+        return str(file_of(value.source()))
+    if not isinstance(value, str):
+        return None
+    suffixes = (*TABLE_SUFFIXES, *ARCHIVE_SUFFIXES, *NETCDF_SUFFIXES, ".zarr")
+    if os.path.exists(value):  # noqa: PTH110 (which raises for a name that is too long)
+        return value if Path(value).suffix.lower() in suffixes else None
+    return value if "*" in Path(value).name and "=" not in value else None
+
+
+def stations_of(table: QgsVectorLayer) -> QgsRelation | None:
+    """The one relation in which a table without coordinates refers to a layer."""
+    found = [r for r in _relations(table) if r.referencingLayerId() == table.id()]
+    return found[0] if len(found) == 1 and not names_a_place(table.fields().names()) else None
+
+
+def measurements_of(stations: QgsVectorLayer, value: str | None = None) -> QgsRelation | None:
+    """The one relation to a table that has the column `value`, or else to one that has times."""
+
+    def holds_it(table: QgsVectorLayer) -> bool:
+        if value:
+            return bool(
+                stations.fields().lookupField(value) < 0 <= table.fields().lookupField(value)
+            )
+        with suppress(InputError):
+            return bool(guess_columns(Snapshot(table, limit=SAMPLE).read()).time)
+        return False
+
+    found = [
+        relation
+        for relation in _relations(stations)
+        if relation.referencedLayerId() == stations.id() and holds_it(relation.referencingLayer())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _relations(layer: QgsVectorLayer) -> list[QgsRelation]:
+    project = layer.project()
+    return [
+        relation
+        for relation in (project.relationManager().relations().values() if project else ())
+        if relation.isValid()
+        and relation.referencedLayer().isSpatial()
+        and not relation.referencingLayer().isSpatial()
+    ]
+
+
 def plain_table(layer: QgsVectorLayer, value: Any) -> str | None:
     """The file of a table that QGIS adds nothing to.
 
@@ -59,10 +127,7 @@ def plain_table(layer: QgsVectorLayer, value: Any) -> str | None:
     if narrowed or amended or layer.isSpatial() or layer.temporalProperties().isActive():
         return None
     path = Path(layer.source())
-    known = layer.providerType() == "ogr" and path.suffix.lower() in (
-        *TEXT_SUFFIXES,
-        *WORKBOOK_SUFFIXES,
-    )
+    known = layer.providerType() == "ogr" and path.suffix.lower() in TABLE_SUFFIXES
     return str(path) if known and not layer.subsetString() and path.is_file() else None
 
 

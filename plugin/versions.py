@@ -60,7 +60,10 @@ ADVANCED = _first(
 
 POINT_LAYERS, PLAIN_TABLES = _layer_filter("PointLayer"), _layer_filter("NoGeometry")
 LINE_LAYERS, POLYGON_LAYERS = _layer_filter("LineLayer"), _layer_filter("PolygonLayer")
-RASTER_LAYERS = _layer_filter("RasterLayer")
+RASTER_LAYERS, MESH_LAYERS = _layer_filter("RasterLayer"), _layer_filter("MeshLayer")
+FOLDER = _first(
+    "Qgis.ProcessingFileParameterBehavior.Folder", "QgsProcessingParameterFile.Behavior.Folder"
+)
 
 POLYGON = _first("Qgis.WkbType.Polygon", "QgsWkbTypes.Type.Polygon")
 UNKNOWN_SHAPE = _first("Qgis.WkbType.Unknown", "QgsWkbTypes.Type.Unknown")

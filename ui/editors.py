@@ -17,6 +17,12 @@ from ..plugin.parameters import typed
 from ..plugin.resources import tr
 from ..plugin.results import companion
 
+_LAYERS = {
+    "lines": versions.LINE_LAYERS,
+    "polygons": versions.POLYGON_LAYERS,
+    "table": versions.POINT_LAYERS | versions.PLAIN_TABLES,
+}
+
 
 @dataclass(frozen=True)
 class Editor:
@@ -38,9 +44,8 @@ def editor_for(option: Option, default: Any, value: Any, columns: Sequence[str])
         return several_of([(name, name) for name in columns], value or ())
     if option.kind == "rasters":
         return several_of([(layer.id(), layer.name()) for layer in input_rasters()], value or ())
-    if option.kind in ("lines", "polygons"):
-        kinds = versions.LINE_LAYERS if option.kind == "lines" else versions.POLYGON_LAYERS
-        layers = layer_box(kinds, tr("none"))
+    if option.kind in _LAYERS:
+        layers = layer_box(_LAYERS[option.kind], tr("none"))
         layers.setLayer(QgsProject.instance().mapLayer(value or ""))
         return Editor(layers, lambda: layer_id(layers.currentLayer()), layers.layerChanged)
     if option.kind == "number|raster":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import (
@@ -16,7 +17,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.gui import QgsCollapsibleGroupBoxBasic
-from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtCore import QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QVBoxLayout, QWidget
 
 from ..engine.options import declared_options
@@ -43,12 +44,14 @@ class Form(QWidget):  # type: ignore[misc]
         self.editors: dict[str, Editor] = {}
 
         vectors = versions.POINT_LAYERS | versions.POLYGON_LAYERS | versions.PLAIN_TABLES
-        self.data = layer_box(vectors | versions.RASTER_LAYERS)
+        self.data = layer_box(vectors | versions.RASTER_LAYERS | versions.MESH_LAYERS)
         self.data.setExcludedProviders(["wms", "arcgismapserver"])
         self.data.setToolTip(
             tr("Points, polygons, a table, a raster with dates, or one of a series.")
         )
-        self.domain = layer_box(versions.POLYGON_LAYERS, tr("the area around the data"))
+        self.domain = layer_box(
+            versions.POLYGON_LAYERS | versions.LINE_LAYERS, tr("the area around the data")
+        )
         self.domain.setToolTip(tr("The polygons to map, such as a lake."))
         self.only_selected = {self.data: QCheckBox(), self.domain: QCheckBox()}
         self.method = QComboBox()
@@ -166,14 +169,18 @@ class Form(QWidget):  # type: ignore[misc]
             editor = several_of(others, self._chosen.get("other_dates", guesses.other_dates(layer)))
             text = tr("The rasters of the other dates. Their file names tell the dates.")
             self._add(self._rows, "other_dates", tr("Other dates"), text, editor)
-        fields = layer.fields().names() if isinstance(layer, QgsVectorLayer) else []
+        fields = []
+        if isinstance(layer, QgsVectorLayer):
+            fields = guesses.fields(layer, self._chosen.get("station_list"))
         declared = self.algorithm.declared
         plain = {name: entry for name, entry in declared.items() if not entry[1].expert}
         # The groups are declared from reading to writing, and reading is the least often wanted.
         for name, (default, option) in (
             plain | declared_options(self.algorithm.groups[::-1])
         ).items():
-            if option.kind in ("column", "columns") and not fields:
+            if name == "value" and not fields:  # a band or a variable
+                option = replace(option, kind="text")
+            if option.kind in ("column", "columns", "table") and not fields:
                 continue
             value, columns = self._chosen.get(name), fields
             if name == "time":
@@ -181,6 +188,10 @@ class Form(QWidget):  # type: ignore[misc]
             rows = self._expert_rows if option.expert else self._rows
             editor = editor_for(option, default, value, columns)
             self._add(rows, name, tr(option.label), tr(option.help), editor)
+        if "station_list" in self.editors:  # whose fields can be covariates
+            self.editors["station_list"].changed.connect(
+                lambda: QTimer.singleShot(0, self._rebuild)
+            )
         self._count_expert_settings()
         self.note_selections()
 

@@ -11,21 +11,49 @@ from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QStandardPaths
 
 from ..engine.errors import InputError
-from ..engine.io.reading import guess_columns
+from ..engine.io.reading import guess_columns, is_station_list
 from ..plugin import versions
 from ..plugin.features import Snapshot, time_column
+from ..plugin.sources import SAMPLE, measurements_of, stations_of
 from .editors import input_rasters
 
-_SAMPLE = 200  # rows
+_STATIONS = 5000  # a longer layer would keep the dialog waiting
 
 
 def columns(layer: QgsVectorLayer) -> dict[str, str]:
-    """The options `value` and `time`, where they are evident."""
+    """The options `value`, `time` and `station_list`, where they are evident."""
     found = {}
+    if relation := measurements_of(layer):
+        layer = relation.referencingLayer()
     with suppress(InputError):  # the summary will say what is wrong
-        names = guess_columns(Snapshot(layer, limit=_SAMPLE).read())
+        sample = Snapshot(layer, limit=SAMPLE).read()
+        names = guess_columns(sample)
         found = {"value": names.value or "", "time": ",".join(names.time)}
+        if not layer.isSpatial() and stations_of(layer) is None:
+            lists = [
+                p
+                for p in _point_layers()
+                if is_station_list(Snapshot(p, limit=_STATIONS).read(), sample)
+            ]
+            found["station_list"] = lists[0].id() if len(lists) == 1 else ""
     return {**found, "time": time_column(layer) or found.get("time", "")}
+
+
+def fields(layer: QgsVectorLayer, station_list: str | None) -> list[str]:
+    """Of the measurements and of their stations, whichever of the two the layer holds."""
+    relation = measurements_of(layer) or stations_of(layer)
+    layers = [layer, QgsProject.instance().mapLayer(station_list or "")]
+    if relation is not None and not station_list:
+        layers = [relation.referencingLayer(), relation.referencedLayer()]
+    return list(
+        dict.fromkeys(name for each in layers if each is not None for name in each.fields().names())
+    )
+
+
+def _point_layers() -> list[QgsVectorLayer]:
+    layers = QgsProject.instance().mapLayers().values()
+    vectors = [v for v in layers if isinstance(v, QgsVectorLayer) and v.isSpatial()]
+    return [v for v in vectors if not has_areas(v) and 0 < v.featureCount() <= _STATIONS]
 
 
 def other_dates(layer: QgsRasterLayer) -> list[str]:

@@ -44,6 +44,7 @@ class Points:
     covariates: Mapping[str, Floats | Texts] = field(default_factory=dict)  # texts are categories
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows left out, by cause
     units: str = ""
+    pixels: tuple[Grid, Mask] | None = None  # the area covered, if they are the cells of a grid
 
     def subset(self, rows: Mask) -> Points:
         arrays: dict[str, Any] = {

@@ -22,7 +22,8 @@ from ..io.dates import label_times
 from ..io.gis import Gis
 from ..io.reading import ReadOptions, read_data
 from ..io.reading.measurements import categories
-from ..io.reading.sources import read_table
+from ..io.reading.mixtures import MixedQuantities
+from ..io.reading.sources import joined, read_table
 from ..io.reading.table import listed
 from ..methods.fpca.units import CALENDAR, KINDS, unit_names
 from ..methods.windows.series import ChunkedObservations
@@ -52,10 +53,15 @@ def read_with_units(
     if not unit or unit.isspace():
         return read_data(data, options, gis), None
     if unit.lower() in KINDS:
-        source = read_data(data, options, gis)
-        by_calendar = unit.lower() not in CALENDAR or source.clock == "date"
-        if by_calendar or isinstance(source, Frames):
-            return source, None
+        try:
+            source = read_data(data, options, gis)
+        except MixedQuantities as error:  # unless they are the units, in a column of that name
+            if error.column.lower() != unit.lower():
+                raise
+        else:
+            by_calendar = unit.lower() not in CALENDAR or source.clock == "date"
+            if by_calendar or isinstance(source, Frames):
+                return source, None
     try:
         source = read_data(data, replace(options, covariates=(*options.covariates, unit)), gis)
     except InputError as error:
@@ -68,9 +74,9 @@ def read_with_units(
     *others, (heading, cells) = source.covariates.items()
     column = UnitColumn(heading, unit_names(cells))
     if source.dropped:
-        _warn_of_empty(
-            column, categories(read_table(data, options, gis).column(heading, "--unit"), options)
-        )
+        asked = replace(options, covariates=(unit,))
+        table = joined(read_table(data, asked, gis), asked, gis)
+        _warn_of_empty(column, categories(table.column(heading, "--unit"), options))
     return replace(source, covariates=dict(others)), column
 
 

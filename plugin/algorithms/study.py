@@ -14,10 +14,12 @@ from qgis.core import (
     QgsProcessingOutputString,
     QgsProcessingOutputVectorLayer,
     QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
+    QgsVectorLayer,
 )
 
 from ...engine.errors import InputError
@@ -35,12 +37,14 @@ from ..resources import tr
 from ..results import free_output, show_on_completion
 from .base import Algorithm, Values
 
+_DATA = "POINTS", "RASTER", "RASTERS", "FOLDER"
+
 
 class StudyAlgorithm(Algorithm):
     def add_inputs(self) -> None:
         self.add(
             QgsProcessingParameterFeatureSource(
-                "DOMAIN", tr("Domain"), [versions.POLYGONS], optional=True
+                "DOMAIN", tr("Domain"), [versions.POLYGONS, versions.LINES], optional=True
             ),
             tr("The polygons to map, such as a lake. By default, the area around the data."),
         )
@@ -50,18 +54,24 @@ class StudyAlgorithm(Algorithm):
             ),
             tr(
                 "Points, a table with coordinates or, for smooth, polygons with values. "
-                "Give the data in one of the three ways."
+                "Give the data in one of the four ways."
             ),
         )
         self.add(
             QgsProcessingParameterRasterLayer("RASTER", tr("Data as one raster"), optional=True),
-            tr("A raster with one band for each date."),
+            tr("A raster with one band for each date, or a NetCDF file."),
         )
         self.add(
             QgsProcessingParameterMultipleLayers(
                 "RASTERS", tr("Data as dated rasters"), versions.RASTERS, optional=True
             ),
             tr("One raster for each date, which stands in its temporal settings or file name."),
+        )
+        self.add(
+            QgsProcessingParameterFile(
+                "FOLDER", tr("Data as a folder"), versions.FOLDER, optional=True
+            ),
+            tr("A folder of dated rasters or of tables, which need not be loaded as layers."),
         )
         self.add_options()
 
@@ -71,12 +81,28 @@ class StudyAlgorithm(Algorithm):
         self.data = self._data(arguments)
         self.gis = arguments.gis
 
+    def checkParameterValues(self, parameters: Values, context: QgsProcessingContext) -> Any:
+        """QGIS would refuse the files that only the engine can open."""
+        own = [
+            n
+            for n in (*_DATA, "STATION_LIST")
+            if sources.file_for_engine(parameters.get(n), context)
+        ]
+        return super().checkParameterValues({**parameters, **dict.fromkeys(own)}, context)
+
     def _data(self, arguments: Arguments) -> Any:
-        given = [n for n in ("POINTS", "RASTER", "RASTERS") if arguments.given(n) is not None]
+        given = [name for name in _DATA if arguments.given(name) is not None]
         if len(given) != 1:
             raise InputError(
-                tr("Give the data in exactly one way: as points, one raster, or dated rasters.")
+                tr(
+                    "Give the data in exactly one way: as points, one raster, dated rasters, or a "
+                    "folder."
+                )
             )
+        if file := sources.file_for_engine(arguments.given(given[0]), arguments.context):
+            return file
+        if given == ["FOLDER"]:
+            return self.parameterAsFile(arguments.values, "FOLDER", arguments.context)
         if given == ["RASTERS"]:
             return arguments.rasters("RASTERS")
         if given == ["RASTER"]:
@@ -84,10 +110,23 @@ class StudyAlgorithm(Algorithm):
             if layer is None or not layer.isValid():
                 raise InputError(self.invalidRasterError(arguments.values, "RASTER"))
             return arguments.raster(layer)
-        layer, value = arguments.layer("POINTS"), arguments.given("POINTS")
+        return self._table(arguments.layer("POINTS"), arguments.given("POINTS"))
+
+    def _table(self, layer: QgsVectorLayer, value: Any) -> Any:
+        """A relation of the project joins stations and measurements, whichever of them is given."""
+        listed = self.options.get("station_list")
+        relation = None if listed else sources.measurements_of(layer, self.options.get("value"))
+        if relation is not None:
+            self.options["station_list"] = sources.snapshot(layer, value)
+            layer, value = relation.referencingLayer(), None
+        elif not listed and (relation := sources.stations_of(layer)):
+            self.options["station_list"] = sources.snapshot(relation.referencedLayer(), None)
+        if relation is not None and len(relation.fieldPairs()) == 1:
+            ((station, key),) = relation.fieldPairs().items()
+            self.options = {"station": station, "station_key": key, **self.options}
         if column := time_column(layer):
             self.options.setdefault("time", column)
-        return sources.plain_table(layer, value) or sources.snapshot(layer, value)
+        return sources.table_source(layer, value)
 
 
 class Fit(StudyAlgorithm):

@@ -5,10 +5,12 @@ from .options import ReadOptions
 from .queries import read_queries
 from .roles import guess_columns
 from .sources import read_data, read_features, read_frames, sample_raster
+from .stations import is_station_list
 
 __all__ = [
     "ReadOptions",
     "guess_columns",
+    "is_station_list",
     "read_data",
     "read_features",
     "read_frames",

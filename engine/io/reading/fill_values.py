@@ -12,11 +12,12 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError
 
-_REPEATS = 3  # twice may be a copied row
+_REPEATS = 3  # twice may be chance
 _DISTINCT = 6  # with fewer other values, the data may well be classes
 _CODES = 4  # at one end, such as a product's codes for water, snow and cities
 _FAR = 1.5  # gap over the range of the rest. Temperatures of 240 to 330 K lie 2.7 from zero
 _FAR_FROM_FULL = 5.0  # for 1 and 100, at which a share saturates
+_FAR_IF_TWICE = 10.0
 _FAR_IN_COUNTS = 100  # steps of a packed raster: real zeros have neighbours within a few
 _SAMPLE = 100_000
 
@@ -50,10 +51,10 @@ def _apart(ascending: Floats, counts: Ints, step: float | None, sign: int) -> in
         ):
             top = len(ascending) - k
     for k in range(min(_CODES, top - _DISTINCT), 0, -1):
-        if counts[:k].max() < _REPEATS or counts[k - 1] < 2:
-            continue
         code, rest = ascending[k - 1], ascending[k:top]
         gap, extent = rest[0] - code, rest[-1] - rest[0]
+        if counts[k - 1] < 2 or (counts[:k].max() < _REPEATS and gap < _FAR_IF_TWICE * extent):
+            continue
         spacing = float(np.mean(np.diff(rest[:11])))  # of the tail that faces the gap
         full = sign * code in (1, 100) and sign < 0
         if gap > (_FAR_FROM_FULL if full else _FAR) * extent:

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...feedback import note, warn
+from ...feedback import warn
 from ...geometry.crs import Projector
 from ...geometry.grid import Grid
 from .bands import Raster, nearest, pixel_positions
@@ -86,10 +86,6 @@ def _covering(rasters: Sequence[Raster]) -> Grid:
         1, np.sqrt(np.prod((high - low) / size + 1) / (_MOST_PIXELS * centres[..., 0].size))
     )
     columns, rows = (int(count) for count in np.round((high - low) / size) + 1)
-    note(
-        f"The grid of {rasters[0].name} is uneven or curved, so it is resampled to {columns:,} × "
-        f"{rows:,} regular pixels by nearest neighbour."
-    )
     (west, _), (_, north), (width, height) = low - size / 2, high + size / 2, size.tolist()
     return Grid(
         rows, columns, (float(west), width, 0.0, float(north), 0.0, -height), rasters[0].grid.crs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -37,7 +38,10 @@ def table_of_rows(name: str, rows: Rows, delimiter: str = "") -> Table:
     units: Row = ()
     if _is_units_row([row for _, row in first]):
         line, units = first.pop(0)
-        note(f"Row {line} of {name} is read as the units of its columns.")
+        if all(re.fullmatch(r"\d+[sdn]", as_text(cell)) for cell in units):  # USGS's field widths
+            units = ()
+        else:
+            note(f"Row {line} of {name} is read as the units of its columns.")
     if not first:
         raise InputError(f"{name} has a header but no rows. Check that it is the right file.")
 

@@ -22,6 +22,19 @@ _PAIRS = 5  # of values at one place and time, to compare two kinds by
 _KINDS = 300  # a column with more distinct cells holds measurements or serial numbers
 
 
+class MixedQuantities(InputError):
+    """The values are of several `kinds`, which a column tells apart."""
+
+    def __init__(self, column: Column, kinds: Sequence[str], *, timed: bool = True) -> None:
+        times = "" if timed else f' If these are times, give --time "{column.name}".'
+        super().__init__(
+            f"{column.source} mixes rows whose '{column.name}' is {listed(kinds, 8)}. Choose one, "
+            f'as in --select "{column.name}={min(kinds)}", or add --as-is to map them as one.'
+            + times
+        )
+        self.column = column.name
+
+
 def in_one_unit(values: Floats, columns: Sequence[Column], kept: Mask) -> tuple[Floats, str]:
     """The values in the most usual unit that one of the `columns` states, and that unit."""
     column = _unit_column(values, columns)
@@ -61,7 +74,7 @@ def check_named_quantities(columns: Sequence[Column], kept: Mask) -> None:
     for column in sorted(named, key=_is_code):
         kinds = {cell.casefold(): cell for cell in column.take(kept).stripped().cells if cell}
         if len(kinds) > 1:
-            raise _mixture(column, list(kinds.values()))
+            raise MixedQuantities(column, list(kinds.values()))
 
 
 def splitting_column(
@@ -99,7 +112,7 @@ def splitting_column(
         if not names.VERTICAL.match(column.name) and any(
             differ(a, b) for a, b in _pairs(values, place, occasion, column.index)
         ):
-            raise _mixture(column, [cell for cell in column.cells if cell], timed=timed)
+            raise MixedQuantities(column, [cell for cell in column.cells if cell], timed=timed)
     return next(iter(splitting), None)
 
 
@@ -136,14 +149,6 @@ def _differ(a: Floats, b: Floats) -> bool:
     narrow, wide = sorted(float(np.ptp(np.quantile(kind, [0.1, 0.9]))) for kind in (a, b))
     opposed = a.std() * b.std() > 0 and np.corrcoef(a, b)[0, 1] < -max(0.3, 4 / len(a) ** 0.5)
     return bool(shifted or opposed or (len(a) >= 20 and wide > 5 * narrow > 0))
-
-
-def _mixture(column: Column, kinds: Sequence[str], *, timed: bool = True) -> InputError:
-    times = "" if timed else f' If these are times, give --time "{column.name}".'
-    return InputError(
-        f"{column.source} mixes rows whose '{column.name}' is {listed(kinds, 8)}. Choose one, as "
-        f'in --select "{column.name}={min(kinds)}", or add --as-is to map them as one.{times}'
-    )
 
 
 def _unit_column(values: Floats, columns: Sequence[Column]) -> Column | None:

@@ -34,7 +34,7 @@ from .grids import CommonGrid, cell_centres
 from .numbers import Nodata
 from .options import ReadOptions, is_none
 from .rows import stray_dates
-from .scenes import Layer, are_counted, choose_layer, find_layer, split_layers
+from .scenes import Layer, are_counted, are_spectral, choose_layer, find_layer, split_layers
 from .table import listed
 
 _AS_POINTS = 2_000_000  # cells on no regular grid; more are resampled, so that they can be streamed
@@ -74,8 +74,11 @@ class RasterSeries:
             return self.frames()
         note(f"The grid of {self._name} is uneven or curved, so each cell is read as a point.")
         rows, centres = [], {raster: cell_centres(raster) for raster in self._rasters}
+        common = CommonGrid(self._rasters, self._projector)
+        covered = np.zeros(common.grid.shape, bool)
         for number, frame in enumerate(self._frames):
             values = self._read(number)
+            covered |= np.isfinite(common.resampled(values, frame.raster))
             row = np.stack(
                 [*centres[frame.raster], np.full(values.shape, self._times[number]), values]
             )
@@ -84,10 +87,19 @@ class RasterSeries:
         if not value.size:
             raise InputError(f"{self._name} holds no values. Check the file, and --nodata.")
         crs = self._crs(self._rasters[0].grid.crs)
-        return Points(self._name, x, y, t, value, crs, self._clock, units=self._units)
+        whole = crs is None or not crs.geographic or np.ptp(x) < 180  # not cut by the date line
+        pixels = (replace(common.grid, crs=crs), covered) if whole and covered.any() else None
+        return Points(
+            self._name, x, y, t, value, crs, self._clock, units=self._units, pixels=pixels
+        )
 
     def frames(self) -> Frames:
         common = CommonGrid(self._rasters, self._projector)
+        if any(raster.cells for raster in self._rasters):
+            note(
+                f"The grid of {self._name} is uneven or curved, so it is resampled to "
+                f"{common.grid.columns:,} × {common.grid.rows:,} pixels by nearest neighbour."
+            )
 
         def read(number: int) -> Floats:
             return common.resampled(self._read(number), self._frames[number].raster)
@@ -249,6 +261,8 @@ def _one_layer(
         times, clock = _stated_times(rasters, frames, name, options)
     layers = split_layers(frames, times) if len(np.unique(times)) < len(times) else {}
     if stepped and layers and not (options.value and find_layer(layers, options.value)):
+        if are_spectral(list(layers)) and not options.as_is:
+            choose_layer(layers, options.value, name)
         if not are_counted(list(layers)) and not any(map(has_date, layers)):
             warn(
                 f"The bands {listed(layers, 5)} of {name} are read as times, as --first-date says. "

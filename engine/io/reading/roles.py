@@ -17,7 +17,7 @@ from . import names
 from .names import Spellings
 from .numbers import is_number, is_numeric, readings
 from .options import ReadOptions, is_none
-from .table import Cell, Column, Table, as_text, is_missing, listed
+from .table import FILE, Cell, Column, Table, as_text, is_missing, listed
 from .times import is_date
 from .written_dates import month_number, read_date
 
@@ -198,16 +198,24 @@ def station_column(table: Table, given: str | None, taken: Sequence[str] = ()) -
 def value_column(table: Table, given: str | None, taken: Sequence[str]) -> Column:
     if given is not None:
         return table.column(given, "--value")
+    taken = [*taken, FILE] if table.files else taken
     free = [column for column in table.columns if column.name not in taken]
     numeric = [column.name for column in free if column.name and _may_be_measured(column)]
     plain = Spellings(names.VALUE.whole).among([column.name for column in free])
     found = plain or numeric
-    if not found and any(g is not None and g.has_z for g in (table.geometries or ())[:100]):
-        raise InputError(f"{table.name} has no column of numbers. --value Z maps the points' Z.")
+    shapes = (table.geometries or ())[:1000]
+    if len({g.z for g in shapes if g is not None and g.geom_type == "Point" and g.has_z}) > 1:
+        if not plain and all(_is_serial(table.column(name, "--value")) for name in found):
+            raise InputError(
+                f"The points of {table.name} have a Z, but no column that looks measured. Map "
+                f"their Z with --value Z, or name one of {listed(table.header, 30)}."
+            )
+        note(f"The points of {table.name} also have a Z, which --value Z maps.")
     if not found:
         raise InputError(
-            f"{table.name} has no column of numbers to map. "
-            f"Name it with --value, from {listed(table.header, 30)}."
+            f"{table.name} has no column of numbers to map. Name it with --value, from "
+            f"{listed(table.header, 30)}. If it lists stations, give their measurements as the "
+            "data, and this as --station-list."
         )
     return _only(found, table, "value", "--value")
 
@@ -234,6 +242,11 @@ def _may_be_measured(column: Column) -> bool:
     """One number is enough, or a column of mostly 'ND' would lose to the altitude beside it."""
     numbers = is_numeric(column) or any(map(is_number, column.sample()))
     return numbers and not any(spellings.match(column.name) for spellings in _NO_VALUE)
+
+
+def _is_serial(column: Column) -> bool:
+    numbers = np.sort([readings(cell)[0] for cell in column.cells])
+    return len(numbers) == len(column.index) and bool(np.median(np.diff(numbers)) == 1)
 
 
 def _only(found: Sequence[str], table: Table, role: str, flag: str) -> Column:

@@ -95,8 +95,13 @@ def are_counted(labels: Sequence[str]) -> bool:
     """Whether names only count their bands, as 'Band 1' and 'Band 2' do, but not B2, B4 and B8."""
     numbers = [int(n) for label in labels for n in re.findall(r"\d{1,9}", label)[-1:]]
     alike = len({re.sub(r"\d+", "", label) for label in labels}) == 1
-    spectral = any(re.fullmatch(r"(SR_|ST_)?B\d+A?", label) for label in labels)
-    return alike and not spectral and numbers == sorted(numbers)
+    return alike and not are_spectral(labels) and numbers == sorted(numbers)
+
+
+def are_spectral(labels: Sequence[str]) -> bool:
+    """Whether these are some of a satellite's bands. B1, B2, B3 and so on may be anything."""
+    named = [label for label in labels if re.fullmatch(r"(SR_|ST_)?B\d+A?", label)]
+    return bool(named) and list(labels) != [f"B{k + 1}" for k in range(len(labels))]
 
 
 def _band_name(frame: Frame) -> str:

@@ -56,7 +56,7 @@ def read_data(source: Source, options: ReadOptions, gis: Gis) -> Points | Frames
     """Read a table, a layer, a raster, a folder, pattern or list of them, or an xarray object."""
     data = _opened(source, options, gis)
     if isinstance(data, Table):
-        return read_measurements(_joined(data, options, gis), options, gis)
+        return read_measurements(joined(data, options, gis), options, gis)
     if options.station_list is not None:
         raise InputError(f"--station-list is for tables, and {data[0].name} is a raster. Omit it.")
     return RasterSeries(data, _name(source, data), options, gis).data()
@@ -204,7 +204,8 @@ def _table(path: Path, options: ReadOptions, gis: Gis) -> Table:
     return Table.from_features(read_features(path, gis))
 
 
-def _joined(table: Table, options: ReadOptions, gis: Gis) -> Table:
+def joined(table: Table, options: ReadOptions, gis: Gis) -> Table:
+    """With the places and times that its layout or a list of stations implies."""
     table = layouts.dated_by_name(layouts.filled_down(table.without_blank_rows()), options)
     if options.station_list is None or not len(table):
         return table

@@ -13,12 +13,13 @@ import numpy as np
 from ...arrays import Ints
 from ...errors import InputError
 from ...feedback import note, warn
+from ..gis import Features
 from . import coordinates, names, roles
 from .conditions import parse_conditions
 from .layouts import melted
 from .numbers import is_numeric
 from .options import ReadOptions, is_none
-from .table import FILE, Column, Table, listed
+from .table import FILE, Column, Table, is_missing, listed
 
 
 class _Keys:
@@ -94,8 +95,9 @@ def with_stations(
     )
 
 
-def names_stations_of(table: Table, stations: Table) -> bool:
-    """Whether a table has no places of its own, and this list has most of its stations."""
+def is_station_list(layer: Features, measurements: Features) -> bool:
+    """Whether the measurements have no places of their own, and most of their stations are here."""
+    table, stations = Table.from_features(measurements), Table.from_features(layer)
     if _is_placed(table):
         return False
     keys = _key_columns(stations, [], ReadOptions())
@@ -171,6 +173,7 @@ def _by_column(
     """A table with one column for each station, in long form."""
     taken = [column.name for column in roles.time_columns(table, options.time)]
     taken += roles.claimed(table, replace(options, value=None))
+    taken += [name for name in table.header if names.HOUR.match(name)]
     free = [c for c in table.columns if c.name not in taken and c.name.lower() not in ("fid", FILE)]
     key = max(keys, key=lambda key: sum(bool(key.within(c.name)) for c in free), default=None)
     found = [c for c in free if key and key.within(c.name)]
@@ -203,7 +206,8 @@ def _by_column(
     labels = [str(known[key.within(column.name)[0]]) for column in found]
     kept = [c for c in table.columns if c in found or c not in free or not is_numeric(c)]
     long = melted(replace(table, columns=kept), found, "station", labels, options.value or "value")
-    return long, key
+    cells = long.columns[-1]
+    return long.take(np.flatnonzero(~np.array([*map(is_missing, cells.cells)])[cells.index])), key
 
 
 def _beside_station(heading: str, key: _Keys) -> str:

@@ -98,7 +98,9 @@ def test_an_outline_without_a_crs_is_given_its_own(gis):
 
 
 def test_values_in_z(read, refusal):
-    layer = Features("soundings", [Point(0, 0, -4), Point(1, 0, -5.5)], {"id": [1, 2]}, None)
+    layer = Features(
+        "soundings", [Point(0, 0, -4), Point(1, 0, -5.5)], {"POINT_NO": [101, 102]}, None
+    )
     assert "--value Z" in refusal(layer)
     assert read(layer, value="Z").value.tolist() == [-4, -5.5]
 

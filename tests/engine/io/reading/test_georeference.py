@@ -111,3 +111,11 @@ def test_files_with_a_single_time_in_capitals(nc, read, tmp_path):
     frames = read(tmp_path)
     assert label_times(frames.times, frames.clock) == ["2020-01-02", "2020-01-03"]
     assert_array_equal(frames.read(0), CUBE + 24)
+
+
+def test_cells_that_never_have_a_value_are_land(nc, read):
+    values = np.where(LON["lon"][1] < 10.3, np.nan, np.ones((60, 1)))
+    grid, covered = read(
+        nc(LON | {"lat": ("lat", UNEVEN, {}), "v": ("lat lon", values, {})})
+    ).pixels
+    assert_array_equal(covered.ravel(), grid.centres()[0] > 10.3)

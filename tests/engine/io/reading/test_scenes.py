@@ -84,3 +84,8 @@ def test_a_cf_flag_is_explained_and_its_advice_keeps_the_good_values(nc, read, c
     assert_array_equal(cube(read(path)), CUBE)
     advised = re.search('--select "(.*?)"', said.warnings)[1]
     assert_array_equal(np.isfinite(cube(read(path, select=advised))), FLAGS >= 2)
+
+
+def test_a_satellites_bands_are_not_made_into_days(tif, refusal):
+    path = tif("scene.tif", CUBE, descriptions=["B3", "B4", "B8"])
+    assert "--value B8" in refusal(path, first_date=DAYS[0], date_step="1 day")
