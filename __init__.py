@@ -27,10 +27,11 @@ __version__ = "0.2.0"
 
 def classFactory(iface: Any) -> Any:
     """The entry point of QGIS. `iface` is None under qgis_process."""
-    from .plugin.requirements import Unavailable, missing_libraries
+    from .plugin.requirements import Unavailable, unmet_requirements
 
-    if missing := missing_libraries():
-        return Unavailable(iface, missing)
+    message = unmet_requirements()
+    if message:
+        return Unavailable(iface, message)
     from .ui.entry import ShorefieldPlugin
 
     return ShorefieldPlugin(iface)

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# ruff on all code and strict mypy on the source, in the environment that test.sh made.
+# ruff on all code, strict mypy on the source, and the plugin's calls against the stubs of QGIS and
+# Qt 6, in the environment that test.sh made.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 tools=$root/.venv/bin
@@ -19,3 +20,4 @@ mypy=("$tools/mypy" --config-file "$root/pyproject.toml" --cache-dir "$root/.myp
 for folder in scripts benchmarks benchmarks/speed benchmarks/speed/peers; do
     MYPYPATH=$root/$folder "${mypy[@]}" --explicit-package-bases "$root/$folder"/*.py
 done
+"$tools/python" "$root/scripts/check_qt6.py"
