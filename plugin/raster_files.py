@@ -16,7 +16,7 @@ from ..engine.arrays import Floats
 from ..engine.errors import InputError
 from ..engine.feedback import raise_if_cancelled
 from ..engine.geometry.grid import Grid
-from ..engine.io.gis import Band, Netcdf, NetcdfVariable, as_tags, unreadable
+from ..engine.io.gis import Band, Netcdf, NetcdfVariable, as_tags, geotiff_layout, unreadable
 from .projector import parse_crs, quietly
 
 
@@ -151,21 +151,22 @@ def _attributes(holder: Any) -> dict[str, str]:
 def create_raster(
     path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike, units: str = ""
 ) -> Iterator[Callable[[int, Floats], None]]:
-    strip = min(grid.rows, max(1, 65_536 // grid.columns))
-    layout = f"INTERLEAVE=BAND BLOCKYSIZE={strip} COMPRESS=DEFLATE ZLEVEL=1 PREDICTOR=3"
     stored = gdal.GetDataTypeByName(np.dtype(dtype).name)
     dataset: Any = None
 
     def write(band: int, values: Floats) -> None:
-        pixels = np.asarray(values, dtype).tobytes()
+        stack = np.asarray(values, dtype).reshape(-1, *grid.shape)
         with _writing(path):
-            dataset.GetRasterBand(band + 1).WriteRaster(0, 0, grid.columns, grid.rows, pixels)
-            dataset.GetRasterBand(band + 1).FlushCache()  # or the cache that QGIS draws from fills
+            for number, pixels in enumerate(stack, band + 1):
+                target = dataset.GetRasterBand(number)
+                target.WriteRaster(0, 0, grid.columns, grid.rows, pixels.tobytes())
+                target.FlushCache()  # or the cache that QGIS draws from fills
 
     try:
         with _writing(path):
             size = grid.columns, grid.rows, len(descriptions)
-            options = [*layout.split(), "BIGTIFF=IF_SAFER", "SPARSE_OK=TRUE"]  # quick to cancel
+            options = [f"{key}={value}" for key, value in geotiff_layout(grid).items()]
+            options.append("SPARSE_OK=TRUE")  # quick to cancel
             dataset = gdal.GetDriverByName("GTiff").Create(str(path), *size, stored, options)
             _require(dataset is not None)
             dataset.SetGeoTransform(grid.geotransform)

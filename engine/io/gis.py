@@ -140,4 +140,17 @@ class Gis(Projector, Protocol):
     def create_raster(
         self, path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike, units: str = ""
     ) -> AbstractContextManager[Callable[[int, Floats], None]]:
-        """Start a GeoTIFF with NaN as nodata, and give a function that writes one band."""
+        """Start a GeoTIFF with NaN as nodata, and give a function that writes from a band on."""
+
+
+def geotiff_layout(grid: Grid) -> dict[str, str]:
+    """GDAL's creation options: deflate, which every reader has, on all cores."""
+    return {
+        "INTERLEAVE": "BAND",
+        "BLOCKYSIZE": str(min(grid.rows, max(1, 65_536 // grid.columns))),
+        "COMPRESS": "DEFLATE",
+        "ZLEVEL": "1",
+        "PREDICTOR": "3",
+        "NUM_THREADS": "ALL_CPUS",
+        "BIGTIFF": "IF_SAFER",
+    }

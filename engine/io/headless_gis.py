@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
 from functools import cached_property, lru_cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from .gis import (
     NetcdfVariable,
     RasterFile,
     as_tags,
+    geotiff_layout,
     unreadable,
 )
 
@@ -144,20 +146,16 @@ class HeadlessGis:
                 crs=grid.crs.wkt if grid.crs else None,
                 transform=rasterio.Affine.from_gdal(*grid.geotransform),
                 nodata=np.nan,
-                interleave="band",
-                blockysize=min(grid.rows, max(1, 65_536 // grid.columns)),
-                compress="deflate",
-                zlevel=1,
-                predictor=3,
-                bigtiff="if_safer",
+                **geotiff_layout(grid),
             )
             dataset.descriptions = tuple(descriptions)
             if units:
                 dataset.units = (units,) * len(descriptions)
 
         def write(band: int, values: Floats) -> None:
+            stack = np.asarray(values, dtype).reshape(-1, *grid.shape)
             with _writing(path):
-                dataset.write(np.asarray(values, dtype).reshape(grid.shape), band + 1)
+                dataset.write(stack, list(range(band + 1, band + 1 + len(stack))))
 
         try:
             yield write
@@ -165,14 +163,15 @@ class HeadlessGis:
             with _writing(path):
                 dataset.close()
         # GDAL writes its last blocks on closing, when rasterio only logs a full disk.
-        bands = range(1, len(descriptions) + 1)
-        size = max(1, 8_000_000 // (grid.rows * grid.columns))
-        for first in range(0, len(bands), size):  # closing empties GDAL's cache
-            raise_if_cancelled()
-            with _writing(path), _open_quietly(path) as written:
-                for band in bands[first : first + size]:
-                    written.block_size(band, 0, 0)
-                written.read(list(bands[first : first + size]))
+        with _writing(path), _open_quietly(path) as written:
+            strips, size = range(-(-grid.rows // written.block_shapes[0][0])), path.stat().st_size
+            for band, strip in product(written.indexes, strips):
+                start, length = (
+                    int(written.get_tag_item(f"BLOCK_{item}_0_{strip}", "TIFF", band) or 0)
+                    for item in ("OFFSET", "SIZE")
+                )
+                if not length or start + length > size:
+                    raise OSError(f"{path} could not be written whole. Is the disk full?")
 
 
 class _Raster:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -62,10 +63,17 @@ class OutputGrid:
         return cls(grid, pixels, [with_covariates(p, prepared, "pixels") for p in located])
 
     def to_raster(self, values: Floats) -> Floats:
-        """The (rows, columns) map of one value for each of `pixels`."""
-        raster = np.full(self.grid.rows * self.grid.columns, np.nan, dtype=values.dtype)
-        raster[self.pixels] = values
-        return raster.reshape(self.grid.shape)
+        """Maps by rows and columns, of `values` whose last axis has one for each of `pixels`."""
+        maps = values.shape[:-1]
+        padded = np.concatenate([values, np.full((*maps, 1), np.nan, values.dtype)], axis=-1)
+        return np.asarray(padded.take(self._positions, axis=-1).reshape(*maps, *self.grid.shape))
+
+    @cached_property
+    def _positions(self) -> Ints:
+        """Of each of the grid's pixels among `pixels`, or one beyond the last."""
+        positions = np.full(self.grid.rows * self.grid.columns, len(self.pixels))
+        positions[self.pixels] = np.arange(len(self.pixels))
+        return positions
 
     def sample(self, field: Callable[[Places], Floats]) -> Floats:
         """The (rows, columns) map of a function of place."""
@@ -87,22 +95,29 @@ def with_covariates(places: Places, prepared: Setting, called: str | None = None
     return replace(places, covariates=np.nan_to_num(coding.matrix(columns, len(places))))
 
 
-def evaluated(
-    predict: Predictor, blocks: list[Places], times: Floats, columns: list[str]
+def evaluated_in_stacks(
+    predict: Predictor, blocks: list[Places], times: Floats, columns: Sequence[str], cells: int = 0
 ) -> Iterator[dict[str, Floats]]:
-    """The columns at all the places, time after time, computed a few times at once."""
-    stride = max(1, _BLOCK // sum(map(len, blocks)))
+    """The columns as (times, places), for one stretch of the times after another.
+
+    `cells` are those of a raster that each row will be spread over.
+    """
+    stride = max(1, _BLOCK // max(sum(map(len, blocks)), cells // 4))
     for start in range(0, len(times), stride):
-        some = times[start : start + stride, None]
-        parts: dict[str, list[Floats]] = {column: [] for column in columns}
+        parts = []
         for block in blocks:
             set_progress(start / len(times))
-            values = predict(block, some)
-            for column in columns:
-                parts[column].append(values[column])
-        joined = {column: np.hstack(parts[column]) for column in columns}
-        for row in range(len(some)):
-            yield {column: joined[column][row] for column in columns}
+            values = predict(block, times[start : start + stride, None])
+            parts.append({column: values[column] for column in columns})
+        yield {c: np.hstack([p[c] for p in parts]) for c in columns} if parts[1:] else parts[0]
+
+
+def evaluated(
+    predict: Predictor, blocks: list[Places], times: Floats, columns: Sequence[str]
+) -> Iterator[dict[str, Floats]]:
+    """The columns at all the places, time after time."""
+    for stacks in evaluated_in_stacks(predict, blocks, times, columns):
+        yield from (dict(zip(stacks, maps)) for maps in zip(*stacks.values()))
 
 
 def choose_grid(prepared: PreparedData, resolution: float | None, maps: int) -> Grid:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,10 +18,12 @@ from ..io.dates import label_times
 from ..io.gis import Gis
 from ..io.writing.netcdf import write_ugrid
 from ..places import Places
-from .grid import OutputGrid, Predictor, evaluated, with_covariates
+from .grid import OutputGrid, Predictor, evaluated_in_stacks, with_covariates
 from .outputs import Outputs
 from .prepared import PreparedData
 from .statistics import BandStatistics
+
+_LARGE = 1_000_000  # values in a raster; smaller ones keep all their digits, which cost little
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,15 @@ def raster_bands(
     units: str,
     dtype: DTypeLike = np.float32,
 ) -> Iterator[Callable[[Floats], None]]:
-    """Give a function that takes the next band of a raster that `outputs` has listed."""
+    """Give a function that takes the next band, or several, of a raster that `outputs` lists."""
     bands: list[BandStatistics | None] = []
     with gis.create_raster(path, target.grid, labels, dtype, units) as write_band:
 
         def write(values: Floats) -> None:
-            write_band(len(bands), values)
-            bands.append(BandStatistics.from_values(values.ravel()[target.pixels]))
+            stack = values.reshape(-1, *target.grid.shape)
+            write_band(len(bands), stack)
+            inside = stack.reshape(len(stack), -1).take(target.pixels, axis=1)
+            bands.extend(BandStatistics.from_bands(inside, len(labels)))
 
         yield write
     outputs.note_bands(name, labels, bands, units)
@@ -96,56 +100,60 @@ def raster_bands(
 
 def write_maps(predict: Predictor, layers: Sequence[Layer], writer: RasterWriter) -> None:
     """One raster for each layer and, for raster input, the input with its gaps filled."""
-    frames, main = writer.prepared.frames, layers[0].column
+    frames = writer.prepared.frames
     if frames is None:
-        _write_layers(predict, layers, main, writer)
+        _write_layers(predict, layers, writer)
     elif frames.grid == writer.target.grid and np.isin(writer.times, frames.times).all():
-        _write_layers(predict, layers, main, writer, frames)
+        _write_layers(predict, layers, writer, frames)
     else:
         with progress_range(0.0, 0.6):
-            _write_layers(predict, layers, main, writer)
-        native = replace(
-            writer,
-            target=OutputGrid.from_grid(frames.grid, writer.prepared),
-            times=frames.times,
-        )
+            _write_layers(predict, layers, writer)
+        target = OutputGrid.from_grid(frames.grid, writer.prepared)
         with progress_range(0.6, 1.0):
-            _write_layers(predict, (), main, native, frames)
+            native = replace(writer, target=target, times=frames.times)
+            _write_layers(predict, layers, native, frames, filled_only=True)
 
 
 def _write_layers(
     predict: Predictor,
     layers: Sequence[Layer],
-    main: str,
     writer: RasterWriter,
     frames: Frames | None = None,
+    *,
+    filled_only: bool = False,
 ) -> None:
-    target = writer.target
-    columns = list({main, *(layer.column for layer in layers)})
-    blank_maps, ever_known = 0, np.zeros(len(target.pixels), dtype=bool)
+    target, main, times = writer.target, layers[0].column, writer.times
+    roles = {layer.column: layer.role for layer in layers}
+    large, spread = (
+        len(times) * len(target.pixels) > _LARGE,
+        float(writer.prepared.data.value.std()),
+    )
+    blank_maps, ever_known, done = 0, np.zeros(len(target.pixels), dtype=bool), 0
     with ExitStack() as stack:
         writers = {
-            layer.column: stack.enter_context(
-                writer.raster(f"{layer.column}.tif", layer.title, layer.role)
-            )
-            for layer in layers
+            x.column: stack.enter_context(writer.raster(f"{x.column}.tif", x.title, x.role))
+            for x in ([] if filled_only else layers)
         }
         if frames is not None:
             title = "Observations with their gaps filled"
             fill = stack.enter_context(
                 writer.raster("filled.tif", title, "value", dtype=frames.read(0).dtype)
             )
-        for time, maps in zip(
-            writer.times, evaluated(predict, target.blocks, writer.times, columns)
-        ):
+        cells = target.grid.rows * target.grid.columns
+        for exact in evaluated_in_stacks(predict, target.blocks, times, list(roles), cells):
+            maps = {column: np.ascontiguousarray(exact[column], np.float32) for column in roles}
+            if large:
+                maps = to_justified_digits(maps, roles, spread)
             for column, write in writers.items():
-                write(target.to_raster(maps[column].astype(np.float32)))
+                write(target.to_raster(maps[column]))
+            unknown = np.isnan(maps[main])
             if frames is not None:
-                seen = frames.read(int(np.searchsorted(frames.times, time)))
-                fill(np.where(np.isnan(seen), target.to_raster(maps[main]), seen))
-            known = ~np.isnan(maps[main])
-            ever_known |= known
-            blank_maps += not known.any()
+                dates = np.searchsorted(frames.times, times[done : done + len(unknown)])
+                seen = np.array([frames.read(date) for date in dates.tolist()])
+                estimates = target.to_raster((maps if large else exact)[main])
+                fill(np.where(np.isnan(seen), estimates, seen))
+            ever_known |= ~unknown.all(axis=0)
+            blank_maps, done = blank_maps + int(unknown.all(axis=1).sum()), done + len(unknown)
     if blank_maps:
         warn(f"{blank_maps:,} of the maps are empty: their dates lie too far from the data's.")
     if ever_known.any() and not ever_known.all():
@@ -155,11 +163,41 @@ def _write_layers(
         )
 
 
+def to_justified_digits(
+    maps: Mapping[str, Floats], roles: Mapping[str, str], spread: float
+) -> dict[str, Floats]:
+    """Round float32 maps, one in each row, so that they compress to a fraction of their size.
+
+    A value moves by at most 1/128 of its standard error, 1/512 of itself, and 1/512 of the data's
+    `spread`, or 1/4096 where it has no standard error. A standard error moves by 1/256 of itself.
+    """
+    error, rounded = maps.get("std_error"), dict(maps)
+    coarsest = _power_of_two(np.array([min(spread, 1e25)], np.float32))
+    for column, values in maps.items():
+        if roles[column] == "uncertainty":
+            step = _power_of_two(values) / 128
+        elif roles[column] == "value":
+            step = np.minimum(_power_of_two(values), coarsest / (8 if error is None else 1)) / 256
+            step = step if error is None else np.fmin(step, _power_of_two(error) / 64)
+        else:
+            continue
+        step *= 1.5 * 2**23  # in a sum with this, float32 has no digit finer than the step
+        # Within a map's own range, so that no bound is passed and no quantiles cross.
+        low, high = (end.reduce(values, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
+        rounded[column] = np.minimum(np.maximum(values + step - step, low), high)
+    return rounded
+
+
+def _power_of_two(values: Floats) -> Floats:
+    """The largest up to the size of each float32 value: its exponent's bits alone."""
+    return (values.view(np.int32) & 0x7F800000).view(np.float32)
+
+
 def write_mesh_values(predict: Predictor, layers: Sequence[Layer], writer: RasterWriter) -> None:
     prepared, mesh, times = writer.prepared, writer.prepared.region.mesh, writer.times
     nodes = with_covariates(_node_places(mesh), prepared)
     fields = [layer.column for layer in layers]
-    maps = evaluated(predict, [nodes], times, fields)
+    maps = evaluated_in_stacks(predict, [nodes], times, fields)
     dates = () if prepared.clock == "none" else times
     path = writer.outputs.add("mesh.nc", "The field on the mesh", "mesh", dates)
     units = {layer.column: writer.units_of(layer.role) for layer in layers}

@@ -10,7 +10,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import accumulate, islice
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -119,7 +119,7 @@ def write_ugrid(
     fields: Mapping[str, str],
     maps: Iterable[Mapping[str, Floats]],
 ) -> None:
-    """`fields` gives each field's units, and `maps` its values at the nodes, time after time."""
+    """`fields` gives each field's units, and `maps` its values by times and nodes, in order."""
     axes = {"node": len(mesh.nodes), "face": len(mesh.triangles), "corner": 3}
     variables = {"mesh": Variable("i", (), _TOPOLOGY)}
     # QGIS looks for the CRS on the coordinates, and other readers on the fields.
@@ -153,7 +153,7 @@ def write_ugrid(
     with create_netcdf(path, axes, variables, {"Conventions": "CF-1.8 UGRID-1.0"}) as append:
         for name, values in fixed.items():
             append(name, values)
-        for at_nodes in islice(maps, 1 if clock == "none" else None):
+        for at_nodes in maps:
             for title, name in names.items():
                 append(name, at_nodes[title])
 
