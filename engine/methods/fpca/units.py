@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, Arrays, Floats, Ints, Mask, Texts
 from ...errors import InputError
 from ...feedback import note, warn
-from ...observations import Observations
+from ...observations import Layout, Observations
 
 CALENDAR = {"year": "Y", "month": "M", "day": "D"}
 KINDS = (*CALENDAR, "date")
@@ -218,6 +218,14 @@ def divide(
     if isinstance(units, Groups) and units.consecutive and phase.any():
         note("The units follow one another, so time counts from the first date of each.")
     return units, unit, phase
+
+
+def phase_layout(data: Observations, by: str | ArrayLike, first_month: int) -> Layout:
+    """That of the observations, with their phases for times."""
+    names = None if isinstance(by, str) else unit_names(by)
+    phase = _all_units(data, by, names, first_month).find(data.t, names)[1]
+    phases, step = np.unique(phase, return_inverse=True)
+    return Layout(data.layout.sites, phases, data.layout.site, step)
 
 
 def _all_units(

@@ -11,17 +11,20 @@ import numpy as np
 from ...arrays import Arrays, Floats, Ints
 from ...errors import InputError
 from ...feedback import note, raise_if_cancelled, warn
+from ...fem.time import time_basis
 from ...geometry.mesh import Mesh
 from ...io.dates import label_times
 from ...io.reading import ReadOptions
 from ...io.report.figures import draw_scores, draw_scree
 from ...io.report.page import Block, Picture, Section, written
 from ...methods.fpca import FpcaFit, FunctionalPCA
-from ...methods.fpca.units import CALENDAR, Dates, Groups, Periods
+from ...methods.fpca.components import SCREE
+from ...methods.fpca.units import CALENDAR, Dates, Groups, Periods, phase_layout
 from ...observations import YEAR, Observations
 from ...options import Settings, option
 from ...places import Places
 from ..maps import Layer, RasterWriter
+from ..memory import check_fpca
 from ..method import Candidate, Method
 from ..options import MAX_CELLS, MAX_MAPS, PhysicsOptions
 from ..pictures import Pictures
@@ -201,6 +204,8 @@ def _fit(
     if prepared.covariates.members:  # `validate` has them for the other methods
         data = Observations.on_layout(data.layout, data.value, None, data.weights)
     analysis = FunctionalPCA(prepared.region.mesh, **settings, operator=prepared.operator())
+    knots = model.knots or time_basis(phase_layout(data, unit, options.first_month)).size
+    check_fpca(data.layout, len(analysis.mesh.nodes), knots, options.components or SCREE)
     fit = analysis.fit(data, unit, prepared.sites)
     return replace(fit, bounds=bounds.of(prepared, model.model))
 
