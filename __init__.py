@@ -4,6 +4,8 @@ This folder is both the QGIS plugin and the Python package. The public names are
 `shorefield.engine`, and each is imported on first use.
 """
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 from . import engine

@@ -1,5 +1,7 @@
 """The exceptions and warnings that callers may want to catch."""
 
+from __future__ import annotations
+
 import sys
 from importlib import import_module
 from typing import Any

@@ -31,7 +31,8 @@ def test_an_old_python_is_told_so(monkeypatch):
     "file", ["__init__", "engine/__init__", "plugin/requirements", "plugin/resources"]
 )
 def test_the_check_itself_is_written_for_an_old_python(file):
-    assert ast.parse((ROOT / f"{file}.py").read_text(encoding="utf-8"), feature_version=(3, 7)).body
+    code = ast.parse((ROOT / f"{file}.py").read_text(encoding="utf-8"), feature_version=(3, 7))
+    assert ast.unparse(code.body[1]) == "from __future__ import annotations"
 
 
 def test_the_metadata_promise_the_versions_that_are_checked():
