@@ -219,7 +219,7 @@ def periods_of(
     """Months that lie in no season are left out."""
 
     def has_gaps(start: float, end: float) -> bool:
-        return sampling.missing(start, end) > _MOST_MISSING * (end - start)
+        return bool(sampling.missing(start, end) > _MOST_MISSING * (end - start))
 
     if by == "all":
         start, end = months[0].start, months[-1].end
@@ -238,7 +238,7 @@ def periods_of(
         name = str(np.datetime64(first, "M")) if by == "month" else str(1970 + first // 12)
         if by == "season":
             name += f"/{1970 + final // 12}" * (final // 12 > first // 12) + f" {season.name}"
-        partial = cut >= (1 - _SLACK) * max(sampling.step, 1.0)
+        partial = bool(cut >= (1 - _SLACK) * max(sampling.step, 1.0))
         periods.append(Period(name, own, partial or has_gaps(own[0].start, own[-1].end)))
     if not periods:
         raise InputError("No date of the data lies in the --seasons. Name other months.")
