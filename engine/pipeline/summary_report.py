@@ -258,7 +258,7 @@ class Findings:
         return f"{100 * self.confidence:g}% interval"
 
     def _told(self, value: float) -> str:
-        return f"{'+' * (value > 0)}{written(value)} {self.model.units}".strip()
+        return f"{'+' if value > 0 else ''}{written(value)} {self.model.units}".strip()
 
     @cached_property
     def _pictured(self) -> list[Period]:
