@@ -95,7 +95,8 @@ def _root_group(path: Path) -> Iterator[Any]:
     try:
         with quietly():
             # The prefix keeps the HDF5 driver from taking the file.
-            dataset = gdal.OpenEx(f'NETCDF:"{path.resolve()}"', gdal.OF_MULTIDIM_RASTER)
+            source = str(path) if path.is_dir() else f'NETCDF:"{path.resolve()}"'
+            dataset = gdal.OpenEx(source, gdal.OF_MULTIDIM_RASTER)
             _require(dataset is not None)
             yield dataset.GetRootGroup()
     except RuntimeError as error:
@@ -113,7 +114,7 @@ def _variables(group: Any, path: Path, prefix: str = "") -> Iterator[tuple[str, 
                     tuple(axis.GetName() for axis in axes),
                     tuple(axis.GetSize() for axis in axes),
                     dtype,
-                    _attributes(array),
+                    {**_packing(array), **_attributes(array)},
                     partial(_read_variable, path, prefix + name),
                 ),
             )
@@ -141,6 +142,15 @@ def _array_dtype(array: Any) -> str:
         return "str" if kind.GetClass() == gdal.GEDTC_STRING else ""
     name = str(gdal.GetDataTypeName(kind.GetNumericDataType()).lower())
     return "" if name.startswith("c") else name.replace("byte", "uint8")
+
+
+def _packing(array: Any) -> dict[str, str]:
+    """The attributes that the Zarr driver keeps to itself."""
+    facts = {"units": array.GetUnit() or None, "scale_factor": array.GetScale()}
+    facts |= {"add_offset": array.GetOffset()}
+    if array.GetDimensionCount() > 1 and _array_dtype(array) != "str":  # 0 is a good coordinate
+        facts["_FillValue"] = array.GetNoDataValueAsDouble()
+    return as_tags({name: fact for name, fact in facts.items() if fact is not None})
 
 
 def _attributes(holder: Any) -> dict[str, str]:

@@ -135,7 +135,10 @@ class Gis(Projector, Protocol):
     def layer_settings(self, source: str) -> LayerSettings: ...
 
     def read_netcdf(self, path: Path) -> Netcdf:
-        """GDAL's rasters lack a file's single times, its texts and the order of its dimensions."""
+        """GDAL's rasters lack a file's single times, its texts and the order of its dimensions.
+
+        It may read a Zarr store too.
+        """
 
     def create_raster(
         self, path: Path, grid: Grid, descriptions: Sequence[str], dtype: DTypeLike, units: str = ""

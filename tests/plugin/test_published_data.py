@@ -182,3 +182,18 @@ def test_series_at_stations_are_read_from_netcdf(tmp_path):
         ("ab", 10.0, DAYS[1], 12),
         ("cd", 10.3, DAYS[1], 13),
     ]
+
+
+def test_a_zarr_store_gives_what_its_netcdf_file_does(tmp_path):
+    variables = {
+        "lat": (("lat",), [45.2, 45.1, 45.0], {}),
+        "lon": (("lon",), [10.0, 10.1, 10.2, 10.3], {}),
+        "sst": (("time", "lat", "lon"), np.int16(4 * CUBE), {"scale_factor": 0.25}),
+    }
+    store = str(tmp_path / "sst.zarr")
+    gdal.MultiDimTranslate(
+        store, write_netcdf(tmp_path / "sst.nc", TIME | variables), format="Zarr"
+    )
+    frames = understood(RASTER=store)
+    assert frames.times.tolist() == DAYS
+    np.testing.assert_array_equal(frames.read(1), CUBE[1])

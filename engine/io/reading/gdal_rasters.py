@@ -69,7 +69,10 @@ def _opened(source: str, options: ReadOptions, gis: Gis) -> Raster:
             return file.read(bands)
 
     with gis.open_raster(source) as file:
-        raster = Raster(path.name, file.grid, file.bands, file.tags, read)
+        # A GeoTIFF that was made from HDF has its valid range among the tags of the file.
+        limits = {key: text for key, text in file.tags.items() if key.startswith("valid_")}
+        bands = [replace(band, tags={**limits, **band.tags}) for band in file.bands]
+        raster = Raster(path.name, file.grid, bands, file.tags, read)
     if not raster.bands:
         raise InputError(f"{path.name} holds no raster. Check that it opens in QGIS as one.")
     facts = [f"{key}={text}" for key, text in raster.tags.items()]

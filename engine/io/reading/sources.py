@@ -180,6 +180,13 @@ def _opened_file(source: str, options: ReadOptions, gis: Gis) -> Table | Raster:
         chosen = variable_of(source) if part and not source.endswith((path.name, '"')) else None
         named = replace(options, value=options.value or chosen)
         found = read_netcdf(gis.read_netcdf(path), named, gis)
+    elif suffix == ".zarr" and not part:
+        try:
+            store = gis.read_netcdf(path)
+        except InputError:  # outside QGIS, only its rasters can be had
+            pass
+        else:
+            found = read_netcdf(store, options, gis)
     if found is None and (part or _is_raster(path, gis)):
         found = open_raster(source, options, gis)
     if isinstance(found, Raster):

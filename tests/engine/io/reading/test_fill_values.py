@@ -77,9 +77,10 @@ def test_a_dry_day_and_one_even_shower_are_borne_out_by_the_series(tif, read, cu
     assert_array_equal(cube(read(tif("rain.tif", rain, descriptions=DAYS))), rain)
 
 
-def test_the_valid_range_of_a_packed_raster_counts_in_stored_values(tif, read):
+@pytest.mark.parametrize("band", [0, 1])
+def test_the_valid_range_of_a_packed_raster_counts_in_stored_values(band, tif, read):
     path = tif(
-        "lai.tif", np.uint8([[15, 254, 250]]), scales=[0.1], tags={1: {"valid_range": "0, 100"}}
+        "lai.tif", np.uint8([[15, 254, 250]]), scales=[0.1], tags={band: {"valid_range": "0, 100"}}
     )
     assert_allclose(read(path).read(0), [[1.5, np.nan, np.nan]])
 
