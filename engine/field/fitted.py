@@ -19,6 +19,7 @@ from ..selection.thresholds import LARGEST_NETWORK
 from .mesh_field import FieldCoefficients, FieldVariance, time_from_arrays, time_to_arrays
 from .noise import CommonVariance, Noise
 from .parts import Effect, Query, Saved, Variance
+from .pixel_tables import GapVariance, PixelValues
 from .predictive import Predictive
 from .scatter import Scatter
 from .site_ar1 import NewSiteAR1Variance, SiteAR1Variance, SiteSeries
@@ -26,12 +27,13 @@ from .site_effects import NewSiteVariance, SiteCoefficients
 
 _S = TypeVar("_S", bound=Saved)
 
-EFFECTS: Sequence[type[Effect]] = (SiteCoefficients, SiteSeries, FieldCoefficients)
+EFFECTS: Sequence[type[Effect]] = (SiteCoefficients, SiteSeries, FieldCoefficients, PixelValues)
 VARIANCES: Sequence[type[Variance]] = (
     NewSiteVariance,
     NewSiteAR1Variance,
     SiteAR1Variance,
     FieldVariance,
+    GapVariance,
     Noise,
     CommonVariance,
 )

@@ -37,7 +37,7 @@ def parts_before(
     problem: Problem, year: float | None, site_effects: SiteEffects | None = None
 ) -> Parts:
     """Those of the default model that suit the problem."""
-    if not SiteEffects.suit(problem):
+    if not SiteEffects.suit(problem) or problem.is_sampled:
         return []
     site_effects = site_effects or SiteEffects(problem, year)
     return [site_effects, *([SiteAR1(problem, site_effects)] if SiteAR1.suits(problem) else [])]
@@ -85,6 +85,9 @@ class AdditiveModel:
         for part in list(self.after):
             if part.tune(trials):
                 effects, columns = self._fit_each(part, trials)
+                if part.weighs_itself:
+                    trials = [t.plus(e, c.sum(axis=1)) for t, e, c in zip(trials, effects, columns)]
+                    continue
                 errors = root * np.concatenate([trial.errors for trial in trials])
                 design = root[:, None] * np.vstack([c[t.withheld] for c, t in zip(columns, trials)])
                 part.shrinkage = lsq_linear(design, errors, (0, 1), "bvls").x
@@ -125,7 +128,7 @@ class AdditiveModel:
             e.plus(model.lifting) if isinstance(e, FieldCoefficients) else e for e in fit.effects
         )
         sites, layout = None, problem.data.layout
-        if self.before or self.after:
+        if (self.before or self.after) and not problem.is_sampled:
             used = np.bincount(layout.site, minlength=len(layout.sites)) > 0
             sites = KnownSites.from_layout(layout, used, model.mesh.spacing)
         return FittedField(model.mesh, model.time, mean, effects, sites, problem.informed())

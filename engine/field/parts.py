@@ -110,6 +110,7 @@ class Part(ABC, Generic[E]):
     """The estimator of one term, on one problem."""
 
     shrinkage: Floats = np.ones(1)  # of its effect's columns, from 0 to 1. The hold-out sets it
+    weighs_itself: ClassVar[bool] = False  # in `tune`, so that it is neither shrunk nor dropped
 
     def tune(self, trials: Sequence[PartialFit]) -> bool:
         """Choose its own settings on one trial fit for each fold. False leaves the part out."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +17,13 @@ from ..fem.models import SPACE, TIME, FieldModel
 from ..geometry.mesh import Mesh, MeshLocation
 from ..observations import Observations
 from ..selection.holdout import HoldOut, gap_shaped
-from ..selection.thresholds import LARGEST_NETWORK, WITHHELD
+from ..selection.thresholds import LARGEST_NETWORK, SINGLES, WITHHELD
 from ..solve.design import Design, design_of
 from ..solve.modes import Eigenbasis
 from ..solve.reduction import GalerkinProjection
 from ..solve.system import System, coarse_size, whole_cost
+from .images import Images
 
-_SINGLES = 0.02
 _MANY_VALUES, _MANY_DATES = 100_000, 100
 _AFFORDABLE = 4e9  # operations, roughly
 _QUICK_MODES = 50  # a few iterations cost less than a whole factorisation at every θ
@@ -34,6 +34,7 @@ class Problem:
     model: FieldModel
     data: Observations  # all present, and all on the mesh
     sites: MeshLocation  # of `data.layout.sites`
+    images: Images | None = None  # if the sites are pixels
 
     @cached_property
     def weights(self) -> Floats:
@@ -82,6 +83,11 @@ class Problem:
         return self.modes.smoothest(len(coefficients)) @ coefficients
 
     @property
+    def is_sampled(self) -> bool:
+        """Whether the sites stand for many more pixels, and so can have no effects of their own."""
+        return self.images is not None and self.images.is_sampled
+
+    @property
     def is_reducible(self) -> bool:
         """Whether the sites are so few that `quick_system` is a smaller one."""
         return self._reduction is not None
@@ -95,7 +101,7 @@ class Problem:
 
     def with_model(self, model: FieldModel) -> Problem:
         """For a model that differs only in time, and so has the same modes."""
-        problem = Problem(model, self.data, self.sites)
+        problem = replace(self, model=model)
         problem.__dict__.update(modes=self.modes, weights=self.weights)
         return problem
 
@@ -125,7 +131,8 @@ class Problem:
         long = len(self.data) >= _MANY_VALUES and dates >= _MANY_DATES and sites > LARGEST_NETWORK
         if pooled and long:
             folds, share = 1, folds * share
-        drawn = gap_shaped(layout, folds, singles=_SINGLES, share=share)
+        draw = gap_shaped if self.images is None else self.images.holdout
+        drawn = draw(layout, folds, 0, SINGLES, share)
         node = self.model.mesh.triangles[self.sites.triangle, 0][layout.site]
         masks = (mask & self.informed(~mask)[node] for mask in drawn.folds)
         return HoldOut(drawn.shape, tuple(mask for mask in masks if mask.any()))

@@ -26,10 +26,10 @@ _MANY_SITES = 20_000
 _FINE_EAR = 1.01e-4  # the area of shore detail that no mesh of the wanted size can show
 
 
-def default_nodes(domain: Domain, sites: Floats | None) -> int:
+def default_nodes(domain: Domain, sites: Floats | None, for_sites: int = 1500) -> int:
     """A number of nodes that follows the density of the data, and the intricacy of the outline."""
     distinct = 0 if sites is None else len(np.unique(np.asarray(sites) @ [1, 1j]))
-    for_data = max(distinct / 3, min(6 * distinct, 600), 400)
+    for_data = min(max(distinct / 3, min(6 * distinct, 600), 400), for_sites)
     intricacy = domain.outline.length / np.sqrt(4 * np.pi * domain.outline.area)  # 1 for a disc
     return int(min(max(for_data, 60 * intricacy), 1500))
 

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..feedback import note, progress_range, raise_if_cancelled, set_progress, warn
+from ..feedback import note, progress_range, warn
 from ..geometry.areas import Areas as AreasOnMesh
 from ..geometry.domain import Domain, domain_around_points, domain_of_pixels
-from ..geometry.mesh import MeshLocation
 from ..geometry.projection import Projection
 from ..io.datasets import Frames, Points, Polygons
 from ..io.gis import Features, Gis
 from ..io.reading import ReadOptions
 from ..io.units import printed_units
-from ..methods.windows.series import ChunkedObservations
-from ..observations import Layout, Observations
+from ..observations import Observations
 from ..options import Settings
 from .covariates import Covariates, name_rasters, sampled
 from .cycles import PERIODS, Cycle, in_one_cycle
@@ -33,21 +30,18 @@ from .filtering import (
 )
 from .grid import check_resolution
 from .options import (
-    MAX_PIXELS,
     DataOptions,
     MeshOptions,
     OutputOptions,
     PhysicsOptions,
     Source,
     SpanOptions,
-    WindowOptions,
 )
 from .physics import PdeCoefficients
+from .pixels import Census, mapped_pixels, pixels_as_sites
 from .prepared import PreparedData, UnitColumn, read_with_units
 from .region import Outline, RegionBuilder
 from .zones import NamedRegions, Zones, areal_observations, as_points
-
-_HELD = 1_000_000  # values of rasters; more are read as they are needed, if the method can
 
 
 def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> PreparedData:
@@ -200,101 +194,15 @@ def _from_points(
 def _from_frames(
     frames: Frames, outline: Outline | None, settings: Settings, builder: RegionBuilder
 ) -> PreparedData:
-    gis, grid, options = builder.gis, frames.grid, settings[DataOptions]
-    if grid.rows * grid.columns > MAX_PIXELS:
-        raise InputError(
-            f"{frames.name} has {grid.columns:,} × {grid.rows:,} pixels, and the limit is "
-            f"{MAX_PIXELS:,}. Clip it to the domain, or resample it to larger pixels."
-        )
     with progress_range(0.0, 0.5, "Reading"):
-        counts = values_at_pixels(frames)
-        mapped = (counts > 0).reshape(grid.shape) if frames.mask is None else frames.mask
-        domain, projection = outline or domain_of_pixels(grid, mapped, gis)
-        _check_pixels(domain, projection, settings)
-        x, y = projection.from_crs(grid.crs, gis)(*grid.centres())
-        # A pixel just beyond the shore measures the land, so pixels do not snap as stations do.
-        inside = domain.contains(x, y) & (outline is not None or mapped.ravel())
-    pixels = np.flatnonzero(inside & (counts > 0))
-    if not len(pixels):
-        raise nothing_inside(frames.name, x, y, domain, projection)
-    with progress_range(0.5, 0.8):
-        sites = np.column_stack([x[pixels], y[pixels]])
-        region = builder.region(domain, projection, sites, options.mesh)
-    located = region.locate(*sites.T)
-
-    rasters = name_rasters(options.covariate_rasters, [])
-    columns = sampled(rasters, sites[:, 0], sites[:, 1], projection.crs, gis)
-    used, dropped = usable(located.found, columns, {}, counts[pixels], int(counts[~inside].sum()))
-    columns = {name: values[used] for name, values in columns.items()}
-    pixels, located = pixels[used], located.subset(used)
-    coding = Covariates.from_columns(columns, rasters, counts[pixels])
-    with progress_range(0.8, 1.0, "Reading"):
-        table = PixelTable(frames, pixels, sites[used], coding.matrix(columns, len(pixels)))
-        series, extreme_dates = table.scan(located, counts[pixels])
-        streamed = WindowOptions in settings and not settings[OutputOptions].fitted
-        streamed &= settings[SpanOptions] == SpanOptions()
-        if streamed and len(series) > _HELD:
-            data = series.read(np.union1d(spread_dates(series, _HELD // 4), extreme_dates))
-        else:
-            check_count(len(series), frames.name)
-            data, streamed = series.whole(), False
-    rows = pixels[data.layout.site]
-    prepared = PreparedData(frames, region, data, located, rows, coding, dropped, gis)
-    unseen = int(np.count_nonzero(inside & (counts == 0)))
-    return replace(prepared, pixels=pixels, unseen=unseen, stream=series if streamed else None)
+        census = Census.from_frames(frames)
+    mapped = np.ones(frames.grid.shape, bool) if outline else mapped_pixels(frames, census.counts)
+    domain, projection = outline or domain_of_pixels(frames.grid, mapped, builder.gis)
+    _check_pixels(domain, projection, settings)
+    with progress_range(0.5, 1.0):
+        return pixels_as_sites(frames, census, (domain, projection), mapped, settings, builder)
 
 
 def _check_pixels(domain: Domain, projection: Projection, settings: Settings) -> None:
     if "resolution" in settings.given:
         check_resolution(domain, projection, settings.given["resolution"])
-
-
-@dataclass(frozen=True, eq=False)
-class PixelTable:
-    """Some pixels of the frames, as sites."""
-
-    frames: Frames
-    pixels: Ints
-    sites: Floats  # (S, 2) their centres, projected
-    covariates: Floats  # (S, q)
-
-    def read(self, dates: Ints) -> Observations:
-        sites, values = [], []
-        for date in dates.tolist():
-            raise_if_cancelled()
-            at_sites = self._at_sites(date)
-            sites.append(np.flatnonzero(~np.isnan(at_sites)))
-            values.append(at_sites[sites[-1]])
-        site, counts = np.concatenate(sites), list(map(len, sites))
-        layout = Layout(self.sites, self.frames.times, site, np.repeat(dates, counts))
-        return Observations.on_layout(layout, np.concatenate(values), self.covariates[site])
-
-    def scan(self, located: MeshLocation, at_site: Ints) -> tuple[ChunkedObservations, Ints]:
-        """The series, and the dates of its lowest and its highest value."""
-        times = self.frames.times
-        at_date, ends = np.zeros(len(times), np.intp), np.full((2, len(times)), np.inf)
-        for date in range(len(times)):
-            set_progress(date / len(times))
-            values = self._at_sites(date)
-            values = values[~np.isnan(values)]
-            at_date[date] = len(values)
-            ends[:, date] = values.min(initial=np.inf), -values.max(initial=-np.inf)
-        return ChunkedObservations(located, times, at_site, at_date, self.read), ends.argmin(axis=1)
-
-    def _at_sites(self, date: int) -> Floats:
-        return self.frames.read(date).ravel()[self.pixels]
-
-
-def values_at_pixels(frames: Frames) -> Ints:
-    counts = np.zeros(frames.grid.rows * frames.grid.columns, np.int32)
-    for date in range(len(frames.times)):
-        set_progress(date / len(frames.times))
-        counts += ~np.isnan(frames.read(date)).ravel()
-    return counts
-
-
-def spread_dates(series: ChunkedObservations, values: int) -> Ints:
-    """Dates from all over the series that hold about so many values, and at least six."""
-    dates = np.flatnonzero(series.at_date)
-    count = max(6, len(dates) * values // len(series))
-    return np.unique(dates[np.linspace(0, len(dates) - 1, count).astype(int)])

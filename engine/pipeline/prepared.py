@@ -14,6 +14,7 @@ from ..arrays import Floats, Ints, Mask, Texts
 from ..errors import InputError
 from ..feedback import warn
 from ..fem.operator import Operator
+from ..field.images import Images
 from ..geometry.areas import Areas
 from ..geometry.crs import Crs
 from ..geometry.mesh import MeshLocation
@@ -105,11 +106,14 @@ class PreparedData:
     regions: NamedRegions | None = None
     cycle: Cycle | None = None  # into which the times of `data` are folded
     unseen: int = 0  # pixels of the domain that have no value on any date
+    images: Images | None = None  # all pixels of the domain
+    unsampled: tuple[int, int] = (0, 0)  # the pixels and the values that only `images` has
 
     @cached_property
     def series(self) -> ChunkedObservations:
         """All the values, a few dates at a time."""
-        return self.stream or ChunkedObservations.of(self.data, self.sites)
+        series = self.stream or ChunkedObservations.of(self.data, self.sites)
+        return replace(series, images=self.images)
 
     @property
     def frames(self) -> Frames | None:
@@ -164,14 +168,14 @@ class PreparedData:
         layout, region = self.data.layout, self.region
         first, last = label_times(layout.times[[0, -1]], self.clock)
         kind = "polygons" if isinstance(self.sites, Areas) else "points"
-        cells = (len(layout.sites) + self.unseen) * len(layout.times)
+        cells = (len(layout.sites) + self.unsampled[0] + self.unseen) * len(layout.times)
         return {
             "name": self.source.name,
             "kind": kind if self.frames is None else "rasters",
             "variable": self.frames.variable if self.frames else self.columns.value,
             "units": self.source.units,
-            "values": len(self.series),
-            "sites": len(layout.sites),
+            "values": len(self.series) + self.unsampled[1],
+            "sites": len(layout.sites) + self.unsampled[0],
             "dates": len(layout.times),
             "first_date": first,
             "last_date": last,
@@ -192,5 +196,5 @@ class PreparedData:
         if self.cycle is not None or isinstance(self.sites, Areas):  # in no order
             return len(np.unique(layout.site * len(layout.times) + layout.date))
         if self.frames is not None:
-            return len(self.series)
+            return len(self.series) + self.unsampled[1]
         return 1 + int(np.count_nonzero((np.diff(layout.site) != 0) | (np.diff(layout.date) != 0)))

@@ -19,7 +19,7 @@ from ..geometry.domain import Domain, domain_from_polygons
 from ..geometry.mesh import Mesh, MeshLocation, build_mesh, domain_of_mesh, mesh_from_triangles
 from ..geometry.meshing import default_nodes
 from ..geometry.placement import place
-from ..geometry.polygons import as_multipolygon, make_valid, members, rings, vertices
+from ..geometry.polygons import as_multipolygon, make_valid, members, rings, segments, vertices
 from ..geometry.projection import Projection, choose_projection
 from ..io.datasets import Points
 from ..io.gis import Features, Gis
@@ -96,6 +96,15 @@ class RegionBuilder:
         with progress_range(0.0, 1.0, "Meshing"):
             built = build_mesh(domain, nodes, sites, barriers=barriers, bridges=bridges)
         return Region(domain, projection, built)
+
+    def shores(self, region: Region, mesh: Source) -> tuple[Floats, Floats]:
+        """The (n, 2) starts and ends of all segments that no value may cross."""
+        pairs = [segments(region.domain.outline.geoms)[:2]]
+        for line in map(vertices, self._lines(self.meshing.barriers, region.projection)):
+            pairs.append((line[:-1], line[1:]))
+        if mesh is not None:
+            pairs.append(tuple(region.mesh.nodes[region.mesh.boundary_edges.T]))
+        return np.vstack([start for start, _ in pairs]), np.vstack([end for _, end in pairs])
 
     def projected(self, source: Source, projection: Projection) -> Features:
         """A layer in the plane of a region."""

@@ -25,7 +25,9 @@ _FRAMES = 0.4  # a table of sites and dates that is so full has a knot on every 
 
 def smoothed(smoother: Smoother, prepared: PreparedData, options: WindowOptions) -> AnyFit:
     if smoother.period or len(smoother.regions) or isinstance(prepared.sites, Areas):
-        return smoother.fit(prepared.series.whole(), prepared.sites)  # these have no windows
+        return smoother.fit(
+            prepared.series.whole(), prepared.sites, prepared.images
+        )  # these have no windows
     series, knots = prepared.series, _knots(smoother, prepared)
     size = _size(prepared, len(knots))
     sample, length = size.sample_knots, size.window_knots
@@ -35,7 +37,7 @@ def smoothed(smoother: Smoother, prepared: PreparedData, options: WindowOptions)
         check_memory(prepared, len(knots))
         if options.scheduler is not None:
             note("The series is one window, so the cluster is not used. --window would cut it.")
-        return smoother.fit(series.whole(), prepared.sites)
+        return smoother.fit(series.whole(), prepared.sites, prepared.images)
     check_memory(prepared, len(knots), max(sample, length))
     with workers_at(options.scheduler) as workers:
         return smooth_in_windows(
@@ -70,6 +72,6 @@ def check_memory(prepared: PreparedData, knots: int, at_once: int | None = None)
 
 
 def _size(prepared: PreparedData, knots: int) -> Size:
-    return Size(
-        len(prepared.region.mesh.nodes), len(prepared.series.at_site), knots, len(prepared.series)
-    )
+    series, images = prepared.series, prepared.images
+    pixels = len(images.places) * len(images.times) if images else 0
+    return Size(len(prepared.region.mesh.nodes), len(series.at_site), knots, len(series), pixels)

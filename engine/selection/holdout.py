@@ -44,7 +44,7 @@ def gap_shaped(
     repeated = len(layout.site) >= VISITS * len(layout.sites)
     if seen is not None and _gaps_are_patches(layout, seen):
         shape = "the gaps of other dates"
-        masks = [_borrowed_gaps(seen, share, rng)[layout.site, layout.date] for _ in range(folds)]
+        masks = [borrowed_gaps(seen, share, rng)[layout.site, layout.date] for _ in range(folds)]
     elif repeated and len(layout.sites) <= LARGEST_NETWORK:
         shape = "runs of dates at single stations, and whole stations"
         masks = _outages(layout, seen, folds, share, rng)
@@ -90,7 +90,7 @@ def _gap_lengths(seen: Mask) -> Ints:
     return np.flatnonzero(change == -1) - np.flatnonzero(change == 1)
 
 
-def _borrowed_gaps(seen: Mask, share: float, rng: np.random.Generator) -> Mask:
+def borrowed_gaps(seen: Mask, share: float, rng: np.random.Generator) -> Mask:
     """Lay the gaps of other stretches of time over some stretches, as long as gaps tend to last."""
     dates = seen.shape[1]
     length = int(np.clip(np.median(_gap_lengths(seen)) - 1, 1, max(1, dates // 5)))

@@ -9,6 +9,8 @@ from ..observations import YEAR
 
 # Of the values, in each fold: enough errors to tune on, yet a fit much like the final one.
 WITHHELD = 0.15
+# Of the values, withheld one by one. Gaps alone say little about the noise.
+SINGLES = 0.02
 # Of the stations, withheld whole. Only they show how good the maps between stations are.
 WITHHELD_STATIONS = 0.04
 # With fewer stations, one less is another network.
@@ -51,6 +53,44 @@ SHORTEST_SERIES = 20
 MATERN_DECAY = 20.0
 # Knots in which a station's AR(1) fades by the factor e: a spell of weeks in daily data.
 AR1_MEMORY = 40.0
+
+# Rasters
+
+# So few have no other dates' gaps to spare, and cannot tell a lasting cloud from land.
+FEW_IMAGES = 5
+# Of the pixels. With fewer missing, other dates' gaps would withhold too little.
+FEWEST_GAPS = 0.03
+# Pixels of all dates. In so many, one fold has gaps enough.
+ONE_FOLD = 1_000_000
+# With more pixels, the mesh field is fitted to a sample of about the second number.
+MOST_PIXELS, SAMPLED_PIXELS = 40_000, 20_000
+# More nodes would carry only what the fine field carries for less.
+NODES_UNDER_DETAIL = 400
+# The fine field's a, and its ρ in pixels. The first ρ is as good as endless.
+FINE_STIFFNESSES = 0.0, 0.5, 2.0, 8.0
+FINE_RANGES = 1000.0, 15.0, 4.0
+# The gain that a shorter range must show. It leaves the deepest gaps, which a hold-out sees least
+# of, to the mesh field, and that makes little of the few pixels that shine through a large cloud.
+RANGE_GAIN = 0.03
+# The longest range over the shortest. Beyond it, eight neighbours need negative conductances.
+MOST_ANISOTROPY = 2.4
+# Of each of two folds: the dates, and the pixels of them all, on which the fine field is tuned.
+TUNING_DATES, TUNING_PIXELS = 10, 150_000
+# EOFs. Twice as many gain under a per cent.
+PATTERNS = 40
+# The prior variance of a neighbouring date's coefficient, over that of any other date's.
+NEIGHBOUR_PRIOR = 10.0
+# Per pixel, for regressors of size one. Long series bear the lighter; short ones need the other.
+PATTERN_RIDGES = 0.0015, 0.03
+SLOPE_RIDGE = 0.003
+# A date with this share of its pixels is believed by half about its patterns.
+TELLING_SHARE = 0.05
+# The prior's means and standard deviation of the weights of the `Patterns.guesses`.
+GUESS_PRIOR = (0.2, 0.2, 0.2, 0.2, 0.2), 0.3
+# The variance in a gap is a sum of so many curves, which rise over different depths.
+DEPTH_CURVES = 3
+# Values, at and beside a pixel, with which its own unrest is believed by half.
+UNREST_PRIOR = 15
 
 # Calibration
 

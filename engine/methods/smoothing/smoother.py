@@ -16,7 +16,9 @@ from ...fem import models
 from ...fem.operator import Operator
 from ...fem.time import cyclic_basis, time_basis
 from ...field.covariates import check_covariates
+from ...field.images import Images
 from ...field.model import AdditiveModel, Parts, parts_before
+from ...field.pixel_detail import PixelDetail
 from ...field.predictive import coverage_of
 from ...field.problem import Problem, lambdas_by_name, on_mesh
 from ...field.transforms import (
@@ -143,14 +145,21 @@ class Smoother:
         """Whether the settings leave a use for `year`."""
         return (self.model, self.tuning, self.period) == ("adaptive", "holdout", None)
 
-    def fit(self, data: Observations, sites: MeshLocation | None = None) -> SmoothFit:
-        """`sites` says where `data.layout.sites` lie on the mesh, if that is known already."""
+    def fit(
+        self, data: Observations, sites: MeshLocation | None = None, images: Images | None = None
+    ) -> SmoothFit:
+        """`sites` says where `data.layout.sites` lie on the mesh, if that is known already.
+
+        `images` are the rasters whose pixels they are, which give the model its fine field.
+        """
         data, sites = on_mesh(data, self.mesh, sites)
         check_covariates(data.covariates)
         data = data.with_values(transform_of(self).forward(data.value))
         if self.period is not None and not isinstance(sites, Areas):
-            data = _folded(data, self.period)
-        problem = Problem(field_model(self, data.layout, self.knots), data, sites)
+            data, images = _folded(data, self.period), None
+        if self.model != "adaptive":
+            images = None
+        problem = Problem(field_model(self, data.layout, self.knots), data, sites, images)
         return smoothed(self, problem, candidates(self, problem))[0]
 
 
@@ -179,7 +188,10 @@ def candidates(smoother: Smoother, problem: Problem) -> tuple[Parts, Parts]:
     """The parts before and after the mesh field. Only a hold-out can tell how much to use."""
     if (smoother.model, smoother.tuning) != ("adaptive", "holdout"):
         return [], []
-    return parts_before(problem, None if smoother.period else smoother.year), []
+    after = (
+        [PixelDetail(problem, transform_of(smoother).forward)] if PixelDetail.suits(problem) else []
+    )
+    return parts_before(problem, None if smoother.period else smoother.year), after
 
 
 def smoothed(

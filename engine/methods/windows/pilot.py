@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,9 +17,12 @@ from ...field.fitted import FittedField, KnownSites
 from ...field.mesh_field import FieldVariance
 from ...field.model import AdditiveModel, parts_before
 from ...field.parts import Effect, PartialFit
+from ...field.pixel_detail import PixelDetail
+from ...field.pixel_tables import GapVariance, PixelValues
 from ...field.problem import Problem
 from ...field.roughness import Contrasts
 from ...field.scatter import Scatter
+from ...field.scene import DetailSettings, Scene, pixel_values
 from ...field.site_ar1 import SiteAR1, SiteAR1Variance
 from ...field.site_effects import SiteEffects
 from ...geometry.mesh import Mesh
@@ -29,6 +34,8 @@ from .series import ChunkedObservations
 from .site_effects import SeriesSiteEffects, whole_ar1
 from .window import Window
 
+_T = TypeVar("_T")
+
 _FORGOTTEN = 0.005  # a disturbance, over the field's standard deviation
 _LEAST_REACH = 4  # knots: the width of a spline
 
@@ -39,6 +46,7 @@ class Pilot:
     lambdas: Floats  # the weights of the penalty terms, in the units of the data
     knots: Floats  # of the whole series
     reach: int  # the knots over which the end of a window disturbs the field
+    detail: DetailSettings | None = None  # of rasters, if each window has to find its own
 
     @classmethod
     def from_sample(
@@ -53,7 +61,8 @@ class Pilot:
         )
         problem = _problem(smoother, net, stretch)
         before, after = candidates(smoother, problem)
-        if before and len(stretch) < len(knots):
+        is_whole = len(stretch) == len(knots)
+        if before and not is_whole:
             site_effects = SeriesSiteEffects(problem, net, knots, smoother.year)
             before = parts_before(problem, None, site_effects)
         with progress_range(0.2, 0.95):
@@ -62,26 +71,47 @@ class Pilot:
         chosen, lambdas = fit.time.knots, model.mesh_field.theta / model.problem.model.scale_factors
         if len(chosen) < len(stretch):
             knots = knots_among(knots, (len(chosen) - 1) / (len(stretch) - 1))
-        pilot = cls(common, lambdas, knots, 0)
-        return replace(pilot, reach=pilot._measured_reach(smoother, series, chosen))
+        pilot, detail = cls(common, lambdas, knots, 0), model.part(PixelDetail)
+        reach = pilot._measured_reach(smoother, series, chosen)
+        if detail is None:
+            return replace(pilot, reach=reach)
+        if not is_whole:
+            return replace(pilot, reach=reach, detail=detail.settings)
+        # It has the detail of all dates already, with patterns that a window could not learn.
+        field = replace(
+            common.field,
+            effects=(*common.field.effects, *_of_kind(PixelValues, fit.field.effects)),
+            variances=(*common.field.variances, *_of_kind(GapVariance, fit.field.variances)),
+        )
+        return replace(pilot, reach=reach, common=replace(common, field=field))
 
     def window(self, smoother: Smoother, series: ChunkedObservations, knots: Floats) -> Window:
         fit, data = self.common, series.between(knots[0], knots[-1])
         values = fit.back.transform.forward(data.value) - fit.field.mean
         values -= fit.covariates.centred(data.covariates) @ fit.beta
+        detail = None
+        if self.detail and series.images:
+            images = series.images.at_times(data.layout.times)
+            table = pixel_values(images, data.layout, values, fit.back.transform.forward)
+            detail = Scene(replace(images, read=None), table, fit.field.effects), self.detail
         for effect in fit.field.effects:
-            values -= effect.columns(data.layout, series.sites).sum(axis=1)
+            if not isinstance(effect, PixelValues):  # which comes after the field
+                values -= effect.columns(data.layout, series.sites).sum(axis=1)
         departures = Observations.on_layout(data.layout, values, None, data.weights)
-        return Window.from_data(smoother, self.lambdas, knots, departures, series.sites)
+        window = Window.from_data(smoother, self.lambdas, knots, departures, series.sites)
+        return replace(window, detail=detail)
 
     def to_arrays(self) -> Arrays:
         own = {"lambdas": self.lambdas, "all_knots": self.knots, "reach": np.array(self.reach)}
+        if self.detail:
+            own["detail"] = np.array(self.detail.to_text())
         return {**self.common.to_arrays(), **own}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh) -> Pilot:
         common = SmoothFit.from_arrays(arrays, mesh)
-        return cls(common, arrays["lambdas"], arrays["all_knots"], int(arrays["reach"]))
+        detail = DetailSettings.from_text(str(arrays["detail"])) if "detail" in arrays else None
+        return cls(common, arrays["lambdas"], arrays["all_knots"], int(arrays["reach"]), detail)
 
     def _measured_reach(
         self, smoother: Smoother, series: ChunkedObservations, knots: Floats
@@ -101,9 +131,15 @@ class Pilot:
         return max(_LEAST_REACH, int(np.count_nonzero(np.diff(disturbed))))
 
 
+def _of_kind(kind: type[_T], terms: Iterable[object]) -> list[_T]:
+    return [term for term in terms if isinstance(term, kind)]
+
+
 def _problem(smoother: Smoother, series: ChunkedObservations, stretch: Floats) -> Problem:
     sample = series.between(stretch[0], stretch[-1])
-    return Problem(field_model(smoother, sample.layout, stretch), sample, series.sites)
+    images = series.images if smoother.model == "adaptive" else None
+    model = field_model(smoother, sample.layout, stretch)
+    return Problem(model, sample, series.sites, images and images.at_times(sample.layout.times))
 
 
 def _covariate_effects(
@@ -115,7 +151,8 @@ def _covariate_effects(
         return CovariateEffects(np.empty(0), np.empty((0, 0)), np.empty(0))
     check_covariates(problem.data.covariates)
     problem = problem.with_values(transform_of(smoother).forward(problem.data.value))
-    fit = smoothed(replace(smoother, intervals=None), problem, candidates(smoother, problem))[0]
+    parts = candidates(smoother, problem)[0], ()
+    fit = smoothed(replace(smoother, intervals=None), problem, parts)[0]
     return replace(fit.covariates, smoothed=())
 
 
@@ -125,7 +162,8 @@ def _common(
     """The sample's fit without its mesh field, and extended to all sites and times."""
     mesh, used, sites = field.mesh, series.at_site > 0, None
     effects: list[Effect] = []
-    variances = [v for v in field.variances if not isinstance(v, (FieldVariance, SiteAR1Variance))]
+    in_time = FieldVariance, SiteAR1Variance, GapVariance
+    variances = [v for v in field.variances if not isinstance(v, in_time)]
     if site_effects := model.part(SiteEffects):
         values = model.problem.data.value
         lasting = site_effects.fit(PartialFit(values, model.problem.weights, values))

@@ -81,6 +81,7 @@ class Size:
     sites: int
     knots: int
     values: int
+    pixels: int = 0  # of all images, at their own resolution
 
     def peak_bytes(self, knots: int) -> float:
         """Of a tuned fit to so many of the knots. docs/performance.md compares it with runs."""
@@ -100,4 +101,5 @@ class Size:
     @property
     def _bytes_per_knot(self) -> float:
         coarse_modes = min(self.nodes ** (2 / 3), max(self.sites, 60), 126)
-        return float(400 * coarse_modes**2 + 300 * self.nodes + 600 * self.values / self.knots)
+        of_data = (600 * self.values + 25 * self.pixels) / self.knots
+        return float(400 * coarse_modes**2 + 300 * self.nodes + of_data)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...feedback import raise_if_cancelled
+from ...field.images import Images
 from ...geometry.mesh import MeshLocation
 from ...observations import Layout, Observations
 
@@ -24,6 +25,7 @@ class ChunkedObservations:
     at_site: Ints  # (S,) counts of values
     at_date: Ints  # (D,)
     read: Callable[[Ints], Observations]  # those on some dates, given by increasing numbers
+    images: Images | None = None  # if the sites are pixels
 
     @classmethod
     def of(cls, data: Observations, sites: MeshLocation) -> ChunkedObservations:

@@ -72,6 +72,10 @@ def _inputs(series: ChunkedObservations, smoother: Smoother, *settings: Any) -> 
     yield series.sites, series.times
     for data in series.blocks():
         yield data.layout, data.value, data.covariates, data.weights
+    if images := series.images:
+        yield images.lattice, images.places.covariates
+        if images.read:
+            yield from map(images.read, range(len(images.times)))
 
 
 def _with_windows(pilot: Pilot, count: int, sampled: float) -> dict[str, Any]:

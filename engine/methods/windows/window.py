@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from ...errors import InputError
 from ...feedback import Feedback, listener, listening
 from ...field.fitted import saved
 from ...field.mesh_field import FieldCoefficients, MeshField
-from ...field.parts import PartialFit
+from ...field.parts import PartialFit, Saved
 from ...field.problem import Problem
+from ...field.scene import DetailSettings, Scene
 from ...geometry.mesh import MeshLocation
 from ...observations import Layout, Observations
 from ..smoothing import Smoother
@@ -32,6 +33,7 @@ class Window:
     sites: MeshLocation
     departures: Floats  # of the values from all that is common to the windows
     weights: Floats | None
+    detail: tuple[Scene, DetailSettings] | None = None  # of rasters, with the common effects
     version: str = __version__  # of the sender
 
     @classmethod
@@ -59,7 +61,7 @@ class Window:
 
 
 def fit_window(window: Window, used: tuple[float, float]) -> Piece:
-    """The field, its variance at the times that are `used`, and the warnings on the way."""
+    """The field, its detail and variances at the times that are `used`, and the warnings."""
     if window.version != __version__:
         raise InputError(
             f"A worker has shorefield {__version__}, and this machine {window.version}. "
@@ -67,8 +69,12 @@ def fit_window(window: Window, used: tuple[float, float]) -> Piece:
         )
     with listening(heard := _Listener()):
         part, effect = window.solved()
-        variance = part.variance(part.problem.weights).between(*used)
-    return {**saved([effect, variance]), "warnings": np.array(heard.warnings, dtype=str)}
+        terms: list[Saved] = [effect, part.variance(part.problem.weights).between(*used)]
+        if window.detail:
+            scene, settings = window.detail
+            refined = replace(scene, effects=(*scene.effects, effect)).refined(settings)
+            terms += [term.between(*used) for term in refined]
+    return {**saved(terms), "warnings": np.array(heard.warnings, dtype=str)}
 
 
 class _Listener(Feedback):

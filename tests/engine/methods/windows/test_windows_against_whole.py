@@ -88,7 +88,7 @@ def test_stations_drift_through_all_the_series_and_not_the_sample_alone(tmp_path
 def test_a_large_series_is_streamed_unasked_with_pictures(
     lake, cloudy, windowed, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("shorefield.engine.pipeline.preparation._HELD", 4000)
+    monkeypatch.setattr("shorefield.engine.pipeline.pixels._HELD", 4000)
     monkeypatch.setattr("shorefield.engine.methods.windows.series._BLOCK", 1000)
     monkeypatch.setattr("shorefield.engine.methods.windows.schedule._SAMPLE_KNOTS", (30, 30))
     streamed = smooth(lake, tmp_path / "out", nodes=30)
@@ -105,7 +105,7 @@ def test_a_streamed_series_takes_a_covariate_raster(lake, tmp_path, monkeypatch)
     depth = np.random.default_rng(0).normal(size=(1, 16, 16))
     options = {"nodes": 30, "covariate_rasters": [write_tif(tmp_path / "depth.tif", depth)]}
     held = smooth(lake, tmp_path / "held", **options)
-    monkeypatch.setattr("shorefield.engine.pipeline.preparation._HELD", 4000)
+    monkeypatch.setattr("shorefield.engine.pipeline.pixels._HELD", 4000)
     np.testing.assert_array_equal(bands(smooth(lake, tmp_path / "out", **options)), bands(held))
 
 
