@@ -19,6 +19,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..feedback import QuietFeedback, RunLog, listening, note, progress_range, warn
+from ..geometry.grid import Grid
 from ..io.dates import label_times, parse_time
 from ..io.gis import Gis
 from ..io.reading.table import listed
@@ -109,6 +110,13 @@ class SummaryOptions:
         "Such as '1 day', to count days above the threshold in weekly data. "
         "By default the data's own dates are counted.",
     )
+    composites: bool = option(
+        False,
+        "flag",
+        "Dates begin their steps",
+        "Each value stands for the step that follows its date, as a monthly mean that is dated "
+        "the 1st does. By default it is taken as of that moment.",
+    )
     resolution: float | None = option(
         None, "number", "Pixel size", "In metres. By default the maps keep the grid of the fit."
     )
@@ -127,9 +135,13 @@ SUMMARIZE_OPTIONS = (SummaryOptions,)
 
 
 def run_summary(
-    source: Path, destination: Destination, options: Mapping[str, Any], gis: Gis
+    source: Path,
+    destination: Destination,
+    options: Mapping[str, Any],
+    gis: Gis,
+    extras: Callable[[Outputs, SavedModel, Grid], None] | None = None,
 ) -> Result:
-    """Summarize the model in a file or a run's folder."""
+    """Summarize the model in a file or a run's folder. `extras` are as in `run`."""
     settings, log, path = Settings(SUMMARIZE_OPTIONS, options), RunLog(), model_file(source)
     wanted = settings[SummaryOptions]
     with listening(log), staged_results(destination, settings.inputs(path)) as stage:
@@ -137,6 +149,8 @@ def run_summary(
             model, fit = _smoothing(path, gis)
             layout = model.measurements.layout
             sampling = Sampling.from_layout(layout, model.clock)
+            if wanted.composites:
+                sampling = sampling.centred()
             months = _months(model, fit, layout, sampling, wanted)
             periods = _periods(months, sampling, wanted)
             trend = _trend(months, sampling) if wanted.trend else None
@@ -169,6 +183,8 @@ def run_summary(
                     maps.write_trend(aggregator)
             findings.dates = aggregator.dates
             findings.write_tables(outputs)
+            if extras is not None:
+                extras(outputs, model, grid)
         with log.stage("report", 0.9, 1.0, "Writing report"):
             write_report(SUMMARIZE_TITLE, findings.sections, outputs)
         return outputs.close(model.clock)
@@ -184,7 +200,9 @@ class _Maps:
     def write_periods(self, aggregator: Aggregator, scratch: Path) -> None:
         """Anomalies wait for the usual, so the means are put aside on the disk till the end."""
         findings, periods = self.findings, self.findings.periods
-        starts = [p.start for p in periods] * (findings.model.clock == "date" and len(periods) > 1)
+        starts = [p.opening for p in periods] * (
+            findings.model.clock == "date" and len(periods) > 1
+        )
         banded = partial(self._raster, labels=[p.label for p in periods], times=starts)
         usual = (
             "the usual for the time of year"
@@ -267,7 +285,9 @@ def _completed(model: SavedModel, path: Path, gis: Gis) -> SavedModel:
         "physics, so they may be too wide. Fit it again with smooth for narrower ones."
     )
     prefix, grid = path.name.removesuffix(MODEL), None
-    data = {"name": path.name, "variable": model.columns.value, "units": model.units}
+    first, last = label_times(model.measurements.times[[0, -1]], model.clock)
+    data = {"name": path.name, "kind": "", "variable": model.columns.value, "units": model.units}
+    data |= {"first_date": first, "last_date": last}
     with suppress(OSError, ValueError, KeyError, TypeError):
         earlier = json.loads(path.with_name(prefix + SUMMARY).read_text(encoding="utf-8"))
         data["name"] = str(earlier["data"]["name"])
@@ -290,14 +310,15 @@ def _months(
     if wanted.step is not None or not np.array_equal(dates, layout.times):
         with listening(QuietFeedback("")):  # its notes speak of maps
             dates = choose_times(layout, model.clock, OutputOptions(step=wanted.step), frames=False)
+    dates = dates + sampling.lag
     closed = model.clock != "date" or not sampling.step
     dates = dates[(dates >= span[0]) & ((dates <= span[1]) if closed else (dates < span[1]))]
     detail = min(sampling.step, float(np.ptp(knots)) / max(len(knots) - 1, 1))
     monthly = model.clock == "date" and sampling.step >= 28
     if monthly and all(label.endswith("-01") for label in label_times(sampling.times, "date")):
-        warn(
+        note(
             "Each value is dated the first of a month, and is taken as of that moment. If it "
-            "stands for the month or year that follows, date it in the middle and fit again."
+            "stands for the month or year that follows, add --composites."
         )
     if wanted.threshold is not None and len(dates) > 1:
         apart = _duration(float(np.median(np.diff(dates))), model.clock)

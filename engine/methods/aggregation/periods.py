@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -77,6 +77,7 @@ class Sampling:
     times: Floats  # those that have a value
     step: float  # the usual time between two visits to a site; zero for a single date
     clock: TimeKind
+    lag: float = 0.0  # by which the `times` lie after the fit's own
 
     @classmethod
     def from_layout(cls, layout: Layout, clock: TimeKind) -> Sampling:
@@ -88,6 +89,11 @@ class Sampling:
             waits = np.diff(times)
         # Gaps lengthen many waits, so the usual one is among the shorter.
         return cls(times, float(np.quantile(waits, 0.25)) if len(waits) else 0.0, clock)
+
+    def centred(self) -> Sampling:
+        """For values that stand for the step after their date. Daily ones do so in any case."""
+        lag = self.step / 2 if self.step > 1 or self.clock != "date" else 0.0
+        return replace(self, times=self.times + lag, lag=lag)
 
     def resolves(self, length: float) -> bool:
         return self.step <= (1 + _SLACK) * length
@@ -149,6 +155,7 @@ class Period:
     name: str
     months: Sequence[Month]
     partial: bool
+    opening: float  # when it begins by the calendar, whatever the data cover
 
     @property
     def start(self) -> float:
@@ -203,7 +210,7 @@ def months_in(
                 number,
                 start,
                 end,
-                times.clip(*sampling.times[[0, -1]]),
+                times.clip(*sampling.times[[0, -1]]) - sampling.lag,
                 np.isin(times, nodes) / len(nodes),
                 np.isin(times, own) & counting,
                 sampling.clock == "date" and end - start > length - 1 + _SLACK,
@@ -224,7 +231,7 @@ def periods_of(
     if by == "all":
         start, end = months[0].start, months[-1].end
         ends = label_times([months[0].start, last_moment(end, sampling)], sampling.clock)
-        return [Period(" to ".join(dict.fromkeys(ends)), months, has_gaps(start, end))]
+        return [Period(" to ".join(dict.fromkeys(ends)), months, has_gaps(start, end), start)]
     if by != "season":
         size = 12 if by == "year" else 1
         seasons = [Season("", tuple(range(k, k + size))) for k in range(0, 12, size)]
@@ -239,7 +246,8 @@ def periods_of(
         if by == "season":
             name += f"/{1970 + final // 12}" * (final // 12 > first // 12) + f" {season.name}"
         partial = bool(cut >= (1 - _SLACK) * max(sampling.step, 1.0))
-        periods.append(Period(name, own, partial or has_gaps(own[0].start, own[-1].end)))
+        partial |= has_gaps(own[0].start, own[-1].end)
+        periods.append(Period(name, own, partial, _start_of(first)))
     if not periods:
         raise InputError("No date of the data lies in the --seasons. Name other months.")
     return periods

@@ -225,6 +225,7 @@ def smoothed(
     facts = {
         "settings": {
             **{name: getattr(smoother, name) for name in ("model", "tuning", "intervals")},
+            **({"weighting": "identity"} if smoother.weighting == "identity" else {}),
             "transform": transform.name,
             "knots": len(field.time.knots),
             **lambdas_by_name(problem.model, lambdas),
@@ -234,12 +235,12 @@ def smoothed(
         "coverage": coverage_of(estimator.errors, field.scatter, back),
         "solver": figures,
     }
-    regions = None
+    regions, equation = None, smoother.operator and problem.model.equation
     if len(smoother.regions) and field.variances:
         regions = Regions.from_fit(
             Areas.from_polygons(smoother.mesh, smoother.regions), model, field
         )
-    return SmoothFit(field, covariates, back, withheld, facts, regions), model
+    return SmoothFit(field, covariates, back, withheld, facts, regions, equation), model
 
 
 def _folded(data: Observations, period: float) -> Observations:
