@@ -59,8 +59,8 @@ class QgisGis:
             del writer  # which closes the file
 
     @contextmanager
-    def open_raster(self, source: str) -> Iterator[RasterFile]:
-        with closing(GdalRaster(source)) as raster:
+    def open_raster(self, source: str, driver: str | None = None) -> Iterator[RasterFile]:
+        with closing(GdalRaster(source, driver)) as raster:
             yield raster
 
     def layer_settings(self, source: str) -> LayerSettings:

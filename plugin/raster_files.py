@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from osgeo import gdal
 
-from ..engine.arrays import Floats
+from ..engine.arrays import Array, Floats
 from ..engine.errors import InputError
 from ..engine.feedback import raise_if_cancelled
 from ..engine.geometry.grid import Grid
@@ -21,11 +21,12 @@ from .projector import parse_crs, quietly
 
 
 class GdalRaster:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, driver: str | None = None) -> None:
         self._source = source
         try:
             with quietly():
-                self._dataset = gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+                flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
+                self._dataset = gdal.OpenEx(source, flags, [driver] if driver else [])
                 _require(self._dataset is not None)
         except RuntimeError as error:
             raise unreadable(source, "a raster") from error
@@ -64,7 +65,11 @@ class GdalRaster:
     def subdatasets(self) -> list[str]:
         return [source for source, _ in self._dataset.GetSubDatasets()]
 
-    def read(self, band: int | Sequence[int]) -> NDArray[Any]:
+    @property
+    def overview_file(self) -> str:
+        return str(self._dataset.GetMetadataItem("OVERVIEW_FILE", "OVERVIEWS") or "")
+
+    def read(self, band: int | Sequence[int]) -> Array:
         numbers = np.add(np.ravel(band), 1).tolist()
         first = self._dataset.GetRasterBand(numbers[0])
         shape = self._dataset.RasterYSize, self._dataset.RasterXSize
@@ -122,7 +127,7 @@ def _variables(group: Any, path: Path, prefix: str = "") -> Iterator[tuple[str, 
         yield from _variables(group.OpenGroup(name), path, f"{prefix}{name}/")
 
 
-def _read_variable(path: Path, name: str, spans: Sequence[slice]) -> NDArray[Any]:
+def _read_variable(path: Path, name: str, spans: Sequence[slice]) -> Array:
     with _root_group(path) as root:
         array = root.OpenMDArrayFromFullname(f"/{name}")
         _require(array is not None)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..engine.arrays import Ints
 from ..engine.io.datasets import TimeKind
 
 _MILLISECONDS = {"Days": 86_400_000, "Hours": 3_600_000, "Minutes": 60_000, "Seconds": 1000}
@@ -48,7 +48,7 @@ class Schedule:
         return [frame for frame in frames if frame not in starts]
 
 
-def _monthly(moments: NDArray[np.int64]) -> Schedule | None:
+def _monthly(moments: Ints) -> Schedule | None:
     """For dates at about the same point of their months, such as the 15th or 16th."""
     months = moments.astype("datetime64[ms]").astype("datetime64[M]")
     offsets = moments - months.astype("datetime64[ms]").astype(np.int64)
@@ -62,7 +62,7 @@ def _monthly(moments: NDArray[np.int64]) -> Schedule | None:
     return Schedule(edges, step, "Months") if step % 12 else Schedule(edges, step // 12, "Years")
 
 
-def _even(moments: NDArray[np.int64]) -> Schedule:
+def _even(moments: Ints) -> Schedule:
     gaps = np.diff(moments) if len(moments) > 1 else np.array([_DAY])
     gap = max(gaps.min(), gaps.mean() / _FRAMES_PER_MAP, 1)
     exact = not (gaps % gap).any()

@@ -78,7 +78,8 @@ class Chart(QWidget):  # type: ignore[misc]
             axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         elif model.clock == "none":
             axes.set_xticks([])
-        axes.set_ylabel(model.units or model.columns.value or "", size=9, parse_math=False)
+        label = model.units or model.columns.value or ""
+        axes.set_ylabel(label.replace("$", r"\$"), size=9)  # or it would be read as mathematics
         axes.tick_params(labelsize=8)
         axes.margins(x=0.01)
         axes.spines[["top", "right"]].set_visible(False)

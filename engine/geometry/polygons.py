@@ -83,7 +83,8 @@ def make_valid(polygon: Geometry) -> Geometry:
     # A prepared polygon, even an invalid one, locates a point by the edges that a ray crosses.
     outlines = [prep(Polygon(ring)) for ring in rings(polygon)]
     depths = [sum(o.contains(face.representative_point()) for o in outlines) for face in faces]
-    return unary_union([face for face, depth in zip(faces, depths) if depth % 2])
+    inside = [face for face, depth in zip(faces, depths) if depth % 2]
+    return unary_union(inside or faces)  # a ring may be traced twice
 
 
 def interior_holds(geometry: Geometry, points: Floats) -> Mask:

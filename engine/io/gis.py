@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from ..arrays import Floats, Geometry
+from ..arrays import Array, Floats, Geometry
 from ..errors import InputError
 from ..geometry.crs import Crs, Projector
 from ..geometry.grid import Grid
@@ -58,7 +58,7 @@ class NetcdfVariable:
     shape: tuple[int, ...]
     dtype: str  # NumPy's name for it, or "str"
     tags: Mapping[str, str]
-    read: Callable[[Sequence[slice]], NDArray[Any]]  # as stored, by one span for each dimension
+    read: Callable[[Sequence[slice]], Array]  # as stored, by one span for each dimension
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -113,7 +113,11 @@ class RasterFile(Protocol):
     @property
     def subdatasets(self) -> Sequence[str]: ...
 
-    def read(self, band: int | Sequence[int]) -> NDArray[Any]:
+    @property
+    def overview_file(self) -> str:
+        """What the metadata name as such, and GDAL opens unasked. Usually it is empty."""
+
+    def read(self, band: int | Sequence[int]) -> Array:
         """The stored values of a band, counted from 0: unscaled, with nodata as it is.
 
         Several bands of one data type give a stack, which is far quicker than one by one.
@@ -130,7 +134,10 @@ class Gis(Projector, Protocol):
     def write_features(self, path: Path, features: Features) -> None:
         """Write a GeoPackage of one layer."""
 
-    def open_raster(self, source: str) -> AbstractContextManager[RasterFile]: ...
+    def open_raster(
+        self, source: str, driver: str | None = None
+    ) -> AbstractContextManager[RasterFile]:
+        """With that one of GDAL's drivers, or with whichever takes the source."""
 
     def layer_settings(self, source: str) -> LayerSettings: ...
 

@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from shapely.geometry import mapping, shape
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..errors import InputError
 from ..feedback import raise_if_cancelled
 from ..geometry.crs import Crs, Transform
@@ -109,11 +109,11 @@ class HeadlessGis:
             raise OSError(f"{path} could not be written: {error}") from error
 
     @contextmanager
-    def open_raster(self, source: str) -> Iterator[RasterFile]:
+    def open_raster(self, source: str, driver: str | None = None) -> Iterator[RasterFile]:
         import rasterio
 
         try:
-            dataset = _open_quietly(source)
+            dataset = _open_quietly(source, driver=driver)
         except (rasterio.errors.RasterioError, OSError) as error:
             raise unreadable(source, "a raster") from error
         try:
@@ -203,17 +203,21 @@ class _Raster:
         listed = self._dataset.tags(ns="SUBDATASETS")
         return [source for key, source in listed.items() if key.endswith("_NAME")]
 
+    @property
+    def overview_file(self) -> str:
+        return str(self._dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS") or "")
+
     @cached_property
     def _masked(self) -> bool:
         from rasterio.enums import MaskFlags
 
         return any(MaskFlags.per_dataset in flags for flags in self._dataset.mask_flag_enums)
 
-    def read(self, band: int | Sequence[int]) -> NDArray[Any]:
+    def read(self, band: int | Sequence[int]) -> Array:
         import rasterio
 
         try:
-            values: NDArray[Any] = self._dataset.read(np.add(band, 1).tolist(), masked=self._masked)
+            values: Array = self._dataset.read(np.add(band, 1).tolist(), masked=self._masked)
         except (rasterio.errors.RasterioError, OSError) as error:
             raise InputError(
                 f"{self._dataset.name} is damaged. Fetch or export it again."
@@ -267,7 +271,7 @@ def _variables(group: Any, path: Path, prefix: str = "") -> Iterator[tuple[str, 
         yield from _variables(inner, path, f"{prefix}{name}/")
 
 
-def _read_variable(path: Path, name: str, spans: Sequence[slice]) -> NDArray[Any]:
+def _read_variable(path: Path, name: str, spans: Sequence[slice]) -> Array:
     with _open_netcdf(path) as file:
         stored = np.asarray(file[name][(*spans, ...)])
     if stored.dtype.kind == "S":

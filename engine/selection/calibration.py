@@ -103,5 +103,6 @@ def log_odds(events: Mask, features: Floats) -> Floats:
 def robust_scale(residuals: Floats) -> float:
     """Near the standard deviation of normal residuals. It bears a few wild ones, and many zeros."""
     size = np.abs(residuals)
-    usual = np.quantile(size[size > 0], 0.98, method="lower") if size.any() else 1.0
+    ranked = np.sort(size[size > 0])
+    usual = ranked[int(0.98 * (len(ranked) - 1))] if len(ranked) else 1.0
     return max(float(1.25 * np.minimum(size, usual).mean()), 1e-100)
