@@ -82,7 +82,8 @@ class Chart(QWidget):  # type: ignore[misc]
         axes.set_ylabel(label.replace("$", r"\$"), size=9)  # or it would be read as mathematics
         axes.tick_params(labelsize=8)
         axes.margins(x=0.01)
-        axes.spines[["top", "right"]].set_visible(False)
+        for side in "top", "right":
+            axes.spines[side].set_visible(False)
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
         axes.legend(ncol=3 if self.width() > 480 else 1, fontsize=8, frameon=False, **place)
         canvas.draw()  # type: ignore[no-untyped-call]
