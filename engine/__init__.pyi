@@ -167,7 +167,8 @@ def fpca(
         The time from one band or file to the next, such as '8 days' or '1 month'.
     as_is
         Keep what looks like a mistake: repeated rows, a date far from all others, several
-        parameters in one column, and files on very different scales.
+        parameters in one column, files on very different scales, and the full weight of
+        values that their neighbours contradict.
     mesh
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
@@ -419,7 +420,8 @@ def quantile(
         The time from one band or file to the next, such as '8 days' or '1 month'.
     as_is
         Keep what looks like a mistake: repeated rows, a date far from all others, several
-        parameters in one column, and files on very different scales.
+        parameters in one column, files on very different scales, and the full weight of
+        values that their neighbours contradict.
     mesh
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
@@ -538,6 +540,9 @@ def sli(
     mu_time: float | None = None,
     c1: float | None = None,
     alpha: float | None = None,
+    minimum: Any = None,
+    maximum: float | None = None,
+    confidence: float = 0.95,
     units: str | None = None,
     resolution: float | None = None,
     start: str | None = None,
@@ -609,7 +614,8 @@ def sli(
         The time from one band or file to the next, such as '8 days' or '1 month'.
     as_is
         Keep what looks like a mistake: repeated rows, a date far from all others, several
-        parameters in one column, and files on very different scales.
+        parameters in one column, files on very different scales, and the full weight of
+        values that their neighbours contradict.
     mesh
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
@@ -647,6 +653,13 @@ def sli(
     alpha
         Fixes what a day counts for in the composite metric, in metres if the data have a
         CRS.
+    minimum
+        No estimate or interval goes below this. By default it is 0 where no value is
+        negative, and 'none' lifts that.
+    maximum
+        No estimate or interval goes above this.
+    confidence
+        The share of the values that they hold.
     units
         Such as °C or µg/m³, where the data state none. It labels maps, charts and files,
         and converts nothing.
@@ -793,7 +806,8 @@ def smooth(
         The time from one band or file to the next, such as '8 days' or '1 month'.
     as_is
         Keep what looks like a mistake: repeated rows, a date far from all others, several
-        parameters in one column, and files on very different scales.
+        parameters in one column, files on very different scales, and the full weight of
+        values that their neighbours contradict.
     mesh
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
@@ -1041,7 +1055,8 @@ def validate(
         The time from one band or file to the next, such as '8 days' or '1 month'.
     as_is
         Keep what looks like a mistake: repeated rows, a date far from all others, several
-        parameters in one column, and files on very different scales.
+        parameters in one column, files on very different scales, and the full weight of
+        values that their neighbours contradict.
     mesh
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters

@@ -17,12 +17,12 @@ from scipy.spatial import cKDTree
 from ..arrays import Arrays, Floats, Ints, Mask, Sparse
 from ..geometry.mesh import MeshLocation
 from ..observations import Layout
+from ..selection.neighbours import dates_pooled
 from ..selection.thresholds import (
     CALMEST,
     NEIGHBOURS,
     ROUGHNESS_PRIOR,
     ROUGHNESS_SPELL,
-    TABLE_FILL,
     VISITS,
 )
 
@@ -73,7 +73,7 @@ class Contrasts:
     ) -> None:
         used, count = np.flatnonzero(at_site), int(at_site.sum())
         fill = count / (len(used) * np.count_nonzero(at_date))
-        pooled = 1 if fill > TABLE_FILL else int(np.ceil(0.5 / fill))
+        pooled = dates_pooled(fill)
         self._period = np.arange(len(times)) // pooled
         self._times = np.bincount(self._period, times) / np.bincount(self._period)
         most = int(np.clip(_MOST_CELLS // len(self._times), _FEWEST_SITES, _MOST_SITES))
@@ -154,7 +154,8 @@ def roughness_in_folds(
         site, where = np.where(own_sites, hidden.site, -1), sites and sites.subset(hidden.site)
         found.append(rest.at(site, where, layout.times[hidden.date]))
     of_dates, of_places = np.concatenate(found, axis=1)
-    return contrasts.roughness(table), (of_dates, of_places)
+    whole = contrasts.roughness(table)
+    return whole if own_sites else replace(whole, of_sites=np.zeros(1)), (of_dates, of_places)
 
 
 def _drawn(totals: Floats, counts: Floats, toward: Floats | float) -> Floats:

@@ -97,6 +97,12 @@ class Scatter:
             logarithms += slopes[axes] * feature
         return np.asarray(np.exp(logarithms))
 
+    def times(self, factor: float) -> Scatter:
+        """With all its standard deviations multiplied."""
+        slopes = self.slopes.copy()
+        slopes[0, 0] += np.log(factor)
+        return replace(self, slopes=slopes)
+
     def to_arrays(self) -> dict[str, Any]:
         arrays = {
             "levels": self.levels,

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Arrays, Floats
 from ..errors import InputError
 from ..fem.operator import Equation
+from ..selection.thresholds import FEW_ZEROS
 
 UNBOUNDED = -np.inf, np.inf
 CONFIDENCE = 0.95
@@ -49,11 +50,15 @@ class _Log(Transform):
     name = "log"
 
     def forward(self, values: Floats) -> Floats:
-        if (values <= 0).any():
+        """A few zeros count as half of the lowest values."""
+        positive = values[values > 0]
+        if (values < 0).any() or len(positive) < (1 - FEW_ZEROS) * len(values):
             raise InputError(
                 f"{np.sum(values <= 0):,} values are zero or less, and have no logarithm. Use "
-                "--transform sqrt, which takes zeros, or --minimum 0 with no transform."
+                "--transform sqrt, which takes any number of zeros, or no transform."
             )
+        if len(positive) < len(values):
+            values = np.where(values > 0, values, np.quantile(positive, 0.01) / 2)
         return np.log(values)
 
     def mean(self, centre: Floats, variance: Floats | float) -> Floats:
@@ -128,6 +133,9 @@ class BackTransform:
         variance, confidence = arrays["value_variance"], arrays.get("confidence", CONFIDENCE)
         transform = TRANSFORMS[str(arrays["transform"])]
         return cls(transform, (low, high), float(variance), float(confidence))
+
+
+UNCHANGED = BackTransform(TRANSFORMS["none"], UNBOUNDED, 0.0)
 
 
 def checked_bounds(bounds: tuple[float | None, float | None]) -> tuple[float, float]:

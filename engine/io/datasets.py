@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats, Geometry, Mask, Texts
+from ..arrays import Floats, Geometry, Ints, Mask, Texts
 from ..geometry.crs import Crs
 from ..geometry.grid import Grid
 
@@ -45,6 +45,7 @@ class Points:
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows left out, by cause
     units: str = ""
     pixels: tuple[Grid, Mask] | None = None  # the area covered, if they are the cells of a grid
+    censored: Ints | None = None  # -1 where the truth lies below the value, 1 above it, or else 0
 
     def subset(self, rows: Mask) -> Points:
         arrays: dict[str, Any] = {

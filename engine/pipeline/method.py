@@ -41,6 +41,10 @@ class Method(ABC, Generic[FitT]):
     def load(self, arrays: Arrays, mesh: Mesh) -> FitT:
         """The inverse of the fit's `to_arrays`."""
 
+    def extended(self, fit: FitT, first: float, last: float) -> FitT:
+        """With maps from `first` to `last`, where the user asks for dates beyond the data's."""
+        return fit
+
     def layers(self, fit: FitT) -> Sequence[Layer]:
         """The first is the main one: it fills the gaps, and residuals are taken from it."""
         return Layer("estimate", "Estimate"), Layer("std_error", "Standard error", "uncertainty")

@@ -32,6 +32,7 @@ from .method import Method
 from .methods import METHODS
 from .prepared import PreparedData
 from .region import Region
+from .screening import as_stated
 
 MODEL = "model.npz"
 _MOST_VALUES = 2_000_000  # of more, a model keeps only those at a sample of the sites
@@ -127,7 +128,7 @@ class SavedModel:
             fit,
             prepared.region,
             prepared.covariates,
-            Measurements.from_series(prepared.series, prepared.data.layout.sites),
+            Measurements.from_series(as_stated(prepared).series, prepared.data.layout.sites),
             times,
             prepared.clock,
             prepared.crs,

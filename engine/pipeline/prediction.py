@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
@@ -29,6 +30,7 @@ from .grid import Predictor
 from .model import SavedModel, model_file
 from .options import Source
 from .prepared import PreparedData
+from .screening import are_blunders, as_stated, sides
 
 _FOR_QUERIES = (
     *("time", "x", "y", "crs", "station", "nodata"),
@@ -137,9 +139,11 @@ def evaluate_rows(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def fitted_table(fit: Fit, main: str, prepared: PreparedData, flagged: bool) -> list[Column]:
+def fitted_table(
+    fit: Fit, main: str, prepared: PreparedData, flagged: bool, confidence: float
+) -> list[Column]:
     """The observations that were used, with their residuals. Points keep the order of the file."""
-    data, layout = prepared.data, prepared.data.layout
+    data, layout = as_stated(prepared).data, prepared.data.layout
     rows = np.argsort(prepared.rows) if prepared.frames is None else np.arange(len(data))
     values = evaluate_rows(fit.evaluate, prepared.places, data.t, rows)
     residual = data.value[rows] - values[main]
@@ -154,18 +158,23 @@ def fitted_table(fit: Fit, main: str, prepared: PreparedData, flagged: bool) -> 
         labels = np.array(label_times(layout.times, prepared.clock), dtype=object)
         table.append(("time", labels[layout.date[rows]]))
     table += [("value", data.value[rows]), *values.items(), ("residual", residual)]
+    side, blunder = sides(prepared)[rows], are_blunders(prepared)[rows]
     if flagged:
-        outlier = _outliers(residual, values, main)
+        outlier = blunder | (_outliers(residual, values, main, confidence) & (side * residual >= 0))
         note(f"fitted.csv flags {outlier.sum():,} of {len(rows):,} values as outliers.")
         table.append(("outlier", outlier.astype(int)))
+    if blunder.any():
+        table.append(("blunder", blunder.astype(int)))
+    if side.any():
+        table.append(("censored", side.astype(int)))
     return table
 
 
-def _outliers(residual: Floats, values: Mapping[str, Floats], main: str) -> Mask:
+def _outliers(residual: Floats, values: Mapping[str, Floats], main: str, confidence: float) -> Mask:
     """Values twice as far from the estimate as the 95% interval of a measurement reaches."""
     if "obs_lower" in values:
         limit = np.where(residual > 0, values["obs_upper"], values["obs_lower"])
-        reach = np.abs(limit - values[main])
+        reach = np.abs(limit - values[main]) * Z95 / ndtri((1 + confidence) / 2)
     else:
         reach = Z95 * _SD_PER_MAD * np.nanmedian(np.abs(residual))
     rounding = 1e-9 * np.abs(values[main])

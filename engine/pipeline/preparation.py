@@ -41,6 +41,7 @@ from .physics import PdeCoefficients
 from .pixels import Census, mapped_pixels, pixels_as_sites
 from .prepared import PreparedData, UnitColumn, read_with_units
 from .region import Outline, RegionBuilder
+from .screening import screened, screened_frames, screens
 from .zones import NamedRegions, Zones, areal_observations, as_points
 
 
@@ -61,13 +62,14 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Prepa
             source = builder.with_domains_crs(source, layer)
     with progress_range(0.3, 1.0):
         if isinstance(source, Frames):
-            prepared = _from_frames(source, outline, settings, builder)
+            source, blunders = screened_frames(source) if screens(settings) else (source, None)
+            prepared = replace(_from_frames(source, outline, settings, builder), blunders=blunders)
         elif isinstance(source, Polygons):
             prepared = _from_polygons(source, outline, settings, builder)
         else:
             prepared = _from_points(source, outline, settings, builder)
     prepared = replace(prepared, unit_column=units and units.subset(prepared.rows))
-    prepared = _with_physics(prepared, settings, builder)
+    prepared = _with_physics(screened(prepared, settings), settings, builder)
     warn_of_extremes(prepared.data, prepared.clock)
     facts = prepared.describe()
     dates = f" on {facts['dates']:,} dates" if facts["dates"] > 1 else ""

@@ -30,6 +30,7 @@ from ..methods.fpca.units import CALENDAR, KINDS, unit_names
 from ..methods.windows.series import ChunkedObservations
 from ..observations import YEAR, Observations
 from ..places import Places
+from ..selection.blunders import Blunders
 from .covariates import Covariates
 from .cycles import Cycle
 from .options import Source
@@ -108,6 +109,7 @@ class PreparedData:
     unseen: int = 0  # pixels of the domain that have no value on any date
     images: Images | None = None  # all pixels of the domain
     unsampled: tuple[int, int] = (0, 0)  # the pixels and the values that only `images` has
+    blunders: Blunders | None = None  # which `data` holds tempered. See `screening.py`
 
     @cached_property
     def series(self) -> ChunkedObservations:

@@ -18,6 +18,7 @@ from .outputs import Outputs
 from .pictures import Pictures
 from .prepared import PreparedData
 
+_GROUPS = {"low": "The lowest fifth", "middle": "The middle", "high": "The highest fifth"}
 _MOST_TIMES = 1500  # in one series
 
 
@@ -127,7 +128,19 @@ def _trust(model: SavedModel, summary: Mapping[str, Any]) -> list[Block]:
             "guided the settings, the validate command gives a stricter test.",
             agreement(value, {"Trial fits": estimate}),
         ]
+    if groups := summary.get("coverage"):
+        text = (
+            f"The {groups[0]['confidence'] * 100:g}% intervals for a new measurement should hold "
+            "that share of the hidden values, at the peaks as well as on calm days."
+        )
+        header = "Estimates", "Their range", "Mean width", "Values inside"
+        blocks += [text, ReportTable([_coverage_row(group) for group in groups], header)]
     return blocks + _listing(summary.get("validation", {}))
+
+
+def _coverage_row(group: Mapping[str, Any]) -> tuple[str, str, float, str]:
+    span = f"{written(group['from'])} to {written(group['to'])}"
+    return _GROUPS[group["level"]], span, group["width"], f"{group['coverage']:.1%}"
 
 
 def _coefficients(coefficients: Sequence[Mapping[str, Any]]) -> list[Block]:

@@ -25,7 +25,7 @@ from .preparation import prepare
 from .prepared import PreparedData
 from .report import fit_sections, write_report
 from .timeline import choose_times
-from .values import BoundOptions, note_bound
+from .values import BoundOptions, IntervalOptions, note_bound
 
 
 def run(
@@ -54,6 +54,8 @@ def run(
 
         with log.stage("fit", 0.1, 0.75, "Fitting"):
             fit = method.fit(prepared, settings)
+            if wanted.start is not None or wanted.end is not None:
+                fit = method.extended(fit, times[0], times[-1])
             findings = _named_coefficients(fit.summary(), prepared)
             for decision in findings.get("decisions", ()):
                 note(decision)
@@ -76,7 +78,8 @@ def run(
                     outputs.write_cube(prepared.clock, gis)
             if wanted.fitted:
                 with progress_range(0.9, 1.0):
-                    table = fitted_table(fit, model.main, prepared, method.flags_outliers)
+                    flagged, level = method.flags_outliers, settings[IntervalOptions].confidence
+                    table = fitted_table(fit, model.main, prepared, flagged, level)
                     outputs.table("fitted.csv", "Fitted values", table)
             model.save(outputs.add(MODEL, "The fitted model", "model"))
             if extras is not None:

@@ -27,6 +27,7 @@ _ROUND_STEPS = {
     "month": (1, 3),
     "year": (1, 5, 10, 50),
 }
+_MONTH_SLACK = 2.5  # days by which some months differ from as many of the mean length
 _FEW_DATES = 50  # so few are mapped as they are, however irregular
 _MANY_MAPS = 500  # about the most that are made unasked from irregular dates
 _SHARED_DATES = 0.25  # the least share of sites at a date that makes it a survey of the network
@@ -104,6 +105,8 @@ def choose_times(
         raise InputError(f"{first} is later than {last}. {_span(own, clock)}")
     if start > own[-1] + np.ptp(own) or end < own[0] - np.ptp(own):
         raise InputError(f"--start and --end lie too far from the data. {_span(own, clock)}")
+    if len(own) > 1 and (start < own[0] or end > own[-1]):
+        note(f"{_span(own, clock)} Maps beyond those dates are extrapolated, and less certain.")
     if options.step is not None:
         note(
             "Each map shows one moment, such as the start of a month, and not the mean over its "
@@ -114,6 +117,7 @@ def choose_times(
     shared = frames or layout.fill >= _SHARED_DATES or len(own) <= _FEW_DATES
     if shared and len(own) <= MAX_MAPS:
         times = own if frames else _with_absent_dates(own, clock)
+        times = _continued(times, start, end, clock)
         times = times[(times >= start) & (times <= end)]
         if len(times):
             return times
@@ -131,6 +135,26 @@ def choose_times(
         f"{step} apart. --start, --end and --step choose others."
     )
     return times
+
+
+def _continued(times: Floats, start: float, end: float, clock: TimeKind) -> Floats:
+    """At their usual step toward `start` and `end`, for no longer than they last themselves."""
+    if len(times) < 2:
+        return times
+    gaps, span = np.diff(times), float(np.ptp(times))
+    usual = float(np.quantile(gaps, 0.5, method="lower"))
+    months = round(usual * 12 / YEAR) * (clock == "date")
+    monthly = months > 0 and abs(usual - months * YEAR / 12) < _MONTH_SLACK
+    counts = np.arange(1, min(round(span / usual), MAX_MAPS) + 1)
+    added = []
+    for edge, way, wanted in (times[0], -1, start), (times[-1], 1, end):
+        some = counts[counts <= way * (wanted - edge) / usual + 2]
+        found = edge + way * usual * some
+        if monthly:
+            found = np.array([months_after(edge, way * months * k) for k in some.tolist()])
+        found = np.where(np.abs(found - wanted) < 1e-3 * usual, wanted, found)
+        added.append(found[way * found <= way * wanted][::way])
+    return np.concatenate([added[0], times, added[1]])
 
 
 def _with_absent_dates(times: Floats, clock: TimeKind) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..feedback import QuietFeedback, RunLog, listening, progress_range, warn
+from ..feedback import QuietFeedback, RunLog, listening, note, progress_range, warn
 from ..io.gis import Gis
 from ..io.report.page import Bullets, ReportTable, Section, written
 from ..io.writing.staging import Destination, staged_results
@@ -30,6 +30,7 @@ from .prediction import evaluate_rows
 from .preparation import prepare
 from .prepared import PreparedData
 from .report import agreement, write_report
+from .screening import are_blunders, sides
 
 VALIDATE_TITLE = "Compare the methods on withheld values"
 _TABLE = "validation.csv"
@@ -37,12 +38,14 @@ _SEED = 1  # another than that of the methods' own tuning
 _ENOUGH = 60_000  # values × folds that give steady scores
 _FEW = 30  # scored values, under which chance decides the ranking
 _DEFAULT_FOLDS, _MOST_FOLDS = 3, 20
-_HEADER = "Method", "RMSE", "MAE", "CRPS", "Interval score", "Coverage"
+_HEADER = "Method", "RMSE", "MAE", "CRPS", "Interval score", "Coverage", "Low", "Middle", "High"
 _GLOSSARY = (
     "RMSE and MAE are typical errors in the data's units. RMSE weighs large errors more.",
     "CRPS and the interval score also judge the stated uncertainty: they punish intervals that "
     "are too narrow, and those that are needlessly wide. For all four, lower is better.",
     "Coverage is the share of the withheld values inside the 95% interval. Near 95% is best.",
+    "Low, Middle and High are the coverage in the lowest fifth of a method's estimates, in their "
+    "middle, and in the highest fifth. Intervals of one width fail at the peaks.",
 )
 
 
@@ -119,6 +122,10 @@ def _hold_out(prepared: PreparedData, folds: int | None) -> HoldOut:
         )
     folds = folds or min(_DEFAULT_FOLDS, math.ceil(_ENOUGH / len(prepared.data)))
     hold_out = gap_shaped(prepared.data.layout, folds, _SEED)
+    if (unsure := are_blunders(prepared) | (sides(prepared) != 0)).any():
+        note(f"Blunders and censored values are never withheld, nor scored: {unsure.sum():,}.")
+        kept = (fold & ~unsure for fold in hold_out.folds)
+        hold_out = replace(hold_out, folds=tuple(fold for fold in kept if fold.any()))
     if not hold_out.folds:
         raise InputError(
             f"{prepared.source.name} has too few values ({len(prepared.data):,}) to withhold any. "
@@ -194,8 +201,10 @@ def _count_scored(forecasts: Mapping[str, Forecast]) -> int:
 
 
 def _cells(standing: Standing) -> list[str]:
-    *cells, coverage = asdict(standing).values()
-    return [*map(written, cells), written(None) if np.isnan(coverage) else f"{coverage:.1%}"]
+    return [
+        f"{cell:.1%}" if name.startswith("coverage") and np.isfinite(cell) else written(cell)
+        for name, cell in asdict(standing).items()
+    ]
 
 
 def _as_text(standings: Sequence[Standing]) -> list[str]:

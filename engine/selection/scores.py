@@ -77,9 +77,12 @@ class Standing:
     method: str
     rmse: float
     mae: float
-    crps: float = np.nan  # these three need intervals
+    crps: float = np.nan  # from here on, they need intervals
     interval_score: float = np.nan
     coverage: float = np.nan
+    coverage_low: float = np.nan  # see `coverage_by_level`
+    coverage_middle: float = np.nan
+    coverage_high: float = np.nan
 
 
 def predicted_by_all(forecasts: Mapping[str, Forecast]) -> Mask:
@@ -109,4 +112,5 @@ def _standing(method: str, value: Floats, forecast: Forecast) -> Standing:
         crps(value, estimate, (upper - lower) / (2 * Z95)),
         interval_score(value, lower, upper),
         coverage(value, lower, upper),
+        *(group["coverage"] for group in coverage_by_level(value, forecast)),
     )

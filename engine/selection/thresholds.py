@@ -119,6 +119,8 @@ LOPSIDED_BY_CHANCE = 2.0
 OPTIMISM = 5.0
 # The share and the number of equal values from which an extreme must be a limit, as on dry days.
 PILE = 0.05, 5
+# Of the values. With more zeros, what stands in for their logarithm would decide the fit.
+FEW_ZEROS = 0.2
 # Of the mean height above the lowest value. Even an estimate at the very bottom can be wrong.
 LOWEST_LEVEL = 0.05
 # The sites that a value is compared with: one ring of pixels.
@@ -129,3 +131,14 @@ ROUGHNESS_PRIOR = 3.0
 ROUGHNESS_SPELL = 2.0
 # Of the usual roughness. A date on which all sites agree is no proof of the places between them.
 CALMEST = 0.03
+
+# Blunders
+
+# The quantile of all contrasts with the neighbours that counts as usual: 2% may be blunders.
+USUAL_CONTRAST = 0.98
+# The limit, in usual contrasts plus the neighbours' own range. Normal noise never comes near it.
+BLUNDER = 4.0
+# The limits by which one neighbour alone can vouch for a peak. Two blunders may meet by chance.
+LONE_WITNESS = 4.0
+# Contrasts. Fewer do not show what is usual.
+FEWEST_TO_SCREEN = 20

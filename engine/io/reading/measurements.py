@@ -15,6 +15,7 @@ from ..datasets import ColumnNames, Points, Polygons, TimeKind
 from . import coordinates, layouts, mixtures, names, quality, roles
 from .conditions import parse_conditions
 from .fill_values import fill_value_error, find_fill_values
+from .limits import sides_beside, without_signs
 from .numbers import Nodata, is_numeric, read_strictly
 from .options import ReadOptions, is_none
 from .rows import RowFilter, drop_copies, numbered, seen_before, selected, stray_dates
@@ -150,10 +151,13 @@ def _every_row(
     )
     _note_guesses(table, columns, options)
 
-    values = _measured(value, table, options, usable, "no value")
+    bare, censored = without_signs(value, options)
+    values = _measured(bare, table, options, usable, "no value")
     named = [table.column(name, "--covariates") for name in options.covariates]
     taken += [value.name, *(column.name for column in named)]
     others = [c for c in table.columns if c.name not in taken or c is station]
+    beside = None if censored.any() else sides_beside(value, table.columns, others)
+    censored = censored if beside is None else beside
     stated, units, place = values, value.units, site
     if not options.as_is:
         mixtures.check_named_quantities(others, usable.kept)
@@ -194,6 +198,7 @@ def _every_row(
         weights,
         covariates,
         units=units,
+        censored=censored if censored.any() else None,
     )
 
 

@@ -115,7 +115,8 @@ class ReadOptions:
         "flag",
         "Take the data as they are",
         "Keep what looks like a mistake: repeated rows, a date far from all others, "
-        "several parameters in one column, and files on very different scales.",
+        "several parameters in one column, files on very different scales, and the full weight "
+        "of values that their neighbours contradict.",
     )
 
     def __post_init__(self) -> None:

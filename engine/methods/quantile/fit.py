@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,14 @@ from ...arrays import Arrays, Floats, Mask
 from ...errors import InputError
 from ...fem.time import TimeBasis, basis_on
 from ...field.covariates import coefficient_table
+from ...field.horizon import Horizon
 from ...field.mesh_field import FieldVariance, field_at
 from ...field.parts import Query
 from ...field.transforms import TRANSFORMS, Transform
 from ...geometry.mesh import Mesh
 from ...places import Places
 from ...selection.distribution import Distribution
+from ...selection.scores import Z95
 from ..fit import Fit, query_points
 from .location_scale import LocationScale
 
@@ -63,6 +65,7 @@ class QuantileFit(Fit):
     bounds: tuple[float, float]
     threshold: float | None
     facts: dict[str, Any]
+    horizon: Horizon | None = None
 
     @property
     def beta(self) -> Floats:
@@ -91,6 +94,17 @@ class QuantileFit(Fit):
         if self.threshold is not None:
             columns[CHANCE] = self._probability(self.threshold, maps, spread)
         return columns
+
+    def extended(self, first: float, last: float) -> QuantileFit:
+        """With maps from `first` to `last`, also where those lie beyond the data's dates."""
+        nodes, frame = Places(*self.mesh.nodes.T), self.parts.location_scale
+        knots = (self.parts.time if frame is None else frame.centre.time).knots
+
+        def middle(t: Floats) -> Floats:
+            maps: Floats = self._within(nodes, t[:, None])[0][len(self.levels) // 2]
+            return np.nan_to_num(maps)
+
+        return replace(self, horizon=Horizon.reaching(first, last, knots, middle))
 
     def summary(self) -> dict[str, Any]:
         coefficients = [
@@ -125,7 +139,18 @@ class QuantileFit(Fit):
         return float(1 - own / plain)
 
     def _quantiles(self, places: Places, t: Floats) -> tuple[Floats, Floats]:
-        """On the fitted scale, and the spread.
+        """On the fitted scale, and the spread."""
+        if self.horizon is None:
+            return self._within(places, t)
+        where, errors = places.location or self.mesh.locate(places.x, places.y), self.parts.errors
+        maps, spread = self._within(replace(places, location=where), self.horizon.origin(t))
+        sd = np.ptp(errors.quantile(np.array([0.025, 0.975]))) / (2 * Z95) + 1e-100
+        wider = np.sqrt(self.horizon.widened((sd * spread) ** 2, where, t)) / sd
+        apart = errors.quantile(np.array(self.levels)) - errors.quantile(0.5)
+        return maps + self.horizon.shift(where, t) + np.multiply.outer(apart, wider - spread), wider
+
+    def _within(self, places: Places, t: Floats) -> tuple[Floats, Floats]:
+        """Those at the data's dates.
 
         Sorting rules out crossing, and never takes the maps further from the true quantiles.
         """
@@ -179,6 +204,8 @@ class QuantileFit(Fit):
             "transform": self.transform.name,
             "bounds": self.bounds,
         }
+        if self.horizon is not None:
+            arrays.update(self.horizon.to_arrays())
         if self.threshold is not None:
             arrays["threshold"] = self.threshold
         for k, variance in enumerate(parts.field_variances):
@@ -213,4 +240,5 @@ class QuantileFit(Fit):
             (low, high),
             float(arrays["threshold"]) if "threshold" in arrays else None,
             json.loads(str(arrays["facts"])),
+            Horizon.from_arrays(arrays),
         )

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask
 from ...errors import InputError
 from ...feedback import progress_range, set_progress, warn
+from ...field.fitted import KnownSites
+from ...field.predictive import coverage_of
 from ...field.problem import on_mesh, warn_of_outside
+from ...field.roughness import roughness_in_folds
+from ...field.scatter import Scatter, TrialErrors
+from ...field.transforms import CONFIDENCE, UNCHANGED, check_confidence, checked_bounds
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
 from ...selection.holdout import HoldOut, gap_shaped
@@ -59,6 +65,7 @@ class HoldOutErrors:
 
     model: SLIModel
     holdout: HoldOut
+    rows: Sequence[Ints]  # those of each fold that are scored
     value: Floats
     estimate: Floats
     share: Floats  # of the variance, which the model says is left
@@ -68,14 +75,15 @@ class HoldOutErrors:
         cls, model: SLIModel, data: Observations, sites: PointSet, holdout: HoldOut
     ) -> HoldOutErrors:
         results = []
+        rows = [np.flatnonzero(fold)[:: 1 + fold.sum() // _MOST_SCORED] for fold in holdout.folds]
         for done, hidden in enumerate(holdout.folds):
             set_progress(done / len(holdout.folds))
-            test = data.subset(np.flatnonzero(hidden)[:: 1 + hidden.sum() // _MOST_SCORED])
+            test = data.subset(rows[done])
             trial = model.on(data.subset(~hidden), sites)
             results.append(
                 (test.value, *trial.at(sites[test.layout.site], test.covariates)(test.t))
             )
-        return cls(model, holdout, *np.concatenate(results, axis=1))
+        return cls(model, holdout, rows, *np.concatenate(results, axis=1))
 
     @property
     def error(self) -> float:
@@ -95,6 +103,33 @@ class HoldOutErrors:
         trials = HoldOutErrors.from_folds(self.model, data, sites, holdout)
         factor = self.calibration.shortfall(trials.share, trials.value - trials.estimate)
         return replace(self.calibration, between_dates=factor)
+
+    def scattered(self, fit: SLIFit, data: Observations, where: MeshLocation | None) -> SLIFit:
+        """The fit with a scatter that follows the data, if these errors can show one."""
+        variances = self.calibration.of_measurement(self.share)[:, None]
+        trials, layout = TrialErrors(self.value, self.estimate, variances), data.layout
+        if Scatter.suits(trials):
+            values, revisited = data.value - data.covariates @ fit.beta, bool(self.model.offsets)
+            folds = self.holdout.folds
+            roughness, at_errors = roughness_in_folds(layout, values, where, folds, revisited)
+            scored = np.concatenate(
+                [np.isin(np.flatnonzero(f), r) for f, r in zip(folds, self.rows)]
+            )
+            trials = replace(trials, roughness=(at_errors[0][scored], at_errors[1][scored]))
+            scatter, [factor] = Scatter.fitted(
+                trials, np.ones(1), data.value, roughness, fit.back.limits
+            )
+            spacing = (
+                where.mesh.spacing if where else float(np.ptp(layout.sites)) / len(layout.sites)
+            )
+            used = np.bincount(layout.site, minlength=len(layout.sites)) > 0
+            sites = KnownSites.from_layout(layout, used, spacing) if revisited else None
+            fit = replace(fit, scatter=scatter.times(np.sqrt(factor)), sites=sites)
+        groups, findings = coverage_of(trials, fit.scatter, fit.back), fit.findings
+        if groups:
+            low, middle, high = (group["coverage"] for group in groups)
+            findings["validation"]["coverage"] = (low + 3 * middle + high) / 5
+        return replace(fit, findings={**findings, "coverage": groups})
 
     def scores(self, calibration: ErrorVariance) -> dict[str, Any]:
         half = Z95 * np.sqrt(calibration.of_measurement(self.share))
@@ -130,6 +165,8 @@ class SLI:
         Their K, the orders of the neighbours that set the bandwidths.
     mu_space, mu_time, c1, alpha
         Fix their μ, c₁ and α, which are otherwise tuned.
+    bounds, confidence
+        As for `Smoother`.
 
     Examples
     --------
@@ -153,6 +190,8 @@ class SLI:
         mu_time: float | None = None,
         c1: float | None = None,
         alpha: float | None = None,
+        bounds: tuple[float | None, float | None] = (None, None),
+        confidence: float = CONFIDENCE,
     ) -> None:
         for name, choice, choices in (
             ("model", model, MODELS),
@@ -170,6 +209,9 @@ class SLI:
         self.distance, self.year, self.model = distance, year, model
         self.k_space, self.k_time, self.c1, self.alpha = k_space, k_time, c1, alpha
         self.mu_space, self.mu_time = mu_space, mu_time
+        self.bounds, self.confidence = bounds, confidence
+        checked_bounds(bounds)
+        check_confidence(confidence)
         for name in "k_space", "k_time":
             if getattr(self, name) not in (None, *range(1, _HIGHEST_ORDER + 1)):
                 raise InputError(f"{name} must be a whole number from 1 to {_HIGHEST_ORDER}.")
@@ -209,14 +251,15 @@ class SLI:
         def tuned(metric: str) -> SLIModel:
             return SLIModel.tuned(data, points, neighbourhood, metric, given, year)
 
+        back = replace(UNCHANGED, bounds=checked_bounds(self.bounds), confidence=self.confidence)
         if classic:
-            return self._classic_fit(tuned(metrics[0]), data, points, holdout)
+            return replace(self._classic_fit(tuned(metrics[0]), data, points, holdout), back=back)
 
         if not holdout.folds:
             warn("There are too few values to withhold any, so the intervals are a rough guide.")
             model = tuned(metrics[0])
             calibration = ErrorVariance.untried(model.variance)
-            return SLIFit(self.mesh, model, calibration, self._findings(model, data, {}))
+            return SLIFit(self.mesh, model, calibration, self._findings(model, data, {}), back=back)
         candidates = []
         for k, metric in enumerate(metrics):
             with progress_range(0.8 * k / len(metrics), 0.8 * (k + 1) / len(metrics), "Tuning"):
@@ -226,7 +269,9 @@ class SLI:
         findings = self._findings(best.model, data, best.scores(best.calibration))
         with progress_range(0.8, 1.0, "Calibrating the intervals"):
             calibration = best.calibration_for_all_dates(data, points)
-        return SLIFit(self.mesh, best.model, calibration, findings, (best.value, best.estimate))
+            withheld = best.value, np.clip(best.estimate, *back.bounds)
+            fit = SLIFit(self.mesh, best.model, calibration, findings, withheld, back)
+            return best.scattered(fit, data, sites)
 
     def _classic_fit(
         self, model: SLIModel, data: Observations, points: PointSet, holdout: HoldOut

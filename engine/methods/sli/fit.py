@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Union
 from weakref import WeakKeyDictionary
@@ -13,10 +13,13 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Arrays, Floats, Ints, Sparse
 from ...errors import InputError
+from ...field.fitted import KnownSites, under
+from ...field.predictive import Predictive
+from ...field.scatter import Scatter
+from ...field.transforms import UNCHANGED, BackTransform
 from ...geometry.mesh import Mesh
 from ...observations import Observations
 from ...places import Places
-from ...selection.scores import Z95
 from ..fit import Fit, query_points
 from .cells import CellData, Neighbourhood
 from .composite import Composite
@@ -36,6 +39,7 @@ FIELDS: dict[str, type[InteractionField]] = {
     "separable": Separable,
     "composite": Composite,
 }
+_OF_SITES = "points", "names", "rows", "spacing"
 _VISITS = 4  # values per site, from which on a site has an offset of its own
 
 
@@ -167,6 +171,9 @@ class SLIFit(Fit):
     calibration: ErrorVariance
     findings: dict[str, Any]
     withheld: tuple[Floats, Floats] | None = None  # values, and what trial fits made of them
+    back: BackTransform = UNCHANGED
+    scatter: Scatter | None = None
+    sites: KnownSites | None = None  # those that have a scatter of their own
     # Maps are drawn a few dates at a time, and the search for neighbours is most of their cost.
     _maps: WeakKeyDictionary[Places, list[tuple[Ints, Evaluator]]] = field(
         default_factory=WeakKeyDictionary, init=False, repr=False
@@ -195,7 +202,13 @@ class SLIFit(Fit):
         """The published matrix J, of the distinct observed points ordered by x, y and then t."""
         return self._published().precision()
 
-    def evaluate(self, places: Places, t: Floats) -> dict[str, Floats]:
+    def evaluate(
+        self, places: Places, t: Floats, columns: Collection[str] | None = None
+    ) -> dict[str, Floats]:
+        return self.predictive(places, t).columns(columns)
+
+    def predictive(self, places: Places, t: Floats) -> Predictive:
+        """The whole distribution, for any quantile or probability."""
         t = np.asarray(t, dtype=float)
         t = t if t.ndim == 2 else np.broadcast_to(t, len(places))
         dated = np.isfinite(t)
@@ -209,15 +222,13 @@ class SLIFit(Fit):
         estimate = np.where(dated, estimate, np.nan)
         variance = self.calibration.of_measurement(share, self.model.field.cells.between_dates(t))
         variance = np.where(np.isnan(estimate), np.nan, variance)
-        error, half = np.sqrt(variance - self.calibration.noise), Z95 * np.sqrt(variance)
-        return {
-            "estimate": estimate,
-            "std_error": error,
-            "lower": estimate - Z95 * error,
-            "upper": estimate + Z95 * error,
-            "obs_lower": estimate - half,
-            "obs_upper": estimate + half,
-        }
+        noise = np.array(self.calibration.noise)
+        found = Predictive(self.back, estimate, variance - noise, noise)
+        if self.scatter is None:
+            return found
+        site = np.full(len(places), -1) if self.sites is None else self.sites.find(places)
+        where = places.location or (self.mesh.locate(places.x, places.y) if self.mesh else None)
+        return found.scattered(self.scatter, self.scatter.roughness.at(site, where, t))
 
     def summary(self) -> dict[str, Any]:
         return dict(self.findings)
@@ -229,10 +240,15 @@ class SLIFit(Fit):
             "findings": self.findings,
         }
         arrays = {"state": np.array(json.dumps(state)), **self.model.to_arrays()}
+        arrays.update(self.back.to_arrays())
+        if self.scatter is not None:
+            arrays.update(self.scatter.to_arrays())
+        if self.sites is not None:
+            arrays.update({f"known.{name}": getattr(self.sites, name) for name in _OF_SITES})
         if (geodesics := self.model.geodesics) is not None:
             arrays.update(nodes=geodesics.mesh.nodes, triangles=geodesics.mesh.triangles)
             arrays.update(shores=np.array(geodesics.shores))
-        return arrays
+        return {name: np.asarray(array) for name, array in arrays.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, mesh: Mesh | None) -> SLIFit:
@@ -242,12 +258,16 @@ class SLIFit(Fit):
             geodesics = Geodesics(
                 Mesh(arrays["nodes"], arrays["triangles"]), bool(arrays["shores"])
             )
+        known: Mapping[str, Any] = under("known.", arrays)
         calibration = ErrorVariance(**from_stored(state["calibration"]))
         return cls(
             mesh,
             SLIModel.restored(state["model"], arrays, geodesics),
             calibration,
             state["findings"],
+            back=BackTransform.from_arrays(arrays) if "bounds" in arrays else UNCHANGED,
+            scatter=Scatter.from_arrays(arrays),
+            sites=KnownSites(**known) if known else None,
         )
 
     def _published(self) -> KernelField:

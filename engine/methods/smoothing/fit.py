@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Arrays, Floats, Mask
+from ...arrays import Arrays, Floats
 from ...errors import InputError
 from ...fem.operator import Equation
-from ...fem.time import TimeBasis
+from ...fem.time import Splines, TimeBasis
 from ...field.covariates import CovariateEffects, coefficient_table
 from ...field.fitted import FittedField, under
+from ...field.horizon import Horizon
 from ...field.migration import migrated
 from ...field.parts import Query
 from ...field.predictive import COLUMNS, Predictive
@@ -42,6 +43,7 @@ class SmoothFit(Fit):
     facts: dict[str, Any]
     regions: Regions | None = None  # not saved
     equation: Equation | None = None  # of an operator, with which the system can be built again
+    horizon: Horizon | None = None
 
     @property
     def mesh(self) -> Mesh:
@@ -73,21 +75,37 @@ class SmoothFit(Fit):
         plain = self.back.transform.name == "none" and set(columns or COLUMNS) == {"estimate"}
         if self.field.variances and not plain:
             return self.predictive(places, t).columns(columns)
-        centre = self._centre(places, *self.field.query(places, t))
-        values = {"estimate": self.back.expected(centre, self.sigma2)}
+        values = {"estimate": self.back.expected(self._centre(places, t)[1], self.sigma2)}
         return {name: values[name] for name in columns or values}
 
     def predictive(self, places: Places, t: Floats) -> Predictive:
         """The whole distribution, for any quantile or probability. It needs `intervals`."""
-        query, known = self.field.query(places, t)
+        query, centre = self._centre(places, t)
         variance, noise = self.field.variance(query)
         variance += self.covariates.variance(self.covariates.centred(places.covariates), query)
-        centre, variance = self._centre(places, query, known), np.where(known, variance, np.nan)
-        return self.field.scattered(Predictive(self.back, centre, variance, noise), query)
+        variance[np.isnan(centre)] = np.nan
+        found = self.field.scattered(Predictive(self.back, centre, variance, noise), query)
+        if self.horizon is None:
+            return found
+        return replace(found, variance=self.horizon.widened(found.variance, query.where, t))
 
-    def _centre(self, places: Places, query: Query, known: Mask) -> Floats:
-        of_covariates = self.covariates.centred(places.covariates) @ self.beta
-        return np.where(known, self.field.estimate(query) + of_covariates, np.nan)
+    def extended(self, first: float, last: float) -> SmoothFit:
+        """With maps from `first` to `last`, also where those lie beyond the data's dates."""
+        if not isinstance(self.time, Splines):
+            return self
+        return replace(self, horizon=Horizon.reaching(first, last, self.time.knots, self.at_nodes))
+
+    def at_nodes(self, t: Floats) -> Floats:
+        """(D, N) the field on the scale of the fit, and zero where it is unknown."""
+        query, known = self.field.query(Places(*self.mesh.nodes.T), t[:, None])
+        return np.where(known, self.field.estimate(replace(query, site=0 * query.site - 1)), 0.0)
+
+    def _centre(self, places: Places, t: Floats) -> tuple[Query, Floats]:
+        query, known = self.field.query(places, self.horizon.origin(t) if self.horizon else t)
+        centre = self.field.estimate(query) + self.covariates.centred(places.covariates) @ self.beta
+        if self.horizon is not None:
+            centre += self.horizon.shift(query.where, t)
+        return query, np.where(known, centre, np.nan)
 
     def _estimates(self, places: Places, t: Floats, with_std: bool) -> dict[str, Floats]:
         return self.evaluate(places, t, None if with_std else ["estimate"])
@@ -105,6 +123,10 @@ class SmoothFit(Fit):
         estimate = np.where(self.regions.areas.found, (means @ maps.estimate.T).T, np.nan)
         scale = (means @ np.broadcast_to(maps.scale, maps.centre.shape).T).T
         error = scale * self.regions.std_error(self.time.folded(when))
+        if self.horizon is not None:  # what is still to come may be the same everywhere
+            where = self.mesh.locate(nodes.x, nodes.y)
+            unknown = self.horizon.widened(np.zeros(len(nodes)), where, when[:, None])
+            error = np.sqrt(error**2 + (means @ unknown.T).T)
         return estimate, error * self.back.transform.slope(estimate)
 
     def summary(self) -> dict[str, Any]:
@@ -117,6 +139,7 @@ class SmoothFit(Fit):
             **self.covariates.to_arrays(),
             "facts": json.dumps(self.facts),
             **self.back.to_arrays(),
+            **(self.horizon.to_arrays() if self.horizon else {}),
         }
         if self.equation is not None:
             arrays.update({f"equation.{name}": getattr(self.equation, name) for name in _TERMS})
@@ -135,4 +158,5 @@ class SmoothFit(Fit):
             (arrays["withheld"][0], arrays["withheld"][1]) if "withheld" in arrays else None,
             json.loads(str(arrays["facts"])),
             equation=Equation(mesh, **terms) if terms else None,
+            horizon=Horizon.from_arrays(arrays),
         )

@@ -14,6 +14,7 @@ from ...arrays import Arrays, Floats, Ints
 from ...feedback import raise_if_cancelled
 from ...fem.time import TimeBasis, basis_on
 from ...field.fitted import EFFECTS, VARIANCES, loaded, under
+from ...field.horizon import Horizon
 from ...field.migration import migrated_window
 from ...field.predictive import Predictive
 from ...geometry.mesh import Mesh
@@ -71,6 +72,20 @@ class WindowedFit(Fit):
         arrays = self._blended(lambda fit, *asked: fit.predictive(*asked).arrays(), places, t)
         scatter = self._common.field.scatter
         return Predictive(self._common.back, errors=scatter.errors if scatter else None, **arrays)
+
+    def extended(self, first: float, last: float) -> WindowedFit:
+        """As `SmoothFit.extended` does."""
+
+        def at_nodes(t: Floats) -> Floats:
+            nodes = Places(*self.mesh.nodes.T)
+            found = self._blended(
+                lambda fit, _, at: {"": fit.at_nodes(at.ravel())}, nodes, t[:, None]
+            )
+            return found[""]
+
+        ends = [self._window(window).time.knots for window in (0, len(self._seams))]
+        horizon = Horizon.reaching(first, last, np.union1d(*ends), at_nodes)
+        return WindowedFit(replace(self._common, horizon=horizon), self._seams, self._pieces)
 
     def summary(self) -> dict[str, Any]:
         return self._common.summary()

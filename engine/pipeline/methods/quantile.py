@@ -95,6 +95,9 @@ class Quantile(Method[QuantileFit]):
     def load(self, arrays: Arrays, mesh: Mesh) -> QuantileFit:
         return QuantileFit.from_arrays(arrays, mesh)
 
+    def extended(self, fit: QuantileFit, first: float, last: float) -> QuantileFit:
+        return fit.extended(first, last)
+
     def layers(self, fit: QuantileFit) -> Sequence[Layer]:
         """The level nearest to the median is the main one."""
         main = min(reversed(fit.levels), key=lambda level: round(abs(level - 0.5), 12))

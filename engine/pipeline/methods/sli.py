@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 
 from ...arrays import Arrays
 from ...geometry.mesh import Mesh
 from ...methods.sli import DISTANCES, KERNELS, METRICS, MODELS, SLI, SLIFit
 from ...options import Settings, option
+from ..grid import Predictor
 from ..method import Candidate, Method
 from ..prepared import PreparedData
+from ..values import BoundOptions, IntervalOptions
 
 
 @dataclass(frozen=True)
@@ -77,16 +80,25 @@ class Sli(Method[SLIFit]):
         "Makes a complete map for every date from each place's nearest measurements, with standard "
         "errors (Stochastic Local Interaction). It suits millions of values and moving sensors."
     )
-    own_options = (SliOptions,)
+    own_options = (SliOptions, BoundOptions, IntervalOptions)
 
     def fit(self, prepared: PreparedData, settings: Settings) -> SLIFit:
         options = settings[SliOptions]
         year = None if options.model == "classic" else prepared.year
-        estimator = SLI(prepared.region.mesh, **asdict(options), year=year)
+        estimator = SLI(
+            prepared.region.mesh,
+            **asdict(options),
+            year=year,
+            bounds=settings[BoundOptions].of(prepared, options.model),
+            confidence=settings[IntervalOptions].confidence,
+        )
         return estimator.fit(prepared.data, prepared.sites)
 
     def load(self, arrays: Arrays, mesh: Mesh) -> SLIFit:
         return SLIFit.from_arrays(arrays, mesh)
+
+    def for_maps(self, fit: SLIFit) -> Predictor:
+        return partial(fit.evaluate, columns=("estimate", "std_error"))
 
     def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
         return {"sli": lambda rest: self.fit(rest, settings).evaluate}

@@ -20,6 +20,7 @@ from ..maps import RasterWriter
 from ..method import Candidate, Method
 from ..options import PhysicsOptions, SpanOptions, WindowOptions
 from ..prepared import PreparedData
+from ..scales import on_scale
 from ..values import BoundOptions, IntervalOptions, ScaleOptions
 from ..windowing import AnyFit, check_memory, smoothed
 
@@ -95,6 +96,9 @@ class Smooth(Method[AnyFit]):
     def load(self, arrays: Arrays, mesh: Mesh) -> AnyFit:
         return (WindowedFit if "seams" in arrays else SmoothFit).from_arrays(arrays, mesh)
 
+    def extended(self, fit: AnyFit, first: float, last: float) -> AnyFit:
+        return fit.extended(first, last)
+
     def for_maps(self, fit: AnyFit) -> Predictor:
         return partial(fit.evaluate, columns=("estimate", "std_error"))
 
@@ -117,13 +121,20 @@ class Smooth(Method[AnyFit]):
 
 
 def _fit(prepared: PreparedData, options: SmoothOptions, settings: Settings) -> AnyFit:
-    windows, transform = settings[WindowOptions], settings[ScaleOptions].transform
+    fit_on = partial(_fit_on, prepared, options, settings)
+    return on_scale(fit_on, prepared, settings[ScaleOptions].transform)
+
+
+def _fit_on(
+    prepared: PreparedData, options: SmoothOptions, settings: Settings, transform: str
+) -> AnyFit:
+    windows = settings[WindowOptions]
     if prepared.cycle or prepared.regions or isinstance(prepared.sites, Areas):
         _check_whole(prepared, options, windows)
     smoother = Smoother(
         prepared.region.mesh,
         **asdict(options),
-        transform=None if transform in ("none", "auto", "default") else transform,
+        transform=transform,
         bounds=settings[BoundOptions].of(prepared, options.model),
         confidence=settings[IntervalOptions].confidence,
         operator=prepared.operator(evolving=options.model == "parabolic"),

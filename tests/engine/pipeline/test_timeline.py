@@ -63,3 +63,11 @@ def test_unclear_steps_are_refused(step):
 def test_a_period_beside_the_data_blames_only_what_was_given(options, words):
     with pytest.raises(InputError, match=words):
         mapped(days("2020-01-01", "2020-04-30"), **options)
+
+
+def test_the_dates_go_on_to_the_start_and_the_end():
+    t = days("2020-01-15", "2020-02-15", "2020-03-15", "2020-04-15")
+    expected = ["2019-12-15", *(f"2020-0{month}-15" for month in range(1, 7))]
+    assert mapped(t, start="2019-12-01", end="2020-06-15") == expected
+    tenths = mapped(np.arange(2, 9) / 10, clock="number", start="0", end="1")
+    assert np.array(tenths, float) == pytest.approx(np.arange(11) / 10)

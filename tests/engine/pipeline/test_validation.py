@@ -12,7 +12,17 @@ def test_smoothing_beats_the_baselines_and_the_fit_in_the_folder_stays(
     earlier = {f.path: f.path.read_bytes() for f in fit_table(network).files}
     result = validate(tmp_path / "run.csv", tmp_path / "run", crs=UTM, nodes=60, folds=1)
     table = read_csv(result["validation.csv"])
-    assert list(table) == ["method", "rmse", "mae", "crps", "interval_score", "coverage"]
+    assert list(table) == [
+        "method",
+        "rmse",
+        "mae",
+        "crps",
+        "interval_score",
+        "coverage",
+        "coverage_low",
+        "coverage_middle",
+        "coverage_high",
+    ]
     order = table["method"].index
     assert order("smooth") < order("inverse distance") < order("mean of the date")
     assert result.summary["warnings"] == []

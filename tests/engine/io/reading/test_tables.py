@@ -110,7 +110,7 @@ def test_missing_value_is_counted(blank, read, said):
 
 @pytest.mark.parametrize(
     ("cell", "name"),
-    [("<0.5", "<*"), ("-9999", "-9999"), ("-999.0", "-999"), ("1e20", "1e+20"), ("n.d.", "n.d.")],
+    [("<LOD", "<*"), ("-9999", "-9999"), ("-999.0", "-999"), ("1e20", "1e+20"), ("n.d.", "n.d.")],
 )
 def test_code_is_refused_until_it_is_named(cell, name, read, refusal, said):
     text = CLEAN + f"Bern,7.4,46.9,2020-01-05,{cell}\n"
@@ -119,6 +119,19 @@ def test_code_is_refused_until_it_is_named(cell, name, read, refusal, said):
     assert name in message.partition("--nodata")[2]
     assert rows(read(text, nodata=name)) == ROWS
     assert "1 of 5 rows" in said.warnings
+
+
+@pytest.mark.parametrize(("cell", "side"), [("<0.5", -1), ("≤ 0.5", -1), ('">=0,5"', 1)])
+def test_detection_limit_is_censored_unless_it_is_named(cell, side, read):
+    text = f"x,y,value\n0,0,3\n1,0,{cell}\n0,1,2\n"
+    points = read(text)
+    assert (points.value.tolist(), points.censored.tolist()) == ([3, 0.5, 2], [0, side, 0])
+    assert read(text, nodata="<*,≤*,>*").value.tolist() == [3, 2]
+
+
+def test_sign_of_a_limit_can_have_its_own_column(read):
+    points = read("x,y,remark,value\n0,0,,3\n1,0,<,0.5\n0,1,=,2\n")
+    assert points.censored.tolist() == [0, -1, 0]
 
 
 def test_number_like_a_code_can_be_a_measurement(read):
