@@ -21,3 +21,10 @@ else:  # NumPy before 1.22 cannot evaluate those
 Sparse = Any  # a scipy.sparse matrix; SciPy ships no types
 Geometry = Any  # a shapely geometry
 Arrays = Mapping[str, Array]  # as model.npz stores them
+
+
+def compact(values: Floats) -> Floats:
+    """For storage: a large table of fitted numbers in single precision, if that can hold them."""
+    if values.size < 20_000 or not 1e-25 < np.abs(values).max() < 1e25:
+        return values
+    return values.astype(np.float32)

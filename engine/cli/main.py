@@ -5,9 +5,9 @@ from __future__ import annotations
 import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
-from types import ModuleType
 
 from ..errors import Cancelled, InputError
 
@@ -18,7 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Bands pass through once, and GDAL would keep them up to a twentieth of all memory.
     os.environ.setdefault("GDAL_CACHEMAX", "64")
     try:
-        _commands().execute(arguments)
+        with _rare_collections():
+            import_module(".commands", __package__).execute(arguments)
     except InputError as error:
         return _failure(str(error), 2)
     except (KeyboardInterrupt, Cancelled):
@@ -30,14 +31,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _commands() -> ModuleType:
-    """Imports make many objects and no garbage, so the collector would only slow the start."""
-    gc.disable()
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Imports and readers make many objects and little garbage, which collecting would slow."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, *usual[1:])
     try:
-        return import_module(".commands", __package__)
+        yield
     finally:
-        gc.freeze()
-        gc.enable()
+        gc.freeze()  # nor need the exit search them
+        gc.set_threshold(*usual)
 
 
 def _failure(message: str, status: int) -> int:

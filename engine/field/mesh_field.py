@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Arrays, Floats, Ints
+from ..arrays import Arrays, Floats, Ints, compact
 from ..fem.time import Harmonics, TimeBasis, basis_on
 from ..geometry.mesh import Mesh, MeshLocation
 from ..geometry.topology import directed_edges, edge_keys
@@ -41,11 +41,11 @@ class FieldCoefficients(Effect):
         return replace(self, coefficients=self.coefficients + coefficients)
 
     def to_arrays(self) -> dict[str, Any]:
-        return {**time_to_arrays(self.time), "coefficients": self.coefficients}
+        return {**time_to_arrays(self.time), "coefficients": compact(self.coefficients)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> FieldCoefficients:
-        return cls(time_from_arrays(arrays), arrays["coefficients"])
+        return cls(time_from_arrays(arrays), arrays["coefficients"].astype(float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +77,18 @@ class FieldVariance(Variance):
         position = np.interp(query.t, self.times, np.arange(len(self.times)))
         earlier = np.floor(position + 1e-9).astype(np.intp)
         beyond = position - earlier
+        later = np.minimum(earlier + 1, len(self.times) - 1)
         corners, sides = where.mesh.triangles[where.triangle], _edges(where.mesh)[1][where.triangle]
+        if query.t.ndim == 2:
+            nodes, edges = (
+                table[:, earlier[:, 0]] * (1 - beyond.T) + table[:, later[:, 0]] * beyond.T
+                for table in (self.variances.nodes, self.variances.edges)
+            )
+            return Variances(nodes, edges).maps(corners, sides, where.weights), 0.0
         variance = self.variances.at(corners, sides, where.weights, earlier)
         if (beyond > 1e-9).any():
-            later = np.minimum(earlier + 1, len(self.times) - 1)
-            variance += beyond * (
-                self.variances.at(corners, sides, where.weights, later) - variance
-            )
+            after = self.variances.at(corners, sides, where.weights, later)
+            variance += beyond * (after - variance)
         return variance, 0.0
 
     def between(self, first: float, last: float) -> FieldVariance:
@@ -96,8 +101,8 @@ class FieldVariance(Variance):
     def to_arrays(self) -> dict[str, Any]:
         return {
             "variance_times": self.times,
-            "node_variances": self.variances.nodes,
-            "edge_variances": self.variances.edges,
+            "node_variances": compact(self.variances.nodes),
+            "edge_variances": compact(self.variances.edges),
         }
 
     @classmethod
@@ -151,7 +156,8 @@ def field_at(coefficients: Floats, time: TimeBasis, where: MeshLocation, t: Floa
     """Σ c ψ φ at n places, each at its own time if t is (n,), and at all times if t is (D, 1)."""
     in_time = time.values(t.ravel())
     if t.ndim == 2:
-        return np.asarray(where.matrix @ (in_time @ coefficients.T).T).T
+        used = np.unique(in_time.indices)  # or SciPy would copy all the coefficients
+        return where.maps(in_time[:, used] @ coefficients[:, used].T)
     row = np.repeat(np.arange(len(t)), np.diff(in_time.indptr))
     corners = where.mesh.triangles[where.triangle[row]]
     at_places = np.sum(coefficients[corners, in_time.indices[:, None]] * where.weights[row], axis=1)

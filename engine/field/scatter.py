@@ -91,11 +91,15 @@ class Scatter:
         """The factor on the standard deviation, the further ones below and above, and, where values
         pile up at the lower bound, the odds of one above it. They make a new first axis.
         """
-        axes = (slice(None), *[None] * np.ndim(estimate))
-        logarithms = self.slopes[:, 0][axes] + np.zeros_like(estimate)
-        for slopes, feature in zip(self.slopes.T[1:], _features(self.levels, estimate, roughness)):
-            logarithms += slopes[axes] * feature
-        return np.asarray(np.exp(logarithms))
+        # Maps are stored in single precision, in which logarithms cost a fraction.
+        kind = np.float32 if np.ndim(estimate) == 2 else np.float64
+        features = _features(self.levels, estimate, roughness, kind)
+        factors = np.empty((len(self.slopes), *np.shape(estimate)), kind)
+        for logarithm, (intercept, *slopes) in zip(factors, self.slopes.tolist()):
+            logarithm[...] = intercept
+            for slope, feature in zip(slopes, features):
+                logarithm += slope * feature
+        return np.asarray(np.exp(factors, out=factors))
 
     def times(self, factor: float) -> Scatter:
         """With all its standard deviations multiplied."""
@@ -121,12 +125,18 @@ class Scatter:
         return cls(own["levels"], roughness, own["slopes"], Distribution(*own["errors"]))
 
 
-def _features(levels: Floats, estimate: Floats, roughness: RoughnessAt) -> list[Floats]:
+def _features(
+    levels: Floats, estimate: Floats, roughness: RoughnessAt, kind: Any = float
+) -> list[Floats]:
     """A power of the height above the lowest value, which may bend on either side of the mean."""
-    lowest, mean, spread = levels
-    height = np.log(np.maximum(estimate - lowest, 0) / (mean - lowest) + LOWEST_LEVEL)
-    anomaly = np.arcsinh((estimate - mean) / spread)
-    return [height, np.minimum(anomaly, 0), np.maximum(anomaly, 0), *roughness]
+    lowest, mean, spread = levels.tolist()
+    above = np.asarray((estimate - lowest) / (mean - lowest), kind)
+    anomaly = np.asarray((estimate - mean) / spread, kind)
+    size = np.abs(anomaly)
+    size = np.log(size + np.sqrt(size**2 + 1))  # arcsinh, which NumPy computes one value at a time
+    rise = size * (anomaly > 0)
+    height = np.log(np.maximum(above, 0) + LOWEST_LEVEL)
+    return [height, rise - size, rise, *(np.asarray(each, kind) for each in roughness)]
 
 
 def _steadied(errors: Floats) -> Distribution:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from ..arrays import Arrays, Floats, Ints
+from ..arrays import Arrays, Floats, Ints, compact
 from ..fem.time import nearest_knots
 from ..geometry.mesh import MeshLocation
 from ..observations import Layout
@@ -42,7 +42,11 @@ class SiteSeries(Effect):
     kind = "site_ar1"
 
     def at(self, query: Query) -> Floats:
-        return self._at(query.site, query.t)
+        found = np.zeros(np.broadcast_shapes(query.t.shape, query.site.shape))
+        known = np.flatnonzero(query.site >= 0)  # few of a map's pixels
+        t = query.t if query.t.ndim == 2 else query.t[known]
+        found[..., known] = self._at(query.site[known], t)
+        return found
 
     def columns(self, layout: Layout, sites: MeshLocation) -> Floats:
         return self._at(layout.site, layout.times[layout.date])[:, None]
@@ -51,7 +55,7 @@ class SiteSeries(Effect):
         return replace(self, values=shrinkage[0] * self.values)
 
     def to_arrays(self) -> dict[str, Any]:
-        return {"times": self.times, "values": self.values}
+        return {"times": self.times, "values": compact(self.values)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> SiteSeries:
@@ -61,7 +65,7 @@ class SiteSeries(Effect):
         position = np.interp(t, self.times, np.arange(len(self.times)))
         earlier = np.minimum(position.astype(np.intp), len(self.times) - 2)
         before, after = self.values[site, earlier], self.values[site, earlier + 1]
-        return np.where(site >= 0, before + (position - earlier) * (after - before), 0.0)
+        return np.asarray(before + (position - earlier) * (after - before))
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,10 @@ class MeshLocation:
         matrix.sort_indices()
         return matrix
 
+    def maps(self, at_nodes: Floats) -> Floats:
+        """(D, n) values at the points, from (D, N) values at the nodes."""
+        return np.ascontiguousarray((self.matrix @ at_nodes.T).T)
+
     def subset(self, rows: Mask | Ints) -> MeshLocation:
         return MeshLocation(self.mesh, self.triangle[rows], self.weights[rows], self.snapped[rows])
 

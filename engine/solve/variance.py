@@ -44,6 +44,16 @@ class Variances:
         cancelled = sum(pairs[:, k] * self.edges[sides[:, k], time] for k in range(3))
         return np.asarray(np.maximum(mean - cancelled, 1e-3 * mean))
 
+    def maps(self, corners: Ints, sides: Ints, weights: Floats) -> Floats:
+        """(times, n): as `at` for all the times, by two matrix products."""
+        starts, pairs = 3 * np.arange(len(weights) + 1), weights * np.roll(weights, -1, axis=1)
+        mean, cancelled = (
+            sparse.csr_matrix((w.ravel(), rows.ravel(), starts), (len(w), len(table))) @ table
+            for w, rows, table in ((weights, corners, self.nodes), (pairs, sides, self.edges))
+        )
+        mean -= np.minimum(cancelled, (1 - 1e-3) * mean, out=cancelled)
+        return np.ascontiguousarray(mean.T)
+
 
 def posterior_variances(solver: Solver, edges: Ints, times: Sparse, samples: int) -> Variances:
     """`edges` has two nodes in each row, and `times` the time basis at one time in each row."""
