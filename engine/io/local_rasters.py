@@ -83,7 +83,7 @@ class _Confined:
         return self._gis.open_raster(source, self._driver(source))
 
     def check_name(self, file: str) -> None:
-        if re.search(r'^[\\/]+(vsi|\?\?)|://|["<]', file) or not file.isprintable():
+        if re.search(r'^[\\/]+(vsi|\?\?)|://|["<\0-\x1f]', file):
             raise self._refusal(file, "that is no path of a local file")
         drive = PureWindowsPath(file).drive.casefold()
         if drive.startswith("\\\\") and drive not in _known_drives(self._author):
@@ -192,4 +192,4 @@ def _known_drives(author: Path) -> Iterator[str]:
     letters = string.ascii_uppercase if sys.platform == "win32" else ""
     for place in author, *(Path(f"{letter}:/") for letter in letters):
         with suppress(OSError):
-            yield PureWindowsPath(place.resolve()).drive.casefold()
+            yield PureWindowsPath(str(place.resolve())).drive.casefold()

@@ -20,6 +20,7 @@ from ..geometry.projection import Projection
 from ..io.datasets import ColumnNames, TimeKind
 from ..io.dates import label_times
 from ..io.gis import Gis
+from ..io.local_rasters import confined
 from ..io.writing.archive import blaming, read_archive, write_archive
 from ..io.writing.staging import Destination, restore
 from ..methods.fit import Fit
@@ -152,6 +153,10 @@ class SavedModel:
         somewhere = self.region.places(*self.measurements.sites[:1].T)
         return list(self.fit.evaluate(somewhere, self.times[:1]))
 
+    def confined(self, gis: Gis) -> Gis:
+        """For opening the covariates' rasters. The model's author chose those, not its user."""
+        return confined(gis, self.covariates.rasters.values(), self.path)
+
     def series(
         self, x: float, y: float, crs: Crs | None, gis: Gis, times: Floats | None = None
     ) -> PointSeries | None:
@@ -163,7 +168,9 @@ class SavedModel:
             location = self.region.locate(east, north)
             if not location.found[0]:
                 return None
-            known = sampled(self.covariates.rasters, east, north, projection.crs, gis)
+            known = sampled(
+                self.covariates.rasters, east, north, projection.crs, self.confined(gis)
+            )
             covariates = np.nan_to_num(self.covariates.matrix(known, 1)) if known else None
             values = self.fit.evaluate(Places(east, north, location, covariates), times[:, None])
             return PointSeries(

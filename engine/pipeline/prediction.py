@@ -96,7 +96,10 @@ def _predicted(model: SavedModel, queries: Queries, gis: Gis) -> dict[str, Float
         usable[rows] = False
 
     exclude(~location.found, "a place outside the domain")
-    columns = {**queries.covariates, **sampled(coding.rasters, x, y, projection.crs, gis)}
+    columns = {
+        **queries.covariates,
+        **sampled(coding.rasters, x, y, projection.crs, model.confined(gis)),
+    }
     for covariate in coding.members:
         lacking = np.isnan(covariate.coded(columns[covariate.name]).sum(axis=1))
         exclude(lacking, f"no value of '{covariate.name}' that the model knows")
