@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,6 +53,7 @@ class KnownSites:
         names = np.empty(0, str) if layout.stations is None else layout.stations[used]
         return cls(layout.sites[used], names, np.flatnonzero(used), spacing)
 
+    @lru_cache(maxsize=1)  # noqa: B019 (maps ask for the same places date after date)
     def find(self, places: Places) -> Ints:
         """The row of each place, or -1. Its name decides between stations at one place."""
         points = np.nan_to_num(np.column_stack([places.x, places.y]), nan=1e30)
@@ -119,7 +120,8 @@ class FittedField:
         of_estimate, added = np.zeros(shape), np.zeros(query.site.shape)
         for component in self.variances:
             factor, (own, more) = self.factors[component.kind], component.at(query)
-            of_estimate += factor * own
+            if np.ndim(own) or own:
+                of_estimate += factor * own
             added = added + factor * more
         return of_estimate, added
 
@@ -129,6 +131,11 @@ class FittedField:
             return plain
         roughness = self.scatter.roughness.at(query.site, query.where, query.t)
         return plain.scattered(self.scatter, roughness)
+
+    def without_sides(self) -> FittedField:
+        """Quicker for the estimate and its standard error, which no lopsidedness changes."""
+        scatter = self.scatter and replace(self.scatter, slopes=self.scatter.slopes[:1])
+        return replace(self, scatter=scatter)
 
     def with_variance(self, component: Variance) -> FittedField:
         """With one more, which needs no calibration."""

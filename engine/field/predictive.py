@@ -59,6 +59,8 @@ class Predictive:
 
     @property
     def estimate(self) -> Floats:
+        if self.back.transform.name == "none":
+            return self.back.expected(self.centre, 0.0)
         # Far from all data, the variance must not lift a back-transformed mean without limit.
         capped = np.minimum(self.variance, min(self.back.variance, 4 * Z95**2))
         return self.back.expected(self.centre, capped + self.noise)

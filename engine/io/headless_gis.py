@@ -149,6 +149,9 @@ class HeadlessGis:
                 **geotiff_layout(grid),
             )
             dataset.descriptions = tuple(descriptions)
+            # rasterio would list all bands anew for each one that it writes.
+            numbered = {"indexes": range(1, len(descriptions) + 1)}
+            dataset.__class__ = type("DatasetWriter", (type(dataset),), numbered)
             if units:
                 dataset.units = (units,) * len(descriptions)
 

@@ -74,7 +74,9 @@ class SmoothFit(Fit):
         """The estimate, its standard error and its intervals, or only the named `columns`."""
         plain = self.back.transform.name == "none" and set(columns or COLUMNS) == {"estimate"}
         if self.field.variances and not plain:
-            return self.predictive(places, t).columns(columns)
+            moments = set(columns or COLUMNS) <= {"estimate", "std_error"}
+            fit = replace(self, field=self.field.without_sides()) if moments else self
+            return fit.predictive(places, t).columns(columns)
         values = {"estimate": self.back.expected(self._centre(places, t)[1], self.sigma2)}
         return {name: values[name] for name in columns or values}
 
