@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import zipfile
@@ -9,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,15 +21,17 @@ from .text import to_json
 
 FORMAT = 3  # raised only by a change that an older reader would misread
 
+_SMALL = 8192  # bytes
 _LONGEST_HEADER = 8 << 20  # bytes
 _MOST_GROUPS = 100
 _MISFITS = ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError
 
 
 class StoredArrays(Mapping[str, Array]):
-    """The arrays of an .npz file whose names have a prefix. Each is read when it is asked for.
+    """The arrays of an .npz file whose names have a prefix. Large ones are read when asked for.
 
-    The file is not kept open, which on Windows would stop the next run from replacing it.
+    The file is not kept open, which on Windows would stop the next run from replacing it. To open
+    it costs time for each array in it, so the small ones are all read at once.
     """
 
     def __init__(self, path: Path, prefix: str = "") -> None:
@@ -39,13 +42,18 @@ class StoredArrays(Mapping[str, Array]):
                 for member in file.infolist()
                 if member.filename.startswith(prefix)
             }
+            self._small = {
+                n: file.read(m) for n, m in self._members.items() if m.file_size < _SMALL
+            }
 
     def __getitem__(self, name: str) -> Array:
+        if name in self._small:
+            return _read_array(io.BytesIO(self._small[name]))
         known = self._members[name]
         with _opened(self._path) as file:
             if any(m.filename == known.filename and m.CRC == known.CRC for m in file.infolist()):
                 with file.open(known.filename) as stream:
-                    return np.asarray(np.lib.format.read_array(stream, allow_pickle=False))
+                    return _read_array(stream)
         raise InputError(f"{self._path} was replaced while it was in use. Try again.")
 
     def __contains__(self, name: object) -> bool:
@@ -56,6 +64,10 @@ class StoredArrays(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self._members)
+
+
+def _read_array(stream: IO[bytes]) -> Array:
+    return np.asarray(np.lib.format.read_array(stream, allow_pickle=False))
 
 
 def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]]) -> None:
