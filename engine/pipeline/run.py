@@ -62,7 +62,7 @@ def run(
 
         with log.stage("write", 0.75, 0.95, "Writing maps"):
             timezone = settings[ReadOptions].timezone
-            model = SavedModel.from_fit(method, fit, prepared, times, timezone)
+            model = SavedModel.from_fit(method, fit, prepared, times, timezone, grid)
             outputs.describe_inputs(method.name, prepared, settings)
             outputs.summary |= {"maps": _maps(writer), **findings}
             _note_unmapped_covariates(prepared)
