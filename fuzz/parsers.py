@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import io
 import json
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -18,8 +19,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from shorefield.engine.api import smooth
 from shorefield.engine.errors import InputError
 from shorefield.engine.feedback import Feedback, listening
+from shorefield.engine.geometry.grid import Grid
 from shorefield.engine.io.dates import label_times
 from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.io.reading import ReadOptions, read_data
@@ -30,7 +33,6 @@ from shorefield.engine.io.reading.times import read_times
 from shorefield.engine.pipeline.model import SavedModel
 from shorefield.engine.pipeline.prediction import predict_rows
 
-MODELS = sorted(Path(__file__).parents[1].glob("tests/engine/methods/*/saved/*.npz"))
 GIS = HeadlessGis()
 Choice = TypeVar("Choice")
 
@@ -158,15 +160,28 @@ _VALUES: list[Any] = [*_NUMBERS, None, True, "", "x", "date", "sli", [], [0], ["
 _TYPES = "f2", "f4", "f8", "c16", "i1", "i8", "u1", "u8", "?", "U3", "S3", "M8[D]", "f4,f4"
 
 
+_METHODS = Path(__file__).parents[1] / "tests" / "engine" / "methods"
+# Models of earlier formats, and then those that are fitted anew. Finds refer to them by position.
+_MODELS = [
+    *(f"fpca/{name}" for name in ("column", "date", "year")),
+    *(f"quantile/{name}" for name in ("adaptive", "classic", "second_field")),
+    *(f"sli/{name}" for name in ("composite", "product", "separable")),
+    *(f"smoothing/{name}" for name in ("adaptive", "cycle", "drift", "windows")),
+    *("smoothing/new stations", "smoothing/new pixels"),
+]
+
+
 def _model(data: bytes, folder: Path) -> None:
     """The bytes choose a saved model and changes to its arrays, its header and its file."""
     choices = chain(data, repeat(0))
-    source = _pick(MODELS, choices)
-    arrays, damage = dict(_arrays(source)), []
+    method, source = _pick(_MODELS, choices).split("/")
+    saved = _METHODS / method / "saved"
+    original = _fitted(source) if source.startswith("new") else _arrays(saved / f"{source}.npz")
+    arrays, damage = dict(original), []
     while (kind := next(choices) % 8) and len(damage) < 8:
         name = _pick(sorted(arrays), choices)
         if kind == 1:
-            header = json.loads(_arrays(source)["header"].tobytes())
+            header = json.loads(original["header"].tobytes())
             arrays["header"] = np.frombuffer(json.dumps(_edited(header, choices)).encode(), "u1")
         elif kind == 2:
             del arrays[name]
@@ -185,7 +200,7 @@ def _model(data: bytes, folder: Path) -> None:
     (folder / "model.npz").write_bytes(whole)
 
     model = SavedModel.load(folder / "model.npz")
-    predict_rows(model, source.with_name("points.csv"), {}, GIS)
+    predict_rows(model, saved / "points.csv", {}, GIS)
     if series := model.series(506_233.0, 5_005_000.0, model.crs, GIS):
         label_times([*series.times, *series.observed_times], model.clock)
 
@@ -198,6 +213,33 @@ def _pick(options: Sequence[Choice], choices: Iterator[int]) -> Choice:
 def _arrays(path: Path) -> dict[str, Any]:
     with np.load(path) as file:
         return dict(file)
+
+
+@cache
+def _fitted(kind: str) -> dict[str, Any]:
+    """Without the list of shapes, which would turn most changes away before they reach the fit."""
+    rng, crs = np.random.default_rng(0), GIS.crs("EPSG:32633")
+    grid = Grid(12, 12, (500_000, 800, 0, 5_010_000, 0, -800), crs)
+    values = np.exp(rng.normal(size=(8, 12, 12)).cumsum(1).cumsum(2) / 9)
+    values[rng.random(values.shape) < 0.3] = np.nan
+    days = [f"2020-01-0{day + 1}" for day in range(8)]
+    with tempfile.TemporaryDirectory() as folder:
+        data = Path(folder, "data.tif" if kind == "new pixels" else "data.csv")
+        if kind == "new pixels":
+            with GIS.create_raster(data, grid, days, "f4") as write:
+                for band, picture in enumerate(values):
+                    write(band, picture)
+        else:
+            places = list(enumerate(zip(*grid.centres())))[::7]
+            rows = [
+                f"S{k},{x},{y},{day},{picture.flat[k]}"
+                for k, (x, y) in places
+                for day, picture in zip(days, values)
+            ]
+            data.write_text("\n".join(["station,x,y,time,value", *rows]))
+        arrays = _arrays(smooth(data, Path(folder, "out"), crs=crs.wkt, nodes=30)["model.npz"])
+    header = {**json.loads(arrays["header"].tobytes()), "shapes": {}}
+    return {**arrays, "header": np.frombuffer(json.dumps(header).encode(), "u1")}
 
 
 def _npy(array: Any) -> bytes:
@@ -251,7 +293,7 @@ PARSERS = {
         [
             bytes([n, kind, 7, 2, 3]) if kind else bytes([n])
             for kind in (0, 1, 4)
-            for n in range(len(MODELS))
+            for n in range(len(_MODELS))
         ],
     ),
 }

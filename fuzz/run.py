@@ -37,6 +37,7 @@ def main(name: str, place: str, seconds: str = "600") -> None:
         path.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(parser.seeds):
         (corpus / f"seed{number}").write_bytes(seed)
+        parser(seed, folder)  # imports and fits, which must not count as an input's time
 
     def run(data: bytes) -> None:
         signal.setitimer(signal.ITIMER_PROF, _PATIENCE)

@@ -12,18 +12,20 @@ from scipy.special import expit
 from shapely.geometry import LineString, Point, Polygon
 
 from ..arrays import Floats, Geometry, Mask
+from ..errors import InputError
 from ..feedback import note, progress_range
 from ..geometry.domain import Domain
 from ..geometry.grid import Grid
 from ..io.dates import from_datetime, label_times
 from ..io.gis import Features, Gis
-from ..io.writing.staging import Destination, staged_file
+from ..io.writing.staging import Destination, set_aside, staged_file
 from ..selection.scores import rmse
 from .methods import METHODS
 from .outputs import Result
 from .run import run
 
 _CRS, _CENTRE = "EPSG:32633", np.array([500_000.0, 5_200_000.0])
+_NAME = "Demo lake"
 _KM, _PIXEL = 1000.0, 750.0
 _ROWS, _COLUMNS, _MONTHS = 64, 88, 36
 _NOISE = 0.2  # °C
@@ -53,11 +55,14 @@ def make_demo_data(folder: Path, gis: Gis) -> DemoData:
     data = DemoData(folder / "lake_temperature.tif", folder / "lake.gpkg", truth, clouds)
     months = [from_datetime(date(2021 + k // 12, 1 + k % 12, 15)) for k in range(_MONTHS)]
     labels = label_times(months, "date")
+    if not _is_of_a_demo(data.domain, gis):
+        set_aside(data.raster)
+        set_aside(data.domain)
     with staged_file(data.raster, ()) as path, gis.create_raster(path, grid, labels, "f4") as write:
         for band, picture in enumerate(seen):
             write(band, picture.astype(np.float32))
     with staged_file(data.domain, ()) as path:
-        gis.write_features(path, Features("lake", [lake], {"name": ["Demo lake"]}, grid.crs))
+        gis.write_features(path, Features("lake", [lake], {"name": [_NAME]}, grid.crs))
     return data
 
 
@@ -77,6 +82,13 @@ def run_demo(out: Path, gis: Gis) -> Result:
         f"Each month's mean would be off by {rmse(truth, means[data.clouds.nonzero()[0]]):.2f} °C."
     )
     return result
+
+
+def _is_of_a_demo(domain: Path, gis: Gis) -> bool:
+    try:
+        return domain.exists() and gis.read_features(domain).columns.get("name") == [_NAME]
+    except InputError:
+        return False
 
 
 def _lake() -> Geometry:

@@ -25,6 +25,7 @@ __all__ = [
     "Stage",
     "replaceable",
     "restore",
+    "set_aside",
     "staged_file",
     "staged_results",
 ]
@@ -111,6 +112,12 @@ def staged_file(path: Path, inputs: Sequence[Path]) -> Iterator[Path]:
         flush(staged)
         with _kept_on_failure(path.parent, {staged: path}):
             move(staged, path)
+
+
+def set_aside(path: Path) -> None:
+    """Rename somebody else's file, if there is one."""
+    if _has_content(path):
+        move(path, _backup(path))
 
 
 def restore(destination: Destination) -> None:

@@ -13,6 +13,7 @@ import pytest
 
 from shorefield.engine import InputError, ShorefieldWarning
 from shorefield.engine.feedback import RunLog
+from shorefield.engine.io.headless_gis import HeadlessGis
 from shorefield.engine.io.writing import locks, scratch
 from shorefield.engine.io.writing.staging import (
     Destination,
@@ -21,6 +22,7 @@ from shorefield.engine.io.writing.staging import (
     staged_file,
     staged_results,
 )
+from shorefield.engine.pipeline.demo import make_demo_data
 from shorefield.engine.pipeline.outputs import Outputs
 
 OLD, NEW = ["estimate.tif", "filled.tif"], ["estimate.tif", "model.npz"]
@@ -154,6 +156,15 @@ def test_a_kill_at_any_move_mixes_nothing_and_loses_nothing(tmp_path, moves):
     restore(Destination(tmp_path))
     assert contents(tmp_path) == dict.fromkeys(OLD, "old")
     assert is_tidy(tmp_path)
+
+
+def test_the_demo_keeps_a_lake_of_the_users_and_replaces_its_own(tmp_path):
+    (tmp_path / "lake.gpkg").write_text("mine")
+    with pytest.warns(ShorefieldWarning, match="lake.gpkg was not written by shorefield"):
+        make_demo_data(tmp_path, HeadlessGis())
+    make_demo_data(tmp_path, HeadlessGis())
+    assert (tmp_path / "lake_backup.gpkg").read_text() == "mine"
+    assert len(list(tmp_path.iterdir())) == 3
 
 
 def test_a_journal_moves_nothing_from_outside_the_folder(tmp_path):
