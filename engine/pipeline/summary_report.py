@@ -179,6 +179,8 @@ class Findings:
             return f"regions.csv lists the {len(self.periods):,} periods."
         header, rows = ["Whole domain", "Mean", self._named, "Anomaly"], []
         area = self.places.region_areas[0]
+        usual = np.median([mean.reach(self.confidence)[0] for mean in self._means])
+        decimals = int(np.clip(1 - np.floor(np.log10(usual or 1)), 0, 12))
         if self.threshold is not None:
             unit = " (km²)" if self.places.unit != 1 else ""
             header += [f"Dates above {self.threshold:g} at an average place"]
@@ -187,7 +189,6 @@ class Findings:
             self.periods, self._means, self._anomalies, self._above
         ):
             value, reach = mean.value[0], mean.reach(self.confidence)[0]
-            decimals = int(np.clip(1 - np.floor(np.log10(reach or 1)), 0, 12))
             cells = [f"{v:.{decimals}f}" for v in (value, value - reach, value + reach, anomaly[0])]
             rows.append([period.label, cells[0], f"{cells[1]} to {cells[2]}", cells[3]])
             if self.threshold is not None and period.dates:
@@ -207,7 +208,7 @@ class Findings:
                 scale = ColourScale.from_values(colours.get(title, "YlOrRd"), maps + mirrored)
                 panels = [
                     Panel(
-                        name if len(self.periods) > 1 else title,
+                        f"{title} {name}" if len(self.periods) > 1 else title,
                         each,
                         scale,
                         legend=each is maps[-1],

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from ...arrays import Floats, Ints, Sparse
+from ...arrays import Floats, Sparse
 from ...feedback import set_progress
 from ...geometry.mesh import MeshLocation
 from ...observations import Layout
@@ -17,7 +18,7 @@ from ...places import Places
 from ..smoothing import SmoothFit
 from ..windows.fit import WindowedFit
 from .climatology import Climatology
-from .errors import ErrorModel
+from .errors import ErrorModel, Errors
 from .periods import Month, Period
 from .pixels import PixelSum
 from .posterior import PosteriorDraws
@@ -27,7 +28,6 @@ from .trend import Trend
 _VALUES, _TIMES = 500_000, 32  # evaluated at once, at most
 _DRAWS = 200, 600  # their standard errors are off by 5% and 3%, by chance
 _DRAW_BUDGET = 3e7  # draws × times × patches
-_NODE_SAMPLES = 1000  # times × draws in a month, for the variances at the nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,19 @@ class DateSummary:
     above: Share
 
 
+@dataclass(frozen=True, eq=False)
+class _Moments:
+    """The fit and its drawn errors at D times of one month."""
+
+    month: int
+    t: Floats
+    weights: Floats  # in the month's mean
+    errors: Errors
+    mesh_field: Floats | None  # (D, K, draws) amplitudes of its modes
+    means: Floats  # (D, R, draws) errors of the regions' means
+    shares: Floats  # (D, R, draws) of their areas above the threshold
+
+
 @dataclass(eq=False)
 class _Total:
     """Sums over time: at the places, and (R, draws) for the regions."""
@@ -82,6 +95,10 @@ class _Total:
     errors: Floats | float = 0.0  # of the regions' means
     chances: Floats | float = 0.0  # of lying above the threshold
     shares: Floats | float = 0.0  # of the regions' areas above it
+
+    def add(self, some: _Moments, weight: float) -> None:
+        self.pixels.add(some.t, weight * some.weights, some.errors, some.mesh_field)
+        self.errors = self.errors + np.tensordot(weight * some.weights, some.means, 1)
 
 
 class Aggregator:
@@ -106,14 +123,15 @@ class Aggregator:
         times = np.concatenate([month.times for month in months])
         self._errors = ErrorModel(fit, blocks, data[0], step, times, threshold)
         self.confidence = self._errors.common.back.confidence
-        self._from_nodes = sparse.vstack([b.location.matrix for b in blocks if b.location], "csr")
+        self._located = [block.location for block in blocks if block.location]
         self._to_regions = sparse.diags(1 / np.asarray(areas.sum(axis=1)).ravel()) @ areas
         patches = Patches(np.vstack([np.column_stack([b.x, b.y]) for b in blocks]), areas)
         self._draws = int(np.clip(_DRAW_BUDGET / len(times) / len(patches.sizes), *_DRAWS))
         self._field = PosteriorDraws.from_fit(self._errors.common, fit.time, *data, self._draws)
         self._modes = on_patches = None if self._field is None else self._field.modes
         if self._modes is not None:
-            on_patches = (patches.from_places @ self._from_nodes @ self._modes).astype(np.float32)
+            from_nodes = sparse.vstack([each.matrix for each in self._located], "csr")
+            on_patches = (patches.from_places @ from_nodes @ self._modes).astype(np.float32)
         self._regions = RegionDraws(patches, on_patches, self._draws)
 
         self.climatology = Climatology(months, self._places)
@@ -124,12 +142,16 @@ class Aggregator:
     def periods(self, periods: Sequence[Period]) -> Iterator[PeriodSummary]:
         within = {m: (p, share) for p in periods for m, share in zip(p.months, p.shares)}
         total, level = _Total(), None
-        for number, month in enumerate(self._months):
+        for number, moments in groupby(self._moments(within), lambda moment: moment.month):
+            month, mean = self._months[number], np.zeros(self._places)
             period, share = within.get(month, (None, 0.0))
-            sums = [(total, share)] if period else []
-            if self._trend is not None:
-                sums.append((self._slope, self._trend.slope[number]))
-            mean = self._add_month(number, sums, total if period else None)
+            for some in moments:
+                mean += some.weights @ some.errors.estimate
+                if period is not None:
+                    total.add(some, share)
+                    self._count(some, total)
+                if self._trend is not None:
+                    self._slope.add(some, self._trend.slope[number])
             self.climatology.add(month, mean)
             if self._trend is not None:
                 level = mean if level is None else level  # it would swamp single precision
@@ -158,49 +180,35 @@ class Aggregator:
         """The regions' means of values whose last axis has the places."""
         return np.asarray(self._to_regions @ values.T).T
 
-    def _add_month(
-        self, number: int, sums: Sequence[tuple[_Total, float]], counting: _Total | None
-    ) -> Floats:
-        """Add it to the `sums` by their weights, count its dates, and give its mean."""
-        month, mean = self._months[number], np.zeros(self._places)
-        for rows in self._runs(month):
-            set_progress((number + rows[0] / len(month.times)) / len(self._months))
-            t, weights = month.times[rows], month.weights[rows]
-            dates = month.counted[rows] & (counting is not None)
-            errors, drawn = self._errors.at(t, dates), self._field_draws(month, rows)
-            means, shares = self._regions.at(t, errors, drawn and drawn[0], dates)
-            mean += weights @ errors.estimate
-            for total, share in sums:
-                total.pixels.add(t, share * weights, errors, drawn)
-                total.errors = total.errors + np.tensordot(share * weights, means, 1)
-            if counting is not None:
-                counting.chances = counting.chances + errors.chance.sum(axis=0)
-                counting.shares = counting.shares + shares.sum(axis=0)
-            for k, chance, own in zip(np.flatnonzero(dates), errors.chance, shares):
-                regional = Estimate(self.regional(errors.estimate[k]), _rms(means[k]))
-                above = Share.from_draws(self.regional(chance), own, self.confidence)
-                self.dates.append(DateSummary(t[k], regional, above))
-        return mean
+    def _moments(self, counted: Container[Month]) -> Iterator[_Moments]:
+        """All times in their order. A piece lies in one month, but more is evaluated at once."""
+        months, size = self._months, int(np.clip(_VALUES // self._places, 1, _TIMES))
+        number = np.repeat(np.arange(len(months)), [len(month.times) for month in months])
+        t, weights = np.hstack([[month.times, month.weights] for month in months])
+        dates = np.concatenate([month.counted & (month in counted) for month in months])
+        for window in self._errors.by_window(t):
+            for run in np.array_split(window, -(-len(window) // size)):
+                set_progress(run[0] / len(t))
+                errors = self._errors.at(t[run], dates[run])
+                amplitudes = None if self._field is None else self._field.at(t[run])
+                means, shares = self._regions.at(t[run], errors, amplitudes)
+                for rows in np.split(np.arange(len(run)), 1 + np.flatnonzero(np.diff(number[run]))):
+                    own, part = run[rows], slice(rows[0], rows[-1] + 1)
+                    drawn = None if amplitudes is None else amplitudes[part]
+                    found = errors.subset(part), drawn, means[part], shares[part]
+                    yield _Moments(int(number[own[0]]), t[own], weights[own], *found)
 
-    def _runs(self, month: Month) -> Iterator[Ints]:
-        """The month's times, a few at once, and never of two windows."""
-        size = int(np.clip(_VALUES // self._places, 1, _TIMES))
-        for rows in self._errors.by_window(month.times):
-            yield from np.array_split(rows, -(-len(rows) // size))
-
-    def _field_draws(self, month: Month, rows: Ints) -> tuple[Floats, Floats] | None:
-        """The amplitudes at some times, and the variances at the nodes from a few draws each."""
-        if self._field is None:
-            return None
-        amplitudes = self._field.at(month.times[rows])
-        count = min(-(-_NODE_SAMPLES // len(month.times)), self._draws)
-        chosen = (count * rows[:, None] + np.arange(count)) % self._draws
-        at_nodes = (self._field.modes @ each[:, some] for each, some in zip(amplitudes, chosen))
-        return amplitudes, np.array([_rms(each) ** 2 for each in at_nodes])
+    def _count(self, some: _Moments, total: _Total) -> None:
+        for k in np.flatnonzero(some.errors.dates):
+            chance, shares = some.errors.chance[k], some.shares[k]
+            total.chances, total.shares = total.chances + chance, total.shares + shares
+            regional = Estimate(self.regional(some.errors.estimate[k]), _rms(some.means[k]))
+            above = Share.from_draws(self.regional(chance), shares, self.confidence)
+            self.dates.append(DateSummary(some.t[k], regional, above))
 
     def _finished(self, total: _Total) -> tuple[Estimate, Estimate]:
         value = np.asarray(total.pixels.value)
-        at_places = Estimate(value, np.sqrt(total.pixels.variance(self._modes, self._from_nodes)))
+        at_places = Estimate(value, np.sqrt(total.pixels.variance(self._modes, self._located)))
         return at_places, Estimate(self.regional(value), _rms(np.asarray(total.errors)))
 
 

@@ -32,8 +32,18 @@ class Errors:
     estimate: Floats  # (D, n); NaN where the fit says nothing
     deviations: dict[Key, Floats]  # (D, n) standard deviations of the components; zero there
     correlations: dict[Key, Correlation]
-    chance: Floats  # (dates, n) of a true value above the threshold, at the times that count
-    excess: Floats  # (dates, n) of the estimate over the threshold
+    dates: Mask  # (D,) the times that are held against the threshold
+    chance: Floats  # (D, n) of a true value above it, if any are
+    threshold: float
+
+    def subset(self, times: slice) -> Errors:
+        return replace(
+            self,
+            estimate=self.estimate[times],
+            deviations={key: each[times] for key, each in self.deviations.items()},
+            dates=self.dates[times],
+            chance=self.chance[times],
+        )
 
 
 class ErrorModel:
@@ -75,8 +85,8 @@ class ErrorModel:
             deviation = np.sqrt(variance * self._bridge(t), dtype=np.float32)[:, None]
             deviations["between dates", number] = np.broadcast_to(deviation, estimate.shape)
             correlations["between dates", number] = Correlation(self._step / 5, reach)
-        chance, excess = np.hstack([e.chance for e in each]), np.hstack([e.excess for e in each])
-        return Errors(estimate, deviations, correlations, chance, excess)
+        chance = np.hstack([e.chance for e in each])
+        return Errors(estimate, deviations, correlations, dates, chance, self._threshold)
 
     def _on_block(self, places: Places, t: Floats, dates: Mask) -> Errors:
         """The components share out the fit's standard error, whatever scale it is put on."""
@@ -101,8 +111,8 @@ class ErrorModel:
         if dates.any():
             local = np.minimum(local * found.scale**2, found.noise)
             true = replace(found, variance=found.variance + local, noise=found.noise - local)
-            chance = true.probability_above(self._threshold)[dates]
-        return Errors(estimate, deviations, correlations, chance, estimate[dates] - self._threshold)
+            chance = true.probability_above(self._threshold)
+        return Errors(estimate, deviations, correlations, dates, chance, self._threshold)
 
     def _window(self, t: float) -> SmoothFit:
         return self._fit.window_at(t) if isinstance(self._fit, WindowedFit) else self._fit

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...arrays import Floats, Sparse
+from ...arrays import Floats
+from ...geometry.mesh import MeshLocation
 from .errors import MESH_FIELD, Errors, Key
 
 
@@ -32,38 +35,45 @@ class SumVariance:
 class PixelSum:
     """Σ w_t f(x, t), added up a few times at once.
 
-    Components with a stated correlation are summed exactly. For the mesh field, draws at the nodes
-    tell how far the variance of the sum differs from the sum of the variances.
+    Components with a stated correlation are summed exactly. For the mesh field, draws tell how far
+    the variance of the sum differs from the sum of the variances.
     """
 
     def __init__(self) -> None:
         self.value: Floats | float = 0.0
         self._stated: dict[Key, SumVariance] = {}
         self._amplitudes: Floats | float = 0.0  # (K, draws) of the sum
-        self._at_nodes: Floats | float = 0.0  # Σ w² × the draws' variance
-        self._at_pixels: Floats | float = 0.0  # Σ w² × the fit's variance
+        self._drawn_terms: Floats | float = 0.0  # (K, K) Σ w² × the draws' products
+        self._fitted_terms: Floats | float = 0.0  # Σ w² × the fit's variance
 
-    def add(
-        self, t: Floats, weights: Floats, errors: Errors, drawn: tuple[Floats, Floats] | None
-    ) -> None:
-        """`drawn` has the mesh field's (D, K, draws) amplitudes and its (D, N) variances."""
+    def add(self, t: Floats, weights: Floats, errors: Errors, amplitudes: Floats | None) -> None:
+        """`amplitudes` are the (D, K, draws) of the mesh field's modes."""
         self.value = self.value + weights @ errors.estimate
         for key, deviation in errors.deviations.items():
             terms = weights[:, None] * deviation
-            if key == MESH_FIELD and drawn is not None:
-                self._amplitudes = self._amplitudes + np.tensordot(
-                    weights.astype("f4"), drawn[0], 1
-                )
-                self._at_nodes = self._at_nodes + weights**2 @ drawn[1]
-                self._at_pixels = self._at_pixels + np.sum(terms**2, axis=0)
+            if key == MESH_FIELD and amplitudes is not None:
+                self._fitted_terms = self._fitted_terms + np.sum(terms**2, axis=0)
+                for k in np.flatnonzero(weights):
+                    self._amplitudes += weights[k].item() * amplitudes[k]
+                    self._drawn_terms += weights[k].item() ** 2 * (amplitudes[k] @ amplitudes[k].T)
             else:
                 duration = errors.correlations[key].duration
                 self._stated.setdefault(key, SumVariance(duration)).add(t, terms)
 
-    def variance(self, modes: Floats | None, from_nodes: Sparse) -> Floats:
-        """NaN where the value is. `from_nodes` interpolates the (N, K) `modes` to the pixels."""
+    def variance(self, modes: Floats | None, pixels: Sequence[MeshLocation]) -> Floats:
+        """NaN where the value is. `modes` is (N, K)."""
         total = 0 * self.value + sum(each.total for each in self._stated.values())
         if modes is not None:
-            of_sum = np.mean(np.square(modes @ self._amplitudes, dtype=float), axis=1)
-            total += self._at_pixels * (from_nodes @ (of_sum / (self._at_nodes + 1e-300)))
+            amplitudes = np.asarray(self._amplitudes, float)
+            of_sum = _at_pixels(amplitudes @ amplitudes.T, modes, pixels)
+            of_terms = _at_pixels(np.asarray(self._drawn_terms, float), modes, pixels)
+            total += self._fitted_terms * of_sum / (of_terms + 1e-300)
         return np.asarray(total)
+
+
+def _at_pixels(covariance: Floats, modes: Floats, pixels: Sequence[MeshLocation]) -> Floats:
+    """The variance of a field whose amplitudes have this covariance."""
+    corners, left = pixels[0].mesh.triangles, modes @ covariance
+    among = np.einsum("tik,tjk->tij", left[corners], modes[corners])
+    each = [np.einsum("ni,nij,nj->n", p.weights, among[p.triangle], p.weights) for p in pixels]
+    return np.maximum(np.concatenate(each), 0)

@@ -32,8 +32,8 @@ _STRETCH = 128  # splines that are factored at once
 _AHEAD = 48  # knots beyond a stretch whose data still narrow its errors
 _BEHIND = 6  # knots before it, so that its splines and their neighbours are the series' own
 _AFFORDABLE = 4e9  # operations, roughly
-_EXACT_MODES = 60, 100  # of a system that is too large to be exact: one for each site, within these
-_MODES = 300
+_EXACT_MODES = 60  # of a system that is too large to be exact
+_MODES = 200
 
 
 class PosteriorDraws:
@@ -59,10 +59,9 @@ class PosteriorDraws:
         design = model.design(layout, sites)
         modes = model.modes(design, np.ones(len(design)))
         bands = 4 if isinstance(time, Splines) else time.size
-        usual = np.clip(len(layout.sites) + 4, *_EXACT_MODES) * min(4 / bands, 1) ** (2 / 3)
-        self._exact = min(
-            int(max((_AFFORDABLE / time.size / bands**2) ** (1 / 3), usual)), modes.count
-        )
+        affordable = (_AFFORDABLE / time.size / bands**2) ** (1 / 3)
+        usual = _EXACT_MODES * min(4 / bands, 1) ** (2 / 3)
+        self._exact = min(int(max(affordable, usual)), modes.count)
         self._modes = modes.smoothest(max(self._exact, _MODES)), modes.metric
         self.modes = self._modes[0].astype(np.float32)  # (N, K)
         self._latest = np.zeros((bands, self.modes.shape[1], draws), np.float32)  # the last first

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from ...arrays import Floats, Mask, Sparse
+from ...arrays import Floats, Sparse
 from ...field.parts import Correlation
 from .errors import MESH_FIELD, Errors, Key
 
@@ -82,20 +82,19 @@ class RegionDraws:
         self._patches, self._modes, self._draws = patches, modes, draws
         self._mosaics: dict[Key, MosaicDraws] = {}
 
-    def at(
-        self, t: Floats, errors: Errors, amplitudes: Floats | None, dates: Mask
-    ) -> tuple[Floats, Floats]:
-        """(D, R, draws) errors of the means and, at the `dates`, shares above the threshold.
+    def at(self, t: Floats, errors: Errors, amplitudes: Floats | None) -> tuple[Floats, Floats]:
+        """(D, R, draws) errors of the means, and shares above the threshold at its dates.
 
         `amplitudes` are the draws of the mesh field.
         """
         patches, shape = self._patches, (len(self._patches.sizes), self._draws)
         whole = {key: patches.means(each) for key, each in errors.deviations.items() if each.any()}
         drawn = {k: (whole[k] * self._kept(k, errors.correlations[k])).astype("f4") for k in whole}
+        dates = errors.dates
         nothing = np.full((len(t), shape[0]), 1e-60)
         total, shared = (sum((d[k] ** 2 for k in d), nothing)[dates] for d in (whole, drawn))
-        curves = zip(*self._curves(errors, total, shared))
-        means, shares = [], []
+        curves = zip(*self._curves(errors, total, shared) if dates.any() else ())
+        means, shares = np.zeros((2, len(t), patches.to_regions.shape[0], self._draws))
         for k, time in enumerate(t):
             error = np.zeros(shape, np.float32)
             for key, deviation in drawn.items():
@@ -105,11 +104,11 @@ class RegionDraws:
                     field = self._modes @ amplitudes[k]
                     size = np.sqrt(np.einsum("md,md->m", field, field) / self._draws + 1e-30)
                     error += (deviation[k] / size)[:, None] * field
-            means.append(patches.to_regions @ error)
+            means[k] = patches.to_regions @ error
             if dates[k]:
                 offset, gain = next(curves)
-                shares.append(patches.to_regions @ _quick_ndtr(offset + gain * error))
-        return np.array(means, float), np.reshape(shares, (-1, *means[0].shape)).astype(float)
+                shares[k] = patches.to_regions @ _quick_ndtr(offset + gain * error)
+        return means, shares
 
     def _kept(self, key: Key, correlation: Correlation) -> Floats | float:
         """The share of a deviation that a patch's mean keeps: errors of short reach cancel."""
@@ -126,10 +125,12 @@ class RegionDraws:
         That error has the variance `shared`, of the `total` at a place. The rest, and the patch's
         unevenness, blur the edge. On average, the share is the mean of its places' chances.
         """
-        means = self._patches.means
-        uneven = np.maximum(means(errors.excess**2) - means(errors.excess) ** 2, 0)
+        means, excess = self._patches.means, errors.estimate[errors.dates] - errors.threshold
+        uneven = np.maximum(means(excess**2) - means(excess) ** 2, 0)
         blur = np.sqrt(np.maximum(total - shared + uneven, 1e-4 * total))
-        offset = ndtri(means(errors.chance).clip(0, 1)) * np.sqrt(total + uneven) / blur
+        offset = (
+            ndtri(means(errors.chance[errors.dates]).clip(0, 1)) * np.sqrt(total + uneven) / blur
+        )
         return np.array([offset, np.minimum(1 / blur, 1e30)], np.float32)[..., None]
 
 
