@@ -10,6 +10,7 @@ import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from arguments import given_repeats
@@ -37,7 +38,7 @@ MOST_RMSE, MOST_BETA_ERROR, MOST_SHARE_ERROR, LEAST_UNDER_99, MOST_RATIO = (
 )
 
 
-def simulated_errors(censoring: str | None, seed: int, options: dict[str, str]) -> Floats:
+def simulated_errors(censoring: str | None, seed: int, options: dict[str, Any]) -> Floats:
     """By level: the RMSE from the true quantile, and the error of the Gaussian covariate's β."""
     rng, whole, times = np.random.default_rng(seed), square(), np.linspace(0, 1, 21)
     sites = rng.permutation(whole.sites)[:100]

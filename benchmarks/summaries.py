@@ -14,6 +14,7 @@ import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import signal, sparse
@@ -25,6 +26,7 @@ from shorefield.engine.arrays import Floats
 from shorefield.engine.methods.aggregation.aggregator import Aggregator
 from shorefield.engine.methods.aggregation.periods import Sampling, months_in, periods_of
 from shorefield.engine.methods.aggregation.trend import Trend
+from shorefield.engine.methods.smoothing import SmoothFit
 from shorefield.engine.observations import YEAR
 from shorefield.engine.places import Places
 
@@ -56,7 +58,7 @@ class World:
             kept = np.exp(-1 / rng.uniform(20, 90))
             shocks = rng.normal(size=(len(days), columns))
             shocks[1:] *= np.sqrt(1 - kept**2)
-            return signal.lfilter([1], [1, -kept], shocks, axis=0)
+            return np.asarray(signal.lfilter([1], [1, -kept], shocks, axis=0))
 
         age = (days - START)[:, None] / YEAR
         trend = rng.normal(0, 0.1) + 0.05 * (places[:, 0] - 0.5)
@@ -72,11 +74,12 @@ class World:
         date, station = np.nonzero(seen)
         place = len(pixels) + station
         values = truth[dates[date], place] + rng.normal(0, rng.uniform(0.1, 0.4), len(date))
-        data = shorefield.Observations(*places[place].T, days[dates[date]], values)
+        x, y = places[place].T
+        data = shorefield.Observations(x, y, days[dates[date]], values)
         return cls(days, pixels, truth[:, : len(pixels)], trend[: len(pixels)], data)
 
 
-def hits(world: World, fit: shorefield.SmoothFit) -> dict[str, list[float]]:
+def hits(world: World, fit: SmoothFit) -> dict[str, list[float]]:
     """For each kind of interval, the shares of them that hold the truth."""
     layout, mesh, threshold = world.data.layout, fit.mesh, float(np.quantile(world.truth, 0.7))
     sampling = Sampling.from_layout(layout, "date")
@@ -95,7 +98,7 @@ def hits(world: World, fit: shorefield.SmoothFit) -> dict[str, list[float]]:
     )
     found: dict[str, list[float]] = defaultdict(list)
 
-    def check(name: str, at_pixels, regional, truth: Floats) -> None:
+    def check(name: str, at_pixels: Any, regional: Any, truth: Floats) -> None:
         for where, estimate, true in (
             ("pixels", at_pixels, truth),
             ("regions", regional, aggregator.regional(truth)),
@@ -103,7 +106,7 @@ def hits(world: World, fit: shorefield.SmoothFit) -> dict[str, list[float]]:
             holds = np.abs(estimate.value - true) <= Z95 * estimate.std_error
             found[f"{name}, {where}"].append(holds.mean())
 
-    def check_area(name: str, share, true: Floats) -> None:
+    def check_area(name: str, share: Any, true: Floats) -> None:
         found[name].append(np.mean((share.lower <= true + 1e-6) & (true <= share.upper + 1e-6)))
 
     above = aggregator.regional(1.0 * (world.truth > threshold))
@@ -130,7 +133,7 @@ def simulated(count: int) -> None:
         for name, shares in hits(
             world, shorefield.Smoother(mesh, year=YEAR).fit(world.data)
         ).items():
-            found[name].append(np.mean(shares))
+            found[name].append(float(np.mean(shares)))
     for name, shares in found.items():
         error = np.std(shares) / np.sqrt(len(shares))
         print(f"{name:26}{np.mean(shares):7.1%} ± {error:.1%}  in {len(shares)} simulations")

@@ -11,6 +11,7 @@ from ...geometry.mesh import Mesh
 from ...methods.sli import DISTANCES, KERNELS, METRICS, MODELS, SLI, SLIFit
 from ...options import Settings, option
 from ..grid import Predictor
+from ..memory import check_sli
 from ..method import Candidate, Method
 from ..prepared import PreparedData
 from ..values import BoundOptions, IntervalOptions
@@ -92,6 +93,7 @@ class Sli(Method[SLIFit]):
             bounds=settings[BoundOptions].of(prepared, options.model),
             confidence=settings[IntervalOptions].confidence,
         )
+        check_sli(prepared.data.layout, estimator)
         return estimator.fit(prepared.data, prepared.sites)
 
     def load(self, arrays: Arrays, mesh: Mesh) -> SLIFit:
