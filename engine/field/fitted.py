@@ -17,6 +17,7 @@ from ..observations import Layout
 from ..places import Places
 from ..selection.thresholds import LARGEST_NETWORK
 from .mesh_field import FieldCoefficients, FieldVariance, time_from_arrays, time_to_arrays
+from .network_field import KrigingVariance, NetworkField, StationVariance
 from .noise import CommonVariance, Noise
 from .parts import Effect, Query, Saved, Variance
 from .pixel_tables import GapVariance, PixelValues
@@ -27,13 +28,21 @@ from .site_effects import NewSiteVariance, SiteCoefficients
 
 _S = TypeVar("_S", bound=Saved)
 
-EFFECTS: Sequence[type[Effect]] = (SiteCoefficients, SiteSeries, FieldCoefficients, PixelValues)
+EFFECTS: Sequence[type[Effect]] = (
+    NetworkField,
+    SiteCoefficients,
+    SiteSeries,
+    FieldCoefficients,
+    PixelValues,
+)
 VARIANCES: Sequence[type[Variance]] = (
     NewSiteVariance,
     NewSiteAR1Variance,
     SiteAR1Variance,
     FieldVariance,
     GapVariance,
+    StationVariance,
+    KrigingVariance,
     Noise,
     CommonVariance,
 )
@@ -81,6 +90,7 @@ class KnownSites:
     def _reach(self) -> float:
         """A pixel stands for all its area. A station stands for itself, give or take rounding."""
         gaps = self._tree.query(self.points[:: 1 + len(self.points) // 2000], k=2)[0][:, 1]
+        gaps[np.isinf(gaps)] = 0  # a lone station has no neighbour
         low, usual, high = np.quantile(gaps, [0.1, 0.5, 0.9])
         is_grid = len(self.points) > LARGEST_NETWORK and high < 1.3 * low
         return float(0.75 * usual if is_grid else 0.002 * max(usual, self.spacing))
@@ -109,7 +119,7 @@ class FittedField:
         known &= self.informed[self.mesh.triangles[where.triangle, 0]]
         t = self.time.folded(np.where(np.isfinite(t), t, self.time.knots[0]))
         site = np.full(len(places), -1) if self.sites is None else self.sites.find(places)
-        return Query(places.x, places.y, where, site, t), known
+        return Query(places.x, places.y, where, site, t, None, places.covariates), known
 
     def estimate(self, query: Query) -> Floats:
         return self.mean + total(self.effects, query)

@@ -31,6 +31,7 @@ class Query:
     site: Ints  # the row of each place in the data's layout, or -1 at a place without data
     t: Floats
     weights: Floats | None = None  # of the measurements there; None for the usual weight
+    covariates: Floats | None = None  # (n, q), or (D, n, q); None for zeros
 
 
 class Saved(ABC):

@@ -11,6 +11,7 @@ from ..feedback import note
 from ..fem.time import time_basis
 from ..geometry.areas import Areas
 from ..methods.smoothing import Smoother, SmoothFit
+from ..methods.smoothing.smoother import network_times
 from ..methods.windows.fit import WindowedFit
 from ..methods.windows.schedule import Size, knots_among
 from ..methods.windows.smoothing import smooth_in_windows
@@ -24,10 +25,12 @@ _FRAMES = 0.4  # a table of sites and dates that is so full has a knot on every 
 
 
 def smoothed(smoother: Smoother, prepared: PreparedData, options: WindowOptions) -> AnyFit:
-    if smoother.period or len(smoother.regions) or isinstance(prepared.sites, Areas):
-        return smoother.fit(
-            prepared.series.whole(), prepared.sites, prepared.images
-        )  # these have no windows
+    is_network = options.window is None and prepared.frames is None
+    is_network = is_network and network_times(smoother, prepared.data, prepared.sites) is not None
+    if is_network and options.scheduler is not None:
+        note("A network is fitted at once, so the cluster is not used. --window would cut it.")
+    if is_network or smoother.period or len(smoother.regions) or isinstance(prepared.sites, Areas):
+        return smoother.fit(prepared.series.whole(), prepared.sites, prepared.images)  # no windows
     series, knots = prepared.series, _knots(smoother, prepared)
     size = _size(prepared, len(knots))
     sample, length = size.sample_knots, size.window_knots

@@ -57,6 +57,18 @@ def gap_shaped(
     return HoldOut(shape, tuple(mask for mask in masks if 0 < mask.sum() < 0.7 * len(mask)))
 
 
+def joint_outages(layout: Layout, seed: int) -> Mask:
+    """Copies, at other times, of some of the spells in which most stations were out together."""
+    seen, rng = layout.table() > 0, np.random.default_rng(seed)
+    running = np.maximum.accumulate(seen, 1) & np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
+    missing = running & ~seen
+    joint = (missing.sum(axis=0) > 0.5 * running.sum(axis=0)) & (running.sum(axis=0) > 1)
+    spell = np.cumsum(np.diff(joint, prepend=False) & joint)
+    kept = rng.random(spell[-1] + 1) < WITHHELD / 2 / max(joint.mean(), 1e-9)
+    shift = rng.integers(len(joint) // 4, 3 * len(joint) // 4 + 1)
+    return np.asarray(np.roll(missing & joint & kept[spell], shift, 1)[layout.site, layout.date])
+
+
 def _without_empty_sites(layout: Layout) -> Layout:
     used = np.bincount(layout.site, minlength=len(layout.sites)) > 0
     return Layout(layout.sites[used], layout.times, (np.cumsum(used) - 1)[layout.site], layout.date)

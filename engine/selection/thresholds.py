@@ -92,6 +92,27 @@ DEPTH_CURVES = 3
 # Values, at and beside a pixel, with which its own unrest is believed by half.
 UNREST_PRIOR = 15
 
+# Networks of stations
+
+# Dates with values. Fewer give no spectrum, and the mesh field is quick enough for them.
+SHORTEST_RECORD = 60
+# Between the frequencies of two bands. Narrower bands have too few values for a covariance.
+BAND_RATIO = 2.5
+# Frequencies in a band, about. So many afford a narrower one.
+WIDEST_BAND = 3000
+# Of the Matérn fields, over the root of the domain's area: from a trend to a few mesh spacings.
+RANGES = 2.0, 0.5, 0.12, 0.04
+# Dates that the distance model is worth, against what the records say of two stations.
+DISTANCE_PRIOR = 300
+# The weight of the next band's values: stations that share quick changes tend to share slow ones.
+POOLING = 0.6
+# Dates that the other bands are worth at most, so that long records speak for themselves.
+OTHER_BANDS_PRIOR = 800
+# Dates at which the lags between stations are believed by half.
+LAG_PRIOR = 2000
+# The weight of the leave-one-out error's logarithm, against a unit prior about the likeliest fit.
+LOO_EVIDENCE = 30
+
 # Calibration
 
 # Withheld values. More would move a 95% interval by under 2%.

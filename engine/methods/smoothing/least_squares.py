@@ -95,31 +95,8 @@ class LeastSquares:
         """The last has the figures of the solve. `limits` are as for `AdditiveModel.calibrated`."""
         model, problem, count = self.model, self.model.problem, len(self._values)
         with progress_range(0.0, 0.3, "Fitting"):
-            if not self._folds and (intervals == "calibrated" or self.choice.evaluations):
-                self._folds = self._folds_on(problem.system)
-            system = (problem.exact_system if intervals else problem.system)(self._weights)
-            systems = [system, *(fold.system for fold in self._folds)]
-            model.mesh_field = MeshField(problem, self.choice.theta, systems, intervals == "wald")
-            if self._folds:
-                model.weigh_before(self.choice.shrinkage)
-                self.trials = model.select_after(in_threads(self._trial, range(len(self._folds))))
-
-            solver = model.mesh_field.solver(self._weights)
-            edf = EffectiveDof(LOOSE_TOL)(self._at_sites(solver))
-            regression = self._regression(solver, edf)
-            linear = model.fit_field(
-                model.fit_before(self._values - self._covariates @ regression.beta)
-            )
-            self.whole = model.fit_after(linear)
-            edf += regression.edf + model.edf(self.whole) * (1 - edf / count)
-            squares = float(self._weights @ linear.residuals**2)
-            sigma2 = squares / max(count - edf, 1e-6)
-            model.mesh_field.tolerance = LOOSE_TOL
-            smoothed = in_threads(
-                lambda column: model.fit_field(model.fit_before(column, linear)).effects,
-                self._covariates.T,
-            )
-
+            covariates, edf, squares, iterations = self._fit_parts(intervals)
+        sigma2 = squares / max(count - edf, 1e-6)
         field = model.assemble(self._mean, self.whole)
         if intervals is not None:
             # Errors of means over areas cannot tell how wrong the field is at points.
@@ -129,16 +106,46 @@ class LeastSquares:
                 trials = self.trials if at_points else ()
                 field, self.errors = model.calibrated(field, trials, noise, limits=limits)
         figures = {
-            "iterations": system.most_iterations,
+            "iterations": iterations,
             "evaluations": self.choice.evaluations,
             "edf": edf,
             "sigma2": sigma2,
             "gcv": gcv(squares, edf, count),
         }
+        return field, covariates, figures
+
+    def _fit_parts(self, intervals: str | None) -> tuple[CovariateEffects, float, float, int]:
+        """Sets `whole`. The rest are the degrees of freedom, the squared residuals and the most
+        iterations of a solve.
+        """
+        model, problem, count = self.model, self.model.problem, len(self._values)
+        if not self._folds and (intervals == "calibrated" or self.choice.evaluations):
+            self._folds = self._folds_on(problem.system)
+        system = (problem.exact_system if intervals else problem.system)(self._weights)
+        systems = [system, *(fold.system for fold in self._folds)]
+        model.mesh_field = MeshField(problem, self.choice.theta, systems, intervals == "wald")
+        if self._folds:
+            model.weigh_before(self.choice.shrinkage)
+            self.trials = model.select_after(in_threads(self._trial, range(len(self._folds))))
+
+        solver = model.mesh_field.solver(self._weights)
+        edf = EffectiveDof(LOOSE_TOL)(self._at_sites(solver))
+        regression = self._regression(solver, edf)
+        linear = model.fit_field(
+            model.fit_before(self._values - self._covariates @ regression.beta)
+        )
+        self.whole = model.fit_after(linear)
+        edf += regression.edf + model.edf(self.whole) * (1 - edf / count)
+        squares = float(self._weights @ linear.residuals**2)
+        model.mesh_field.tolerance = LOOSE_TOL
+        smoothed = in_threads(
+            lambda column: model.fit_field(model.fit_before(column, linear)).effects,
+            self._covariates.T,
+        )
         covariates = CovariateEffects(
             regression.beta, regression.covariance, self._centre, tuple(smoothed)
         )
-        return field, covariates, figures
+        return covariates, edf, squares, system.most_iterations
 
     def _searched(
         self, problem: Problem, start: Floats, free: Mask, earlier: Hyperparameters | None = None

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Geometry
+from ...arrays import Floats, Geometry
 from ...errors import InputError
 from ...feedback import progress_range, warn
 from ...fem import models
@@ -18,6 +18,7 @@ from ...fem.time import cyclic_basis, time_basis
 from ...field.covariates import check_covariates
 from ...field.images import Images
 from ...field.model import AdditiveModel, Parts, parts_before
+from ...field.network import regular_times
 from ...field.pixel_detail import PixelDetail
 from ...field.predictive import coverage_of
 from ...field.problem import Problem, lambdas_by_name, on_mesh
@@ -32,10 +33,12 @@ from ...field.transforms import (
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh, MeshLocation
 from ...observations import Layout, Observations
+from ...selection.holdout import HoldOut
 from ..fit import estimator
 from .fit import SmoothFit
 from .least_squares import LeastSquares
 from .regions import Regions
+from .stations import tuned_network
 from .summary import decisions, validation
 
 
@@ -159,8 +162,22 @@ class Smoother:
             data, images = _folded(data, self.period), None
         if self.model != "adaptive":
             images = None
-        problem = Problem(field_model(self, data.layout, self.knots), data, sites, images)
-        return smoothed(self, problem, candidates(self, problem))[0]
+        times = None if images else network_times(self, data, sites)
+        knots = self.knots if times is None else times
+        problem = Problem(field_model(self, data.layout, knots), data, sites, images)
+        return smoothed(self, problem, candidates(self, problem) if times is None else None)[0]
+
+
+def network_times(smoother: Smoother, data: Observations, sites: MeshLocation) -> Floats | None:
+    """Its dates, if the data are a network and no setting asks for a penalty on the mesh."""
+    given = smoother.knots, smoother.lambda_space, smoother.lambda_time, smoother.period
+    if any(each is not None for each in (*given, smoother.operator)) or len(smoother.regions):
+        return None
+    if (smoother.model, smoother.tuning, smoother.time_order) != ("adaptive", "holdout", 2):
+        return None
+    if isinstance(sites, Areas) or np.nanmin(data.value) == np.nanmax(data.value):
+        return None
+    return regular_times(data.layout, len(smoother.mesh.nodes))
 
 
 def transform_of(smoother: Smoother) -> Transform:
@@ -195,25 +212,19 @@ def candidates(smoother: Smoother, problem: Problem) -> tuple[Parts, Parts]:
 
 
 def smoothed(
-    smoother: Smoother, problem: Problem, parts: tuple[Parts, Parts]
+    smoother: Smoother, problem: Problem, parts: tuple[Parts, Parts] | None
 ) -> tuple[SmoothFit, AdditiveModel]:
-    """Tune and fit the model, for values that are transformed already."""
+    """Tune and fit the model, for values that are transformed already.
+
+    Without `parts`, it is that of a network.
+    """
     transform, by_gcv = transform_of(smoother), smoother.tuning == "gcv"
     transform.check(problem.model.equation)
-    fixed = problem.model.fixed(smoother.lambda_space, smoother.lambda_time)
-    free = np.isnan(fixed)
-    start = np.where(free, problem.model.start(problem.weights), fixed)
     with progress_range(0.0, 0.6, "Tuning"):
-        holdout = problem.holdout(pooled=True)
-        model = AdditiveModel(problem, holdout.folds, *parts)
-        estimator = LeastSquares(model)
-        if by_gcv:
-            estimator.tune_by_gcv(start, free)
-        elif smoother.knots is None and smoother.period is None:
-            with_knots = partial(field_model, smoother, problem.data.layout)
-            estimator.tune_on_holdout(start, free, with_knots)
+        if parts is None:
+            estimator, holdout = tuned_network(problem, smoother.year)
         else:
-            estimator.tune_on_holdout(start, free)
+            estimator, holdout = _tuned(smoother, problem, parts)
     bounds, variance = checked_bounds(smoother.bounds), float(problem.data.value.var())
     back = BackTransform(transform, bounds, variance, smoother.confidence)
     with progress_range(0.6, 1.0):
@@ -221,6 +232,7 @@ def smoothed(
         field, covariates, figures = estimator.fit(smoother.intervals, limits)
 
     scores, withheld = validation(estimator, holdout.shape, back)
+    model = estimator.model
     lambdas = estimator.choice.theta / model.problem.model.scale_factors
     facts = {
         "settings": {
@@ -228,7 +240,10 @@ def smoothed(
             **({"weighting": "identity"} if smoother.weighting == "identity" else {}),
             "transform": transform.name,
             "knots": len(field.time.knots),
-            **lambdas_by_name(problem.model, lambdas),
+            **{
+                name: None if np.isnan(weight) else weight
+                for name, weight in lambdas_by_name(problem.model, lambdas).items()
+            },
         },
         "decisions": decisions(estimator, holdout.shape, by_gcv),
         "validation": scores,
@@ -241,6 +256,22 @@ def smoothed(
             Areas.from_polygons(smoother.mesh, smoother.regions), model, field
         )
     return SmoothFit(field, covariates, back, withheld, facts, regions, equation), model
+
+
+def _tuned(
+    smoother: Smoother, problem: Problem, parts: tuple[Parts, Parts]
+) -> tuple[LeastSquares, HoldOut]:
+    fixed = problem.model.fixed(smoother.lambda_space, smoother.lambda_time)
+    free, holdout = np.isnan(fixed), problem.holdout(pooled=True)
+    start = np.where(free, problem.model.start(problem.weights), fixed)
+    estimator = LeastSquares(AdditiveModel(problem, holdout.folds, *parts))
+    if smoother.tuning == "gcv":
+        estimator.tune_by_gcv(start, free)
+    elif smoother.knots is None and smoother.period is None:
+        estimator.tune_on_holdout(start, free, partial(field_model, smoother, problem.data.layout))
+    else:
+        estimator.tune_on_holdout(start, free)
+    return estimator, holdout
 
 
 def _folded(data: Observations, period: float) -> Observations:

@@ -30,7 +30,9 @@ def network():
 
 def fitted(network, covariate=None):
     x, y, t, value, lost = network
-    return Smoother(square(6)).fit(Observations(x, y, t, np.where(lost, np.nan, value), covariate))
+    return Smoother(square(6), knots=np.unique(t)).fit(
+        Observations(x, y, t, np.where(lost, np.nan, value), covariate)
+    )
 
 
 def test_the_drifts_are_those_of_dense_kriging(monkeypatch):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import linregress
 from shapely.geometry import box
 from squares import dense_design, dense_penalty, rmse, scattered, square, table, wave
 
@@ -83,18 +84,21 @@ def test_the_same_input_gives_the_same_output_on_one_thread_or_more(monkeypatch)
         np.testing.assert_array_equal(array, second[name], err_msg=name)
 
 
-def test_an_outage_keeps_the_station_s_offset_and_a_map_does_not():
+@pytest.mark.parametrize("knots", [None, 60])
+def test_an_outage_keeps_the_station_s_offset_and_a_map_does_not(knots):
     x, y, t, truth = network()
     outage = (x == x[0]) & (t > 40)
     value = truth + 4 * (x == x[0]) + np.random.default_rng(1).normal(0, 0.1, len(x))
-    fit = Smoother(square(8)).fit(Observations(x, y, t, np.where(outage, np.nan, value)))
+    data = Observations(x, y, t, np.where(outage, np.nan, value))
+    fit = Smoother(square(8), knots=knots).fit(data)
     at_station = fit.evaluate(Places(x[outage], y[outage]), t[outage])
     beside = fit.evaluate(Places(x[outage] + 0.01, y[outage]), t[outage])
     assert rmse(at_station["estimate"], value[outage]) < 0.3
     assert np.mean(at_station["estimate"] - beside["estimate"]) > 2
     widths = [np.mean(found["obs_upper"] - found["obs_lower"]) for found in (at_station, beside)]
     assert widths[1] > 3 * widths[0]
-    assert any("offset is used" in sentence for sentence in fit.summary()["decisions"])
+    said = "offset is used" if knots else "filled from the stations"
+    assert any(said in sentence for sentence in fit.summary()["decisions"])
 
 
 def test_intervals_cover_and_widen_in_a_gap():
@@ -124,7 +128,8 @@ def test_a_covariate_of_the_stations_is_only_as_sure_as_they_are_many():
     height = np.repeat(np.random.default_rng(5).normal(size=40), 60)
     fit = Smoother(square(8)).fit(Observations(x, y, t, truth + 2 * height, height))
     [found] = fit.summary()["coefficients"]
-    assert found["std_error"] == pytest.approx(1 / np.sqrt(40), rel=0.4)
+    of_means = linregress(height[::60], truth.reshape(40, 60).mean(axis=1)).stderr
+    assert found["std_error"] == pytest.approx(of_means, rel=0.2)
     assert found["lower"] < 2 < found["upper"]
 
 

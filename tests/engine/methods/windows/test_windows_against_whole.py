@@ -57,7 +57,7 @@ def test_windows_reach_across_a_season_without_data(cloudy, write_frames, tmp_pa
 
 @pytest.mark.parametrize("options", [{"transform": "log"}, {"model": "classic"}])
 def test_stations_with_a_covariate(tmp_path, options):
-    table = gauges(days=60)
+    table = gauges(days=59)  # a longer record would make the whole fit that of a network
     table["wind"] = np.random.default_rng(1).normal(size=len(table["value"]))
     table["value"] = table["value"] + 0.5 * table["wind"]
     data = write_csv(tmp_path / "gauges.csv", table)
@@ -79,7 +79,7 @@ def test_stations_drift_through_all_the_series_and_not_the_sample_alone(tmp_path
     whole = smooth(data, tmp_path / "whole", crs=UTM, nodes=30)
     monkeypatch.setattr("shorefield.engine.methods.windows.schedule._SAMPLE_KNOTS", (120, 120))
     monkeypatch.setattr("shorefield.engine.methods.windows.site_effects._STRETCH", 100)
-    windowed = smooth(data, tmp_path / "windowed", crs=UTM, nodes=30)
+    windowed = smooth(data, tmp_path / "windowed", crs=UTM, nodes=30, window=120)
     assert windowed.summary["settings"]["windows"] > 2
     for run in whole, windowed:
         assert np.std(predict(run["model.npz"], outages)["estimate"] - table["value"][lost]) < 0.15
