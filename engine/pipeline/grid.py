@@ -22,11 +22,14 @@ from .covariates import Covariates, sampled
 from .options import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
 from .prepared import PreparedData
 from .region import Region
+from .timeline import round_step
 
 Predictor = Callable[[Places, Floats], dict[str, Floats]]  # such as `Fit.evaluate`
 
 _BLOCK = 500_000  # values evaluated at once
 _PIXELS_PER_ELEMENT = 4
+_THOUSANDS, _ENOUGH_MAPS = 1000, 300
+_BYTES = 1.0  # of a rounded and compressed pixel, give or take a half
 _SIDE = 100, 2000  # pixels along the longer side of a default grid
 
 
@@ -155,6 +158,20 @@ def grid_over(region: Region, resolution: float | None, maps: int) -> Grid:
     columns, rows = math.ceil(east / resolution) - left, top - math.floor(south / resolution)
     geotransform = left * resolution, resolution, 0.0, top * resolution, 0.0, -resolution
     return Grid(rows, columns, geotransform, region.projection.crs)
+
+
+def announce_size(target: OutputGrid, times: Floats, prepared: PreparedData) -> None:
+    """Before the fit, tell what thousands of maps will take, and how to ask for fewer."""
+    if len(times) < _THOUSANDS:
+        return
+    size = len(times) * (_BYTES * len(target.pixels) + 4 * len(prepared.region.mesh.nodes))
+    megabytes = float(f"{size / 1e6:.1g}")
+    step = round_step(float(np.ptp(times)) / _ENOUGH_MAPS, prepared.clock)
+    note(
+        f"There will be {len(times):,} maps of {target.grid.columns:,} × {target.grid.rows:,} "
+        f"pixels, which take roughly {megabytes:,.9g} MB for each mapped quantity. For fewer, set "
+        f"--step to '{step}', or give --start and --end. All values are fitted either way."
+    )
 
 
 def check_resolution(

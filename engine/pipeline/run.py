@@ -14,7 +14,7 @@ from ..io.gis import Gis
 from ..io.reading import ReadOptions
 from ..io.writing.staging import Destination, staged_results
 from ..options import Settings
-from .grid import OutputGrid, choose_grid
+from .grid import OutputGrid, announce_size, choose_grid
 from .maps import RasterWriter, write_maps, write_mesh_values
 from .method import Method
 from .model import MODEL, SavedModel
@@ -51,6 +51,7 @@ def run(
             grid = choose_grid(prepared, wanted.resolution, len(times))
             outputs = Outputs(stage, log)
             writer = RasterWriter(outputs, OutputGrid.from_grid(grid, prepared), times, prepared)
+            announce_size(writer.target, times, prepared)
 
         with log.stage("fit", 0.1, 0.75, "Fitting"):
             fit = method.fit(prepared, settings)

@@ -185,6 +185,10 @@ def _fitting_step(layout: Layout, clock: TimeKind) -> Step:
     waits, span = waits[waits > 0], float(np.ptp(layout.times))
     revisited = len(waits) > len(order) / 2
     wanted = max(float(np.median(waits)), span / _MANY_MAPS) if revisited else span / _FEW_DATES
+    return round_step(wanted, clock)
+
+
+def round_step(wanted: float, clock: TimeKind) -> Step:
     if clock == "date":
         steps = [Step(count, unit) for unit, counts in _ROUND_STEPS.items() for count in counts]
     else:

@@ -239,6 +239,10 @@ def _axes(figure: Any, left: float, bottom: float, width: float, height: float, 
     across, up = figure.get_size_inches()
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
     axes.tick_params(labelsize=8, length=2)
+    # Or matplotlib would lay out all ticks twice more, to keep labels and title clear of them.
+    axes.xaxis.set_label_coords(0.5, -0.25 / height)
+    axes.yaxis.set_label_coords(-0.48 / width, 0.5)
+    axes.set_title("", y=1)
     for side in "top", "right":
         axes.spines[side].set_visible(False)
     figure.text(left / across, (bottom + height + 0.08) / up, title, fontsize=10)
@@ -262,5 +266,6 @@ def _time_axis(axes: Any, clock: TimeKind) -> None:
 
 def _png(figure: Any) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})
+    quickly = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 2}}
+    figure.savefig(file, format="png", dpi=_DPI, facecolor="white", **quickly)
     return file.getvalue()

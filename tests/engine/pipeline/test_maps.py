@@ -1,5 +1,6 @@
 """Large maps keep the digits that their errors justify, and are written whole or not at all."""
 
+import re
 import subprocess
 import sys
 
@@ -7,10 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_up import read_tif, truth, write_tif
+from made_up import UTM, gauges, read_tif, truth, write_csv, write_tif
 from scipy.io import netcdf_file
 
-from shorefield import smooth
+from shorefield import Cancelled, smooth
 from shorefield.engine.pipeline.maps import to_justified_digits
 from shorefield.engine.pipeline.statistics import BandStatistics
 
@@ -99,3 +100,16 @@ for room in size - 1, size - 5000, size // 2, 100:
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert done.stdout.split() == [b"True"] * 4, done.stderr
+
+
+def test_thousands_of_maps_are_announced_before_the_fit(tmp_path, monkeypatch, caplog):
+    def stop(*_):
+        raise Cancelled
+
+    monkeypatch.setattr("shorefield.engine.pipeline.methods.smooth.Smooth.fit", stop)
+    table = write_csv(tmp_path / "gauges.csv", gauges(days=101))
+    for step in "1 day", "1 hour":
+        with caplog.at_level("INFO", "shorefield"), pytest.raises(Cancelled):
+            smooth(table, crs=UTM, nodes=30, step=step)
+    [notice] = [message for message in caplog.messages if "There will be" in message]
+    assert re.search(r"2,401 maps .* roughly \d0 MB .* --step to '6 hours'", notice)
