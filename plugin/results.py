@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsDataProvider,
@@ -14,28 +17,55 @@ from qgis.core import (
     QgsMapLayerLegendUtils,
     QgsMeshLayer,
     QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
     QgsProject,
     QgsRasterLayer,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..engine.io.dates import label_times
-from ..engine.io.writing.staging import Destination, replaceable
-from ..engine.pipeline.model import MODEL
+from ..engine.io.writing.staging import SUMMARY, Destination, replaceable
 from ..engine.pipeline.outputs import OutputFile, Result
-from . import animation, styles, versions
+from . import animation, overlays, styles, titles, versions
+from .breaks import Breaks
+from .map_series import (
+    CLOCK,
+    HEADING,
+    MAIN,
+    MEASURED,
+    QUANTITY,
+    ROLE,
+    MapSeries,
+    keep_in_step,
+    layers_of,
+    result_groups,
+)
 from .resources import tr
 from .schedule import Schedule
+from .virtual_rasters import discard, draw_through, drawn_path
 
-_MAIN = "shorefield/main"  # on every layer of a run, the name of its main file
 _MOST_LAYERS = 250  # more than these make QGIS slow to add, save and draw a group of dates
+_REPLACED_INPUTS = "POINTS", "RASTER", "RASTERS", "DOMAIN"
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A result that has come into the project."""
+
+    result: Result
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # with which it can be run again
+
+    @property
+    def schedule(self) -> Schedule | None:
+        times = next((file.times for file in self.result.files if file.times), None)
+        return None if times is None else Schedule.of(times, self.result.clock)
 
 
 class _Announcer(QObject):  # type: ignore[misc]
-    shown = pyqtSignal(object, object)  # the main layer, and its `Schedule` if it has dates
+    shown = pyqtSignal(object)  # a `Shown`
 
 
 announcer = _Announcer()
@@ -54,132 +84,222 @@ def free_output(output: str, context: QgsProcessingContext) -> tuple[str, Destin
     return other, free
 
 
-def show_on_completion(result: Result, output: str, context: QgsProcessingContext) -> None:
+def show_on_completion(
+    result: Result,
+    output: str,
+    context: QgsProcessingContext,
+    parameters: Mapping[str, Any] | None = None,
+) -> None:
     """If Processing is to load the raster `output`, let the whole result come with it."""
     if context.willLoadLayerOnCompletion(output):
-        _waiting.append(_Presenter(result))
+        _waiting.append(_Presenter(Shown(result, dict(parameters or {}))))
         context.layerToLoadOnCompletionDetails(output).setPostProcessor(_waiting[-1])
 
 
 class _Presenter(QgsProcessingLayerPostProcessorInterface):  # type: ignore[misc]
-    def __init__(self, result: Result) -> None:
+    def __init__(self, shown: Shown) -> None:
         super().__init__()
-        self._result = result
+        self._shown = shown
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         _waiting.remove(self)
+        project = context.project() or QgsProject.instance()
         try:
-            show(self._result, layer, context.project() or QgsProject.instance())
+            show(self._shown, layer, project)
+            _untick_inputs(self._shown.parameters, context, project)
         except Exception as error:  # whatever it is, the user must learn that the files are safe
             message = tr("The results are in {}, but they could not be styled ({}).")
-            feedback.pushWarning(message.format(self._result.files[0].path.parent, repr(error)))
+            folder = self._shown.result.files[0].path.parent
+            feedback.pushWarning(message.format(folder, repr(error)))
 
 
-def show(result: Result, main: QgsRasterLayer, project: QgsProject) -> None:
+def show(shown: Shown, main: QgsRasterLayer, project: QgsProject) -> None:
     """Build the group around `main`, the layer of the first file, which is in the project."""
-    first, data = result.files[0], result.summary["data"]
-    name = data["variable"] or data["name"].removesuffix(".tif")
-    group = QgsLayerTreeGroup(f"{name} ({result.summary['method']})")
-    group.setCustomProperty(_MAIN, first.path.name)
-    root = project.layerTreeRoot()
-    replaced = _groups_of(result[MODEL], root)
-    if main.customProperty(_MAIN):  # Processing has found it among the replaced layers
+    result, root = shown.result, project.layerTreeRoot()
+    replaced = [g for g in result_groups(project) if _summary_of(g) == result[SUMMARY]]
+    if main.customProperty(MAIN):  # Processing has found it among the replaced layers
         main.setDataSource(main.source(), main.name(), "gdal", QgsDataProvider.ProviderOptions())
-    main.setName(tr(first.title))
-    if 1 < len(first.times) <= _MOST_LAYERS and not versions.BANDS_HAVE_TIMES:
-        owned = _add_dates(group.addGroup(main.name()), main, result)
-    else:
-        owned = [_styled(main, first, result)]
-        group.addLayer(main)
-    for file in result.files[1:]:
-        if (layer := _layer(file, result)) is not None:
-            node = group.addLayer(layer)
-            node.setItemVisibilityChecked(False)
-            node.setExpanded(False)
-            owned.append(layer)
-    for layer in owned:
-        layer.setCustomProperty(_MAIN, first.path.name)
-        if isinstance(layer, QgsRasterLayer) and versions.band_ranges(layer):
-            # Whichever band is on show, the legend would give the date of the first.
-            node = group.findLayer(layer.id())
-            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, tr("All dates"))
+    # The others go first, or QGIS would read the new files through their open connections.
+    old = {one.id(): one.source() for g in replaced for one in layers_of(g) if one is not main}
+    project.removeMapLayers(list(old))
+    discard(old.values())
+    others = [group for group in result_groups(project) if group not in replaced]
+    builder = _GroupBuilder(shown, titles.group_name(result, [other.name() for other in others]))
+    builder.add_files(main)
 
     loose = root.findLayer(main.id())
-    project.addMapLayers([layer for layer in owned if layer is not main], False)
+    project.addMapLayers([layer for layer in builder.layers if layer is not main], False)
     leaving = replaced if loose is None else [loose, *replaced]
-    above = takewhile(lambda node: node in leaving or _is_overlay(node), root.children())
-    root.insertChildNode(len(list(above)), group)
+    above = takewhile(lambda node: node in leaving or _is_drawn_over(node), root.children())
+    root.insertChildNode(len(list(above)), builder.group)
     for node in leaving:
         node.parent().removeChildNode(node)
-    schedule = Schedule.of(first.times, result.clock) if first.times else None
-    if schedule is not None:
-        animation.set_project_time(project, schedule)
-    announcer.shown.emit(main, schedule)
+    root.findLayer(main.id()).setExpanded(True)
+    for other in others:  # its date would be read as that of the new maps
+        covered = MapSeries.topmost(other)
+        if covered and covered.extent(main.crs()).intersects(main.extent()):
+            other.setItemVisibilityChecked(False)
+            other.setExpanded(False)
+    if shown.schedule is not None:
+        animation.set_project_time(project, shown.schedule)
+    keep_in_step(builder.group, animation.span(*builder.edges[:2]) if builder.edges else None)
+    announcer.shown.emit(shown)
 
 
 def companion(layer: QgsMapLayer | None, name: str) -> Path | None:
     """The file, such as model.npz, of the run that made a layer, wherever both were moved."""
-    main = None if layer is None else layer.customProperty(_MAIN)
+    main = None if layer is None else layer.customProperty(MAIN)
     if layer is None or not main:
         return None
     return Destination(Path(layer.source()).parent, Path(main).name).path(name)
 
 
-def _add_dates(group: QgsLayerTreeGroup, main: QgsRasterLayer, result: Result) -> list[QgsMapLayer]:
-    """One layer for each date, which animates without the plugin and in exported films."""
-    file = result.files[0]
-    edges = Schedule.of(file.times, result.clock).edges
-    layers = [main, *(_raster(file) for _ in file.times[1:])]
-    for index, (layer, label) in enumerate(zip(layers, label_times(file.times, result.clock))):
-        layer.setName(label)
-        styles.colour_raster(layer, file.role, file.value_range, index + 1)
-        animation.show_during(layer, edges[index], edges[index + 1])
-    # QGIS also draws a layer in the frame before its own, so the earlier ones lie on top.
-    group.addLayer(main)  # its legend stays in sight, and serves for all
-    later = group.addGroup(tr("Later dates"))
-    later.setExpanded(False)
-    for layer in layers[1:]:
-        later.addLayer(layer).setExpanded(False)
-    return layers
+class _GroupBuilder:
+    def __init__(self, shown: Shown, name: str) -> None:
+        self._result = result = shown.result
+        self._main, self._schedule = result.files[0], shown.schedule
+        self.edges: Sequence[int] = self._schedule.edges if self._schedule else ()
+        self._by_date = 1 < len(self._main.times) <= _MOST_LAYERS and not versions.BANDS_HAVE_TIMES
+        self.layers: list[QgsMapLayer] = []  # which the group's nodes do not keep alive
+        self.group = QgsLayerTreeGroup(name)
+        self.group.setCustomProperty(MAIN, self._main.path.name)
+        self.group.setCustomProperty(CLOCK, result.clock)
+        self.group.setCustomProperty(QUANTITY, titles.quantity(result))
 
+    def add_files(self, main: QgsRasterLayer) -> None:
+        for file in self._result.files:
+            if file.role == overlays.ROLE:
+                self._add_overlay(file)
+        main.setName(tr(self._main.title))
+        draw_through(main, drawn_path(self._main))
+        if self._by_date:
+            self._add_dates(main)
+        else:
+            self._add_raster(main, self._main)
+        for file in self._result.files[1:]:
+            if node := self._add_file(file):
+                node.setItemVisibilityChecked(False)
+                node.setExpanded(False)
 
-def _groups_of(model: Path, root: QgsLayerTreeGroup) -> list[QgsLayerTreeGroup]:
-    groups = [group for group in root.findGroups(True) if group.customProperty(_MAIN)]
-    return [g for g in groups if any(companion(n.layer(), MODEL) == model for n in g.findLayers())]
-
-
-def _layer(file: OutputFile, result: Result) -> QgsMapLayer | None:
-    if file.name.endswith(".tif"):
-        return _styled(_raster(file), file, result)
-    if file.role == "table":
-        return QgsVectorLayer(str(file.path), tr(file.title), "ogr")
-    if file.role != "mesh" or result.clock == "number":  # QGIS would take the numbers for hours
+    def _add_file(self, file: OutputFile) -> QgsLayerTreeNode | None:
+        if file.name.endswith(".tif"):
+            return self._add_raster(_raster(drawn_path(file), tr(file.title)), file)
+        if file.role == "table":
+            source = f"{file.path}|option:AUTODETECT_TYPE=YES"  # or all its numbers are text
+            return self._add(QgsVectorLayer(source, tr(file.title), "ogr"), self.group)
+        if file.role == "mesh" and self._result.clock != "number":  # QGIS takes those for hours
+            return self._add(self._mesh(file), self.group)
         return None
-    options = QgsMeshLayer.LayerOptions()
-    options.skipCrsValidation = True
-    layer = QgsMeshLayer(str(file.path), tr(file.title), "mdal", options)
-    styles.colour_mesh(layer, list(result.files))
-    if file.times:
-        animation.animate_mesh(layer, file.times[0], Schedule.of(file.times, result.clock))
-    return layer
+
+    def _add(self, layer: QgsMapLayer, group: QgsLayerTreeGroup) -> QgsLayerTreeNode:
+        layer.setCustomProperty(MAIN, self._main.path.name)
+        self.layers.append(layer)
+        return group.addLayer(layer)
+
+    def _add_overlay(self, file: OutputFile) -> None:
+        switched = not (self._by_date or versions.BANDS_HAVE_TIMES)
+        node = self._add(overlays.overlay_layer(file, self.edges, switched=switched), self.group)
+        node.setExpanded(False)
+        if file.name != overlays.MEASUREMENTS:  # no legend needs to explain them
+            node.setCustomProperty("legend/title-style", "hidden")
+            QgsMapLayerLegendUtils.setLegendNodeOrder(node, [])
+
+    def _add_raster(self, layer: QgsRasterLayer, file: OutputFile) -> QgsLayerTreeNode:
+        if file.times:
+            animation.animate_bands(layer, Schedule.of(file.times, self._result.clock).edges, ())
+        elif file.recurring and self.edges:
+            animation.animate_bands(layer, self.edges, [band + 1 for band in file.recurring])
+        return self._add_coloured(layer, file, self._breaks(file), 1, self.group)
+
+    def _add_dates(self, main: QgsRasterLayer) -> None:
+        """One layer for each date, which animates without the plugin and in exported films."""
+        file, group, breaks = self._main, self.group.addGroup(main.name()), self._breaks(self._main)
+        # QGIS also draws a layer in the frame before its own, so the earlier ones lie on top.
+        for index, label in enumerate(file.labels):
+            layer = _raster(Path(main.source()), label) if index else main
+            layer.setName(label)
+            animation.animate_date(layer, *self.edges[index : index + 2])
+            self._add_coloured(layer, file, breaks, index + 1, group).setExpanded(False)
+            if not index:  # its legend stays in sight, and serves for all
+                group = group.addGroup(tr("Later dates"))
+                group.setExpanded(False)
+
+    def _add_coloured(
+        self,
+        layer: QgsRasterLayer,
+        file: OutputFile,
+        breaks: Breaks,
+        band: int,
+        group: QgsLayerTreeGroup,
+    ) -> QgsLayerTreeNode:
+        styles.colour_raster(layer, file.role, breaks, band)
+        heading = titles.legend_heading(file, self._result)
+        layer.setCustomProperty(ROLE, file.role)
+        layer.setCustomProperty(HEADING, heading)
+        if file.role == "value" and file.times == self._main.times:
+            layer.setCustomProperty(MEASURED, True)
+        node = self._add(layer, group)
+        if file.times or len(file.labels) == 1:
+            # QGIS would name the current band here, also in a view that draws another.
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, heading)
+        return node
+
+    def _breaks(self, file: OutputFile) -> Breaks:
+        """Rasters of values share theirs, so that their colours can be compared."""
+        if file.role != "value":
+            return Breaks.from_bands(file.statistics, file.role)
+        alike = [other for other in self._result.files if other.role == "value"]
+        breaks = Breaks.from_bands(band for other in alike for band in other.statistics)
+        if not any(other.name == overlays.MEASUREMENTS for other in self._result.files):
+            return breaks
+        data = self._result.summary["data"]
+        return breaks.also_for(data["minimum"], data["maximum"])
+
+    def _mesh(self, file: OutputFile) -> QgsMeshLayer:
+        options = QgsMeshLayer.LayerOptions()
+        options.skipCrsValidation = True
+        layer = QgsMeshLayer(str(file.path), tr(file.title), "mdal", options)
+        rasters = [other for other in self._result.files if other.name.endswith(".tif")]
+        scales = {r.name.removesuffix(".tif"): (r.role, self._breaks(r)) for r in rasters}
+        styles.colour_mesh(layer, scales)
+        if file.times:
+            schedule = Schedule.of(file.times, self._result.clock)
+            animation.animate_mesh(layer, file.times[0], schedule)
+        return layer
 
 
-def _raster(file: OutputFile) -> QgsRasterLayer:
+def _raster(path: Path, name: str) -> QgsRasterLayer:
     options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
     options.skipCrsValidation = True
-    return QgsRasterLayer(str(file.path), tr(file.title), "gdal", options)
-
-
-def _styled(layer: QgsRasterLayer, file: OutputFile, result: Result) -> QgsRasterLayer:
-    styles.colour_raster(layer, file.role, file.value_range)
-    if file.times:
-        animation.animate_bands(layer, Schedule.of(file.times, result.clock).edges)
+    layer = QgsRasterLayer(str(path), name, "gdal", options)
+    draw_through(layer, path)
     return layer
 
 
-def _is_overlay(node: QgsLayerTreeNode) -> bool:
+def _summary_of(group: QgsLayerTreeGroup) -> Path | None:
+    return next(filter(None, (companion(layer, SUMMARY) for layer in layers_of(group))), None)
+
+
+def _untick_inputs(
+    parameters: Mapping[str, Any], context: QgsProcessingContext, project: QgsProject
+) -> None:
+    """The group draws the data and the outline itself. The originals would show around it."""
+    for name in _REPLACED_INPUTS:
+        given = parameters.get(name)
+        for value in given if isinstance(given, list) else [given]:
+            if isinstance(value, QgsProcessingFeatureSourceDefinition):
+                value = value.source.staticValue()
+            if isinstance(value, str):
+                value = QgsProcessingUtils.mapLayerFromString(value, context, False)
+            if isinstance(value, QgsMapLayer) and value in project.mapLayers().values():
+                node = project.layerTreeRoot().findLayer(value.id())
+                if node is not None:
+                    node.setItemVisibilityChecked(False)
+
+
+def _is_drawn_over(node: QgsLayerTreeNode) -> bool:
     """Stations and lines stay above the maps."""
     layer = node.layer() if QgsLayerTree.isLayer(node) else None
     return isinstance(layer, QgsVectorLayer) and layer.geometryType() != versions.AREAS

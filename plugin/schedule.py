@@ -35,7 +35,9 @@ class Schedule:
         if self.unit not in ("Months", "Years"):
             return range(start, end, self.step * _MILLISECONDS.get(self.unit, 1))
         first, last = np.array([start, end], "datetime64[ms]").astype("datetime64[M]")
-        months = np.arange(first, last, self.step * (12 if self.unit == "Years" else 1))
+        months = np.arange(first, last, np.timedelta64(1, "M"))[
+            :: self.step * (12 if self.unit == "Years" else 1)
+        ]
         starts = months.astype("datetime64[ms]").astype(np.int64)
         return list(map(int, starts + start - starts[0]))
 

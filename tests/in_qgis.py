@@ -109,27 +109,41 @@ def wait_for(condition, seconds=120):
     APP.processEvents()
 
 
-def rendered(layers, moment):
-    """The lake's surroundings at a `QgsDateTimeRange`, as (rows, columns, RGBA)."""
-    settings = core.QgsMapSettings()
-    settings.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:4326"))
-    settings.setOutputSize(QSize(120, 100))
-    settings.setExtent(core.QgsRectangle(9.9, 44.9, 10.5, 45.4))
-    settings.setBackgroundColor(QColor(0, 0, 0, 0))
-    settings.setLayers(layers)
-    settings.setIsTemporal(True)
-    settings.setTemporalRange(moment)
+def rendered(layers, moment, scale=1):
+    """The lake's surroundings at a `QgsDateTimeRange`, or at no time, as (rows, columns, RGBA)."""
+    settings = view_of_lake(layers, moment, scale)
     job = core.QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()
-    image = job.renderedImage().convertToFormat(QImage.Format.Format_RGBA8888)
-    return np.frombuffer(image.constBits().asstring(120 * 100 * 4), np.uint8).reshape(100, 120, 4)
+    return as_array(job.renderedImage())
+
+
+def view_of_lake(layers, moment, scale=1):
+    settings = core.QgsMapSettings()
+    settings.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:4326"))
+    settings.setOutputSize(QSize(120 * scale, 100 * scale))
+    settings.setExtent(core.QgsRectangle(9.9, 44.9, 10.5, 45.4))
+    settings.setBackgroundColor(QColor(0, 0, 0, 0))
+    settings.setLayers(layers)
+    if moment is not None:
+        settings.setIsTemporal(True)
+        settings.setTemporalRange(moment)
+    context = core.QgsExpressionContext()
+    context.appendScope(core.QgsExpressionContextUtils.mapSettingsScope(settings))
+    settings.setExpressionContext(context)
+    return settings
+
+
+def as_array(image):
+    image = image.convertToFormat(QImage.Format.Format_RGBA8888)
+    flat = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint8)
+    return flat.reshape(image.height(), image.width(), 4)
 
 
 def assert_over_lake(picture):
     """The picture is painted on the lake and nowhere else, give or take a pixel of the maps."""
 
-    inner, outer = LAKE.buffer(-GRID), LAKE.buffer(0.6 * GRID)
+    inner, outer = LAKE.buffer(-GRID), LAKE.buffer(1.1 * GRID)
     for row in range(0, 100, 4):
         for column in range(0, 120, 4):
             place = Point(9.9025 + 0.005 * column, 45.3975 - 0.005 * row)

@@ -1,18 +1,25 @@
 """The parts of the QGIS window that the plugin uses, which only the QGIS program itself offers."""
 
 from in_qgis import APP, PROJECT, wait_for
-from qgis.core import QgsCoordinateReferenceSystem, QgsSettings, QgsTemporalNavigationObject
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsRasterLayer,
+    QgsSettings,
+    QgsTemporalNavigationObject,
+)
 from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar
 from qgis.PyQt.QtCore import QEvent
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QMainWindow
 
 import shorefield
+from shorefield.plugin.map_series import MapSeries
+from shorefield.plugin.results import Shown, show
 
 
 class Window(QMainWindow):
     def __init__(self, results):
         super().__init__()
-        self.results, self.active = results, None
+        self.results, self.active, self.designed = results, None, None
         self.canvas, self.bar, self.toolbar = (
             QgsMapCanvas(),
             QgsMessageBar(self),
@@ -67,6 +74,16 @@ class Window(QMainWindow):
     def frame(self, number):
         self.controller.setCurrentFrameNumber(number)
         return self.controller.dateTimeRangeForFrameNumber(number)
+
+    def present(self, result):
+        """Bring the result of an earlier run into the project, as the end of a run does."""
+        main = PROJECT.addMapLayer(QgsRasterLayer(str(result.files[0].path), "maps"))
+        show(Shown(result), main, PROJECT)
+        self.bridge.setCanvasLayers()
+        return MapSeries.on_show(PROJECT)
+
+    def openLayoutDesigner(self, layout):
+        self.designed = layout
 
     def mainWindow(self):
         return self

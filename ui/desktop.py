@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Callable
-from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsApplication,
-    QgsMapLayer,
     QgsPointXY,
     QgsProject,
     QgsTemporalNavigationObject,
@@ -24,11 +22,13 @@ from qgis.PyQt.QtWidgets import QAction, QDockWidget
 from ..engine.pipeline.model import MODEL
 from ..plugin import animation
 from ..plugin.algorithms.study import study_algorithms
+from ..plugin.map_series import MapSeries, keep_in_step, name_dates_in_legends, result_groups
 from ..plugin.messages import FORESEEN, failure
 from ..plugin.resources import ROOT, icon, tr
-from ..plugin.results import announcer, companion
-from ..plugin.schedule import Schedule
+from ..plugin.results import Shown, announcer, companion
 from .dialog import Dialog, open_report
+from .lacking_dates import LackingDates
+from .printing import Printing
 from .sample import load_sample
 from .series import SeriesDock
 
@@ -42,9 +42,17 @@ class Desktop(QObject):  # type: ignore[misc]
         self._iface, self._canvas = iface, iface.mapCanvas()
         self.dialog: Dialog | None = None
         self.dock: SeriesDock | None = None
+        self.printing, self._lacking = Printing(iface), LackingDates(iface.messageBar(), self)
+        self._news: tuple[str, Shown] | None = None
+        self._soon = QTimer(self, singleShot=True)
         self.actions = {
             "dialog": self._action(icon(), tr("Make maps from measurements…"), self.open_dialog),
             "series": self._action(icon("series"), tr("Series at a point"), self._start_tool),
+            "stretch": self._on_maps(tr("Stretch the colours to this date"), MapSeries.stretch),
+            "share": self._on_maps(tr("Use the colours of all dates"), MapSeries.share_scale),
+            "print": self._on_maps(tr("Print this date"), self.printing.print_date),
+            "sheet": self._on_maps(tr("Print several dates…"), self.printing.ask_for_dates),
+            "film": self._on_maps(tr("Export the animation…"), self.printing.ask_for_film),
             "report": self._action(QIcon(), tr("Open report"), self._open_report),
             "sample": self._action(QIcon(), tr("Load sample data"), self._load_sample),
             "model": self._action(QIcon(), tr("Add the example model"), self._add_example),
@@ -57,7 +65,10 @@ class Desktop(QObject):  # type: ignore[misc]
         self._links = [
             (self.tool.canvasClicked, self._probe),
             (self._canvas.temporalRangeChanged, self._follow_clock),
+            (self._canvas.renderStarting, self._follow_clock),  # after any change of the layers
+            (QgsProject.instance().readProject, self._open_project),
             (self._canvas.selectionChanged, self._note_selection),
+            (self._soon.timeout, self._announce),
             (announcer.shown, self._present),
             (QgsProject.instance().cleared, self._clear_series),
         ]
@@ -67,6 +78,7 @@ class Desktop(QObject):  # type: ignore[misc]
     def remove(self) -> None:
         for signal, slot in self._links:
             signal.disconnect(slot)
+        self._lacking.shut_down()
         self._canvas.unsetMapTool(self.tool)
         self.tool.deleteLater()
         for action in self.actions.values():
@@ -91,6 +103,22 @@ class Desktop(QObject):  # type: ignore[misc]
         self._iface.addPluginToMenu(_MENU, action)
         return action
 
+    def _on_maps(self, text: str, slot: Callable[[MapSeries], Any]) -> QAction:
+        """An action on the topmost result on show."""
+
+        def act() -> None:
+            bar, series = self._iface.messageBar(), MapSeries.on_show(QgsProject.instance())
+            if series is None:
+                bar.pushInfo("shorefield", tr("No maps of shorefield are on show. Tick some."))
+                return
+            try:
+                slot(series)
+            except FORESEEN as error:
+                bar.pushCritical("shorefield", escape(failure(error, {})))
+            self._follow_clock()
+
+        return self._action(QIcon(), text, act)
+
     def _load_sample(self) -> None:
         try:
             temperature, lake = load_sample(QgsProject.instance())
@@ -112,7 +140,8 @@ class Desktop(QObject):  # type: ignore[misc]
         text = tr("The example is in the Processing Toolbox, under Models > shorefield.")
         self._iface.messageBar().pushInfo("shorefield", text)
 
-    def _present(self, main: QgsMapLayer, schedule: Schedule | None) -> None:
+    def _present(self, shown: Shown) -> None:
+        schedule = shown.schedule
         if self.dialog is not None:
             self.dialog.form.hide_results()
         controller, text = self._canvas.temporalController(), tr("The map is ready.")
@@ -122,11 +151,21 @@ class Desktop(QObject):  # type: ignore[misc]
                 self._iface.mainWindow().resizeDocks([panel], [1], Qt.Orientation.Vertical)
             animation.cue(controller, schedule)
             text = tr("The maps are ready. Press Play in the Temporal Controller.")
-        # Later than the message in which QGIS says that the task is complete.
-        QTimer.singleShot(0, partial(self._iface.messageBar().pushSuccess, "shorefield", text))
+        self._news = text, shown
+        self._soon.start()
+
+    def _announce(self) -> None:
+        """Later than the message in which QGIS says that the task is complete."""
+        if self._news is not None:
+            self._iface.messageBar().pushSuccess("shorefield", self._news[0])
+            self._lacking.offer(self._news[1])
 
     def _follow_clock(self) -> None:
-        animation.follow_clock(QgsProject.instance(), self._canvas.temporalRange())
+        for group in result_groups(QgsProject.instance()):
+            keep_in_step(group, self._canvas.temporalRange())
+
+    def _open_project(self) -> None:
+        name_dates_in_legends(QgsProject.instance())
 
     def _note_selection(self) -> None:
         if self.dialog is not None:

@@ -8,6 +8,8 @@ from qgis.core import QgsApplication, QgsFillSymbol, QgsProject, QgsRasterLayer,
 
 from .. import __version__
 from ..engine.pipeline.demo import make_demo_data
+from ..plugin.breaks import Breaks
+from ..plugin.map_series import band_statistics
 from ..plugin.qgis_gis import QgisGis
 from ..plugin.resources import tr
 from ..plugin.styles import colour_raster
@@ -23,8 +25,7 @@ def load_sample(project: QgsProject) -> tuple[QgsRasterLayer, QgsVectorLayer]:
     symbol = QgsFillSymbol.createSimple({"color": "#e8e8e8", "outline_color": "#555555"})
     lake.renderer().setSymbol(symbol)
     temperature = QgsRasterLayer(str(raster), tr("Sample temperature"))
-    first = temperature.dataProvider().bandStatistics(1)
-    colour_raster(temperature, "value", (first.minimumValue, first.maximumValue))
+    colour_raster(temperature, "value", Breaks.from_bands([band_statistics(temperature, 1)]))
     project.addMapLayer(lake)
     project.addMapLayer(temperature)
     return temperature, lake

@@ -118,6 +118,10 @@ class Outputs:
         self._files[name] = OutputFile(name, path, title, role, tuple(map(float, times)))
         return staged
 
+    def staged(self, name: str) -> Path:
+        """Where a file lies until the run ends."""
+        return self._stage.scratch / name
+
     def table(self, name: str, title: str, columns: Iterable[Column]) -> None:
         write_table(self.add(name, title, "table"), columns)
 
@@ -130,7 +134,7 @@ class Outputs:
 
     def write_cube(self, clock: TimeKind, gis: Gis) -> None:
         """Copy the rasters so far into maps.nc."""
-        staged = [replace(file, path=self._stage.scratch / file.name) for file in self.files]
+        staged = [replace(file, path=self.staged(file.name)) for file in self.files]
         cube = Result(staged, clock, self.summary).cube(gis)
         cube.write_netcdf(self.add("maps.nc", "The maps as NetCDF", "cube"))
 

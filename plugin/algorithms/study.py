@@ -32,6 +32,7 @@ from ...engine.pipeline.run import run
 from ...engine.pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
 from .. import sources, versions
 from ..features import time_column
+from ..overlays import write_overlays
 from ..parameters import Arguments, read
 from ..resources import tr
 from ..results import free_output, show_on_completion
@@ -151,8 +152,9 @@ class Fit(StudyAlgorithm):
         asked = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
         path, destination = free_output(asked, context)
         inputs = read(self.data), read(self.domain)
-        result = run(self._method, *inputs, destination, read(self.options), self.gis)
-        show_on_completion(result, path, context)
+        extras = write_overlays if context.willLoadLayerOnCompletion(path) else None
+        result = run(self._method, *inputs, destination, read(self.options), self.gis, extras)
+        show_on_completion(result, path, context, parameters)
         rasters = [str(file.path) for file in result.files if file.name.endswith(".tif")]
         return {**_paths(result, self), "OUTPUT": path, "OUTPUT_RASTERS": rasters}
 
@@ -211,6 +213,7 @@ def _side_outputs(method: str) -> dict[str, tuple[Any, str]]:
         **own.get(method, {}),
         "filled.tif": (raster, tr("Rasters with their gaps filled")),
         "mesh.nc": (QgsProcessingOutputMapLayer, tr("Mesh layer")),
+        "maps.nc": (QgsProcessingOutputFile, tr("Maps as NetCDF")),
         "fitted.csv": (table, tr("Fitted values")),
         "model.npz": (QgsProcessingOutputFile, tr("Model")),
         "summary.json": (QgsProcessingOutputFile, tr("Summary")),

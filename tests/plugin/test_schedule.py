@@ -19,7 +19,7 @@ def frames(moments):
     cue(controller, schedule)
     ranges = map(controller.dateTimeRangeForFrameNumber, range(controller.totalFrameCount()))
     shown = [map_at(schedule.edges, frame) for frame in ranges]
-    return schedule, [index for index in shown if index is not None]
+    return schedule, shown
 
 
 @pytest.mark.parametrize(
@@ -28,6 +28,7 @@ def frames(moments):
         (MONTHS, 1, "Months"),
         ([first + (second - first) / 2 for first, second in zip(MONTHS, MONTHS[1:])], 1, "Months"),
         ([month - timedelta(days=1) for month in MONTHS], 1, "Months"),
+        ([datetime(1995 + k // 12, 1 + k % 12, 15) for k in range(202)], 1, "Months"),
         (MONTHS[::3], 3, "Months"),
         (MONTHS[::12], 1, "Years"),
         ([START + timedelta(days=8 * k) for k in range(50)], 8, "Days"),
@@ -49,3 +50,11 @@ def test_no_irregular_date_is_skipped():
     _, shown = frames([START + timedelta(days=day) for day in (0, 3.3, 9, 11.5, 30, 37)])
     assert shown == sorted(shown)
     assert set(shown) == set(range(6))
+
+
+@pytest.mark.parametrize("moments", [MONTHS, [START + timedelta(days=k) for k in range(11)]])
+def test_a_date_that_a_regular_series_lacks_is_found(moments):
+    assert frames(moments)[0].lacking == []
+    schedule, shown = frames(moments[:8] + moments[9:])
+    assert schedule.lacking == [round(from_datetime(moments[8]) * 86_400_000)]
+    assert shown[7:10] == [7, 7, 8]

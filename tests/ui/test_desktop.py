@@ -17,9 +17,9 @@ def test_toolbox_reopening_batch_and_unloading(tmp_path):
     done = CleanProfile(tmp_path).start("qgis", *flags, "--code", script)
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "seen.json").read_text()) == {
-        "toolbox": [["a (sli)", "a"], 4],
-        "replaced": [["b (sli)", "a"], 6],
-        "reopened": [["b (sli)", "a"], 6],
+        "toolbox": [["A maps, 2020", "a"], 4],
+        "replaced": [["B maps, 2020", "a"], 6],
+        "reopened": [["B maps, 2020", "a"], 6],
         "batch": [True, True],
         "unloaded": [],
     }

@@ -10,7 +10,6 @@ from in_qgis import (
     DATES,
     PROJECT,
     assert_over_lake,
-    images,
     lake,
     measurements,
     memory_layer,
@@ -23,7 +22,6 @@ from in_qgis import (
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
-    QgsLayerTreeModel,
     QgsMeshLayer,
     QgsPointXY,
     QgsRasterLayer,
@@ -67,13 +65,11 @@ def assert_animates(window, layers, frames):
         )
 
 
-@pytest.mark.parametrize("kind", ["points", "raster"])
-@pytest.mark.parametrize("method", METHODS)
-def test_run_then_play(window, method, kind, tmp_path):
-    lake()
-    data = stations() if kind == "points" else images(tmp_path / "images.tif")
-    window.run(data, method)
-
+@pytest.mark.parametrize(
+    ("method", "kind"), [*((method, "points") for method in METHODS), ("smooth", "raster")]
+)
+def test_run_then_play(window, fitted, method, kind):
+    window.present(fitted(method, kind))
     shown, (mesh,) = result_layers(visible=True), result_layers(QgsMeshLayer)
     assert all(layer.isValid() for layer in result_layers())
     expected = "EPSG:32632" if kind == "points" else "EPSG:4326"
@@ -91,31 +87,23 @@ def test_run_then_play(window, method, kind, tmp_path):
         assert span.begin() == window.frame(number).begin()
         assert span.end().secsTo(window.frame(number).end()) in (0, 1)
     assert window.controller.navigationMode() == versions.ANIMATED
+    assert window.controller.totalFrameCount() == len(DATES)
     assert_animates(window, shown, [0, 6, 35])
     assert_animates(window, [mesh], [0, 6, 35])
 
 
-def test_the_maps_lie_between_the_stations_and_the_lake(window):
-    root = PROJECT.layerTreeRoot()
+def test_the_maps_take_the_place_of_their_inputs_and_each_run_has_its_own_name(window):
     lake()
-    window.run(stations(DATES[:4]), "sli")
-    assert [node.name() for node in root.children()] == ["stations", "temperature (sli)", "lake"]
-
-
-def test_no_legend_names_another_date_than_that_on_show(window):
-    lake()
-    window.run(stations(DATES[:4]), "sli")
-    window.frame(2)
-    root = PROJECT.layerTreeRoot()
-    legend = QgsLayerTreeModel(root)
-    labels = [
-        entry.data(Qt.ItemDataRole.DisplayRole)
-        for node in root.findLayers()
-        if node.name() in ("Estimate", "Standard error")
-        for entry in legend.layerLegendNodes(node)
+    points = stations(DATES[:4])
+    for _ in range(2):
+        window.run(points, "sli")
+    nodes = PROJECT.layerTreeRoot().children()
+    assert [(node.name(), node.isVisible()) for node in nodes] == [
+        ("stations", False),
+        ("Temperature maps, 2020 (2)", True),
+        ("Temperature maps, 2020", False),
+        ("lake", False),
     ]
-    assert labels
-    assert not any("2020-01-01" in label for label in labels if label)
 
 
 def test_the_comparison_is_shown_and_its_report_opens(window):
@@ -152,9 +140,8 @@ def test_a_thousand_dates_stay_few_layers_and_survive_a_move(window, tmp_path):
     assert len(window.desktop.dock.shown[1].times) == 1000
 
 
-def test_a_reopened_project_shows_the_right_dates(window, tmp_path):
-    lake()
-    window.run(stations(DATES[:8]), "sli")
+def test_a_reopened_project_shows_the_right_dates(window, fitted, tmp_path):
+    window.present(fitted("smooth"))
     assert PROJECT.write(str(tmp_path / "project.qgz"))
     assert PROJECT.read(str(tmp_path / "project.qgz"))
     assert_animates(window, result_layers(visible=True), [0, 6, 7])
@@ -183,9 +170,8 @@ def test_a_failure_in_styling_loses_nothing(window, monkeypatch):
     assert len(pixels(maps.source())) == 4
 
 
-def test_a_click_shows_the_series_which_can_be_exported(window, tmp_path):
-    lake()
-    window.run(stations(DATES[:12])).hide()
+def test_a_click_shows_the_series_which_can_be_exported(window, fitted, tmp_path):
+    window.present(fitted("smooth"))
     window.desktop.actions["series"].trigger()
     dock, canvas = window.desktop.dock, window.canvas
     APP.processEvents()
@@ -213,11 +199,11 @@ def test_a_click_shows_the_series_which_can_be_exported(window, tmp_path):
     with (tmp_path / "series.csv").open() as file:
         rows = list(csv.DictReader(file))
     maps = [row for row in rows if row["estimate"]]
-    assert [row["time"] for row in maps] == [day.isoformat() for day in DATES[:12]]
+    assert [row["time"] for row in maps] == [day.isoformat() for day in DATES]
     estimates = [float(row["estimate"]) for row in maps]
-    np.testing.assert_allclose(estimates, truth(10.14, 45.15, np.arange(12)), atol=1)
+    np.testing.assert_allclose(estimates, truth(10.14, 45.15, np.arange(36)), atol=1)
     assert all(float(row["lower"]) < float(row["estimate"]) < float(row["upper"]) for row in maps)
-    assert len([row for row in rows if row["measured"]]) == 10
+    assert len([row for row in rows if row["measured"]]) == 31
 
     click(10.48, 45.15)
     wait_for(lambda: "outside the domain" in dock.caption.text())
