@@ -111,9 +111,12 @@ def minimize_error(
     """
     parameters = np.array(fixed or [None] * len(bounds), dtype=float)
     free = np.isnan(parameters)
+    low, high = np.log(bounds)[free].T
 
     def completed(logs: Floats) -> list[float]:
-        parameters[free] = np.exp(logs)
+        parameters[free] = np.exp(
+            logs.clip(low, high)
+        )  # the simplex has no bounds before SciPy 1.7
         return [float(parameter) for parameter in parameters]
 
     def cost(logs: Floats) -> float:
@@ -123,12 +126,11 @@ def minimize_error(
 
     if not free.any():
         return completed(np.empty(0))
-    low, high = np.log(bounds)[free].T
     start = min(np.log(starts)[:, free], key=cost)
     steps = np.where(start < (low + high) / 2, 1, -1) * (high - low) / 6
     simplex = np.vstack([start, start + np.diag(steps)])
     options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 3e-4, "maxfev": 120}
-    best = minimize(cost, start, method="Nelder-Mead", bounds=list(zip(low, high)), options=options)
+    best = minimize(cost, start, method="Nelder-Mead", options=options)
     return completed(best.x)
 
 
