@@ -82,7 +82,7 @@ def in_every_row(cell):
 
 def strings(content):
     return {
-        "xl/sharedStrings.xml": lambda xml: (xml or b"<a></sst>").replace(
+        "xl/sharedStrings.xml": lambda xml: (xml or b"<sst></sst>").replace(
             b"</sst>", content() + b"</sst>"
         )
     }
