@@ -43,8 +43,9 @@ def locked(path: Path) -> Iterator[bool]:
             os.close(descriptor)
 
 
-def _take(path: Path) -> tuple[int, bool]:
+def _take(path: Path, tries: int = 3) -> tuple[int, bool]:
     while True:
+        tries -= 1
         descriptor = _open(path)
         try:
             _acquire(descriptor)
@@ -53,10 +54,17 @@ def _take(path: Path) -> tuple[int, bool]:
                 return descriptor, False
             os.close(descriptor)
             raise Busy from None
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), path.stat()):
-                return descriptor, True
-        os.close(descriptor)  # its holder has just removed it
+        # Its holder may have just removed it. Some network drives give no file a lasting identity.
+        if not tries or _is_at(descriptor, path):
+            return descriptor, True
+        os.close(descriptor)
+
+
+def _is_at(descriptor: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return False
 
 
 def _open(path: Path) -> int:

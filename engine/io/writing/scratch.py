@@ -18,6 +18,7 @@ from .locks import Busy, locked
 Move = tuple[Path, Path]
 
 _JOURNAL = "moves"
+_NO_JOURNAL = FileNotFoundError, NotADirectoryError, PermissionError  # the last: a colleague's
 _LONGEST_LABEL = 16
 _ABANDONED = 86_400  # seconds, after which a folder counts as a dead run's where no lock can tell
 _PAUSES = 0.05, 0.2, 0.5  # seconds: a virus scanner holds a new file for a moment
@@ -104,8 +105,8 @@ def is_held(path: Path) -> bool:
 
 
 def flush(path: Path) -> None:
-    """Some file systems report a full disk only now."""
-    with path.open("r+b") as file:
+    """Some file systems report a full disk only now. A file that is held goes unflushed."""
+    with suppress(PermissionError), path.open("r+b") as file:
         os.fsync(file.fileno())
 
 
@@ -113,7 +114,7 @@ def _undo(scratch: Path) -> None:
     folder, journal = scratch.parent, scratch / _JOURNAL
     try:
         moves = [(folder / a, folder / b) for a, b in json.loads(journal.read_bytes())]
-    except (FileNotFoundError, NotADirectoryError, ValueError, TypeError, RecursionError):
+    except (*_NO_JOURNAL, ValueError, TypeError, RecursionError):
         return  # no journal, or half of one: nothing has moved
     for source, target in reversed(moves):
         within = {source.parent, target.parent} <= {folder, scratch}

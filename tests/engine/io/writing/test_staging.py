@@ -224,6 +224,12 @@ def test_on_a_drive_without_locks_only_old_folders_are_cleared(tmp_path, monkeyp
     assert is_tidy(tmp_path)
 
 
+def test_a_drive_whose_files_have_no_identity_still_locks(tmp_path, monkeypatch):
+    monkeypatch.setattr(os.path, "samestat", lambda *_: False)
+    with locks.locked(tmp_path / "a"), pytest.raises(locks.Busy), locks.locked(tmp_path / "a"):
+        pass
+
+
 def test_an_open_file_is_found_before_the_work(tmp_path, held):
     write(tmp_path, OLD, "old")
     held.add(tmp_path / "filled.tif")
