@@ -28,6 +28,9 @@ if "DISPLAY" not in os.environ:
 APP = testing.start_app()
 PROJECT = core.QgsProject.instance()
 ROOT = Path(__file__).resolve().parents[1]
+PROGRAMS = Path(core.QgsApplication.prefixPath()) / "bin"  # of the QGIS that was imported
+# Debian 12's wrapper passes a flag that the program rejects.
+PROCESS = "qgis_process.bin" if (PROGRAMS / "qgis_process.bin").exists() else "qgis_process"
 
 # A lake of 0.4° by 0.3° with a peninsula, seen on the first of each month for three years.
 LAKE = box(10.0, 45.0, 10.4, 45.3).difference(box(10.18, 45.12, 10.22, 45.4))
@@ -171,13 +174,15 @@ class CleanProfile:
             f"import sys; print('wanted {library}', file=sys.stderr); raise ModuleNotFoundError"
         )
 
-    def start(self, *command):
+    def start(self, program, *arguments):
         places = {"HOME": "", "QGIS_CUSTOM_CONFIG_PATH": "", "PYTHONPATH": "absent"}
         environment = {name: str(self.folder / place) for name, place in places.items()}
         environment["MPLCONFIGDIR"] = matplotlib.get_cachedir()  # listing the fonts is slow
+        # QGIS takes its libraries from the first Python on the path.
+        environment["PATH"] = os.pathsep.join([str(PROGRAMS), os.defpath])
         return subprocess.run(
-            command,
-            env={**os.environ, **environment, "PATH": os.defpath, "OPENBLAS_NUM_THREADS": "1"},
+            [PROGRAMS / program, *arguments],
+            env={**os.environ, **environment, "OPENBLAS_NUM_THREADS": "1"},
             cwd=self.folder,
             capture_output=True,
             text=True,
@@ -185,8 +190,6 @@ class CleanProfile:
         )
 
     def process(self, algorithm, **parameters):
-        # Debian 12's wrapper passes a flag that the program rejects.
-        program = shutil.which("qgis_process.bin") or "qgis_process"
         return self.start(
-            program, "run", algorithm, "--", *(f"{k}={v}" for k, v in parameters.items())
+            PROCESS, "run", algorithm, "--", *(f"{k}={v}" for k, v in parameters.items())
         )

@@ -2,12 +2,14 @@
 
 import configparser
 import csv
+import os
 import xml.etree.ElementTree as ET
 import zipfile
 
 import numpy as np
 import pytest
-from in_qgis import ROOT, CleanProfile, pixels, write_images
+from in_qgis import PROCESS, ROOT, CleanProfile, pixels, write_images
+from qgis.core import Qgis
 
 import shorefield
 
@@ -15,6 +17,11 @@ import shorefield
 @pytest.fixture
 def profile(tmp_path):
     return CleanProfile(tmp_path)
+
+
+def test_the_library_and_the_program_are_of_the_version_that_the_run_claims(profile):
+    assert Qgis.QGIS_VERSION.startswith(os.environ.get("EXPECTED_QGIS", ""))
+    assert f"QGIS {Qgis.QGIS_VERSION}" in profile.start(PROCESS, "--version").stdout
 
 
 def test_the_zip_is_fit_for_the_repository(profile):

@@ -10,7 +10,7 @@ from pathlib import Path
 import processing
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from qgis import utils
-from qgis.core import QgsApplication, QgsProcessingContext, QgsProject, QgsRasterLayer
+from qgis.core import Qgis, QgsApplication, QgsProcessingContext, QgsProject, QgsRasterLayer
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 
 from shorefield.plugin.versions import ANIMATED
@@ -34,14 +34,13 @@ def parameters(source, output, nodes=50):
 def on_show():
     wait_for(lambda: not QgsApplication.taskManager().countActiveTasks())
     controller = utils.iface.mapCanvas().temporalController()
-    span = controller.temporalExtents()
     assert controller.navigationMode() == ANIMATED
-    frames = round(span.begin().secsTo(span.end()) / controller.frameDuration().seconds())
+    frames = controller.totalFrameCount()
     return [node.name() for node in QgsProject.instance().layerTreeRoot().children()], frames
 
 
 def steps():
-    seen = {}
+    seen = {"version": Qgis.QGIS_VERSION}
     QgsProject.instance().addMapLayer(QgsRasterLayer(str(HERE / "a.tif"), "a"))
     toolbox = processing.createAlgorithmDialog("shorefield:sli", parameters("a.tif", "maps.tif"))
     toolbox.show()

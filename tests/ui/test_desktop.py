@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from in_qgis import CleanProfile, write_images
+from qgis.core import Qgis
 
 
 @pytest.mark.skipif("DISPLAY" not in os.environ, reason="QGIS needs a display: use xvfb-run")
@@ -17,6 +18,7 @@ def test_toolbox_reopening_batch_and_unloading(tmp_path):
     done = CleanProfile(tmp_path).start("qgis", *flags, "--code", script)
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "seen.json").read_text()) == {
+        "version": Qgis.QGIS_VERSION,
         "toolbox": [["A maps, 2020", "a"], 4],
         "replaced": [["B maps, 2020", "a"], 6],
         "reopened": [["B maps, 2020", "a"], 6],
