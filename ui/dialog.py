@@ -127,7 +127,7 @@ class Dialog(QDialog):  # type: ignore[misc]
         self._reader.drop()
 
     def _read_inputs(self) -> None:
-        if self.form.data.currentLayer() is None:
+        if self.form.data_name is None:
             self._drop_preview()
             self.bulletin.say(
                 tr("Add a layer of data to the project, or try shorefield > Load sample data.")
@@ -155,8 +155,8 @@ class Dialog(QDialog):  # type: ignore[misc]
         self.preview_button.setEnabled(False)
 
     def _start(self) -> None:
-        layer, algorithm = self.form.data.currentLayer(), self.form.algorithm
-        if layer is None:
+        name, algorithm = self.form.data_name, self.form.algorithm
+        if name is None:
             self._read_inputs()
             return
         self._stop_reading()
@@ -166,7 +166,7 @@ class Dialog(QDialog):  # type: ignore[misc]
         folder = Path(self.folder.filePath() or guesses.results_folder()).expanduser()
         maps = isinstance(algorithm, Fit)
         parameters = self.form.parameters()
-        name = re.sub(r"\d", "", layer.name()) if "RASTERS" in parameters else layer.name()
+        name = re.sub(r"\d", "", name) if "RASTERS" in parameters else name
         title = f"{name} {algorithm.name()}"
         output = str(guesses.unused_name(folder, title, ".tif" if maps else ".csv"))
         if maps:

@@ -6,6 +6,7 @@ import html
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -16,7 +17,7 @@ from qgis.core import (
     QgsSettings,
     QgsVectorLayer,
 )
-from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsFileWidget
 from qgis.PyQt.QtCore import QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QVBoxLayout, QWidget
 
@@ -49,6 +50,9 @@ class Form(QWidget):  # type: ignore[misc]
         self.data.setToolTip(
             tr("Points, polygons, a table, a raster with dates, or one of a series.")
         )
+        self.folder = QgsFileWidget()
+        self.folder.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
+        self.folder.lineEdit().setPlaceholderText(tr("or a folder of dated rasters or of tables"))
         self.domain = layer_box(
             versions.POLYGON_LAYERS | versions.LINE_LAYERS, tr("the area around the data")
         )
@@ -69,6 +73,8 @@ class Form(QWidget):  # type: ignore[misc]
             cell = QVBoxLayout()
             cell.addWidget(box)
             cell.addWidget(self.only_selected[box])
+            if box is self.data:
+                cell.addWidget(self.folder)
             self._rows.addRow(label, cell)
             self.only_selected[box].toggled.connect(self.changed)
         self._rows.addRow(tr("Method"), self.method)
@@ -81,6 +87,7 @@ class Form(QWidget):  # type: ignore[misc]
         layout.addStretch()
 
         self.data.layerChanged.connect(self._take_data)
+        self.folder.fileChanged.connect(self._take_data)
         self.domain.layerChanged.connect(self.note_selections)
         self.method.currentIndexChanged.connect(self._rebuild)
         self.hide_results()
@@ -91,10 +98,23 @@ class Form(QWidget):  # type: ignore[misc]
     def algorithm(self) -> StudyAlgorithm:
         return self._algorithms[self.method.currentIndex()]  # type: ignore[no-any-return]
 
+    @property
+    def layer(self) -> QgsMapLayer | None:
+        """That of the data, unless a folder is given."""
+        return None if self.folder.filePath() else self.data.currentLayer()
+
+    @property
+    def data_name(self) -> str | None:
+        if self.folder.filePath():
+            return Path(self.folder.filePath()).name
+        return None if self.layer is None else str(self.layer.name())
+
     def parameters(self) -> dict[str, Any]:
         values = {name: editor.value() for name, editor in self.editors.items()}
         layer, others = self.data.currentLayer(), values.pop("other_dates", None)
-        if isinstance(layer, QgsVectorLayer):
+        if self.folder.filePath():
+            data = {"FOLDER": self.folder.filePath()}
+        elif isinstance(layer, QgsVectorLayer):
             data = {"POINTS": self._source(self.data)}
         else:
             data = {"RASTERS": [layer.id(), *others]} if others else {"RASTER": layer_id(layer)}
@@ -104,7 +124,8 @@ class Form(QWidget):  # type: ignore[misc]
     def remember(self) -> None:
         self._keep_values()
         chosen = {**self._chosen, "domain": layer_id(self.domain.currentLayer())}
-        self.data.currentLayer().setCustomProperty(_CHOICES, json.dumps(chosen))
+        if self.layer is not None:
+            self.layer.setCustomProperty(_CHOICES, json.dumps(chosen))
         QgsSettings().setValue(_METHOD, self.algorithm.name())
 
     def offer(self, active: QgsMapLayer | None) -> None:
@@ -138,8 +159,12 @@ class Form(QWidget):  # type: ignore[misc]
         return QgsProcessingFeatureSourceDefinition(chosen, True) if selected else chosen
 
     def _take_data(self) -> None:
-        layer = self.data.currentLayer()
+        layer, folder = self.layer, self.folder.filePath()
+        self.data.setEnabled(not folder)
         if layer is not None and layer.id() == self._layer_id:
+            return
+        if folder and self._layer_id is None:  # the choices outlast the typing of its name
+            self._rebuild()
             return
         self._layer_id, self.editors = layer_id(layer), {}
         self._chosen = _stored(layer)
@@ -163,7 +188,7 @@ class Form(QWidget):  # type: ignore[misc]
             while rows.rowCount() > kept:
                 rows.removeRow(kept)
         self._purpose.setText(self.algorithm.shortDescription())
-        layer = self.data.currentLayer()
+        layer = self.layer
         if isinstance(layer, QgsRasterLayer) and layer.bandCount() == 1:
             others = [(r.id(), r.name()) for r in input_rasters() if r.id() != layer.id()]
             editor = several_of(others, self._chosen.get("other_dates", guesses.other_dates(layer)))
@@ -178,10 +203,11 @@ class Form(QWidget):  # type: ignore[misc]
         for name, (default, option) in (
             plain | declared_options(self.algorithm.groups[::-1])
         ).items():
-            if name == "value" and not fields:  # a band or a variable
-                option = replace(option, kind="text")
-            if option.kind in ("column", "columns", "table") and not fields:
-                continue
+            # The columns in a folder, like the bands and variables of a raster, are typed.
+            if not fields and option.kind in ("column", "columns", "table"):
+                if name != "value" and not self.folder.filePath():
+                    continue
+                option = replace(option, kind="table" if option.kind == "table" else "text")
             value, columns = self._chosen.get(name), fields
             if name == "time":
                 columns = list(dict.fromkeys([*fields, value or "none", "none"]))

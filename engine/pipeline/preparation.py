@@ -157,6 +157,8 @@ def _from_points(
 ) -> PreparedData:
     gis, options = builder.gis, settings[DataOptions]
     check_count(len(points.value), points.name)
+    if outline is None and points.pixels is not None:
+        outline = domain_of_pixels(*points.pixels, gis)
     domain, projection = outline or domain_around_points(points.x, points.y, points.crs, gis)
     _check_pixels(domain, projection, settings)
     distinct, place = np.unique(points.x + 1j * points.y, return_inverse=True)

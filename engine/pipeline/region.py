@@ -200,8 +200,11 @@ class DomainOptions:
     crs: str | None = option(
         None,
         "crs",
-        "CRS of the domain",
+        "CRS of the layers",
         "The CRS of layers that state none. 'none' means plain Cartesian coordinates.",
+    )
+    domain_crs: str | None = option(
+        None, "crs", "CRS of the domain", "The same as --crs, under its name in the other commands."
     )
 
 
@@ -211,7 +214,7 @@ MESH_OPTIONS = (MeshOptions, DomainOptions)
 def mesh_domain(domain: Source, options: Mapping[str, Any], gis: Gis) -> Region:
     """Mesh a domain without any data. `Region.triangles` gives the result as a layer."""
     settings = Settings(MESH_OPTIONS, options)
-    reading = ReadOptions(crs=settings[DomainOptions].crs)
+    reading = ReadOptions(**vars(settings[DomainOptions]))
     builder = RegionBuilder(reading, settings[MeshOptions], gis)
     region = builder.region(*builder.outline(domain), sites=None)
     note(

@@ -11,6 +11,7 @@ from in_qgis import (
     memory_layer,
     stations,
     wait_for,
+    write_images,
 )
 from qgis.core import QgsGeometry, QgsRasterLayer
 from qgis.PyQt.QtCore import QDate
@@ -64,6 +65,25 @@ def test_it_gathers_a_series_of_rasters(window, tmp_path):
     series = [images(tmp_path / f"sst_{DATES[k]:%Y%m%d}.tif", [k], dated=False) for k in range(4)]
     images(tmp_path / "depth.tif", [0], dated=False)
     assert "4, from 2020-01-01 to 2020-04-01" in overview(window.dialog(series[2]))
+
+
+def test_it_reads_a_folder_that_is_not_loaded(window, tmp_path):
+    for k in range(3):
+        write_images(tmp_path / f"sst_{DATES[k]}.tif", [k], dated=False)
+    dialog = window.dialog(stations())
+    dialog.form.folder.setFilePath(str(tmp_path))
+    assert "3, from 2020-01-01 to 2020-03-01" in overview(dialog)
+    dialog.form.folder.setFilePath("")
+    assert "'temperature' at 12 places" in overview(dialog)
+
+
+def test_it_finds_the_stations_of_a_table(window):
+    places = sorted({row[:3] for row in measurements()})
+    sites = [(f"Point({x} {y})", name) for name, x, y in places]
+    memory_layer("Point?crs=EPSG:4326&field=label:string", sites, "gauges")
+    rows = [(None, name, QDate(day), value) for name, _, _, day, value in measurements()]
+    table = memory_layer("None?field=code:string&field=day:date&field=rain:double", rows)
+    assert f"{len(rows)} of 'rain' at 12 places" in overview(window.dialog(table))
 
 
 def test_bad_input_is_explained_as_plain_text_before_and_after_run(window):

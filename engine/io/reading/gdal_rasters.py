@@ -57,7 +57,9 @@ def open_raster(source: str, options: ReadOptions, gis: Gis) -> Raster:
             f"{name} is not on a regular grid with coordinates. Georeference it or warp it to one. "
             "Only if it is a picture of an area, --crs none counts in its pixels."
         )
-    in_degrees = raster.in_degrees or any(map(names.LONGITUDE.match, parts))
+    store = file_of(source)  # of Zarr, which keeps each array in a folder
+    arrays = [array.name for array in store.iterdir()] if store.is_dir() else parts
+    in_degrees = raster.in_degrees or any(map(names.LONGITUDE.match, arrays))
     return replace(raster, in_degrees=in_degrees)
 
 

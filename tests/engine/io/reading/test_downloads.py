@@ -9,7 +9,6 @@ import zipfile
 
 import numpy as np
 import pytest
-import rasterio.shutil
 from shapely.geometry import MultiLineString, Point, box, mapping
 
 from shorefield.engine.errors import InputError
@@ -123,12 +122,22 @@ def test_parquet_and_zarr_that_cannot_be_read_get_a_way_out(saved, refusal, tmp_
     assert "Open it with xarray" in refusal(tmp_path / "a.zarr")
 
 
-def test_zarr(tif, read, tmp_path):
-    rasterio.shutil.copy(
-        tif("a.tif", np.float32([[1, 2], [3, 4]])), tmp_path / "a.zarr", driver="Zarr"
-    )
-    frames = read(tmp_path / "a.zarr")
-    assert (frames.read(0).tolist(), frames.grid.geotransform[0]) == ([[1, 2], [3, 4]], 10)
+def test_zarr(read, tmp_path):
+    store = tmp_path / "a.zarr"
+    store.mkdir()
+    (store / ".zgroup").write_text('{"zarr_format": 2}')
+    arrays = {"lat": [47.0, 46], "lon": [8.0, 9, 10], "sst": [[1.0, 2, 3], [4, 5, 6]]}
+    for name, values in arrays.items():
+        shape, axes = np.shape(values), ["lat", "lon"] if name == "sst" else [name]
+        layout = {"zarr_format": 2, "shape": shape, "chunks": shape, "dtype": "<f8", "order": "C"}
+        layout |= dict.fromkeys(["compressor", "fill_value", "filters"])
+        (store / name).mkdir()
+        (store / name / ".zarray").write_text(json.dumps(layout))
+        (store / name / ".zattrs").write_text(json.dumps({"_ARRAY_DIMENSIONS": axes}))
+        np.array(values, "<f8").tofile(store / name / ".".join("0" * len(shape)))
+    frames = read(store)
+    assert (frames.read(0).tolist(), frames.grid.crs.epsg) == (arrays["sst"], 4326)
+    assert frames.grid.geotransform == (7.5, 1, 0, 47.5, 0, -1)
 
 
 @pytest.mark.parametrize(
