@@ -912,6 +912,7 @@ def summarize(
     start: str | None = None,
     end: str | None = None,
     step: str | None = None,
+    composites: bool = False,
     resolution: float | None = None,
 ) -> Run:
     """Means by period, a trend, and the time and area above a limit: see `table("regions")`.
@@ -942,6 +943,9 @@ def summarize(
     step
         Such as '1 day', to count days above the threshold in weekly data. By default the
         data's own dates are counted.
+    composites
+        Each value stands for the step that follows its date, as a monthly mean that is
+        dated the 1st does. By default it is taken as of that moment.
     resolution
         In metres. By default the maps keep the grid of the fit.
     """
