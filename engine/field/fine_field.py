@@ -16,9 +16,11 @@ from scipy import sparse
 from ..arrays import Floats, Mask
 from ..geometry.lattice import STEPS, Lattice
 from ..selection.thresholds import FINE_RANGES, FINE_STIFFNESSES, MOST_ANISOTROPY, RANGE_GAIN
-from ..solve.multigrid import Multigrid, Operator
+from ..solve.multigrid import Multigrid
 
 _AT_ONCE = 300_000  # pixels of all dates in one system
+_TOLERANCE = 7e-3  # of a membrane; in a stiff field the rim holds more of the energy
+_ROUGH = 4e-2
 _LEAST_ANISOTROPY = 1.15  # less changes no fill
 _LAGS = 1, 2, 4  # pixels, at which the anisotropy is measured
 
@@ -35,10 +37,10 @@ class FinePrior:
 
 
 class FineField:
-    """The prior on one lattice, but for its stiffness, which needs no solver of its own."""
+    """The prior on one lattice."""
 
     def __init__(self, lattice: Lattice, prior: FinePrior) -> None:
-        self.lattice, self.range = lattice, prior.range
+        self.lattice, self.prior = lattice, prior
         self.laplacian = lattice.laplacian(prior.conductances)
 
     def gaps(self, seen: Mask) -> Iterator[tuple[slice, Kriging]]:
@@ -53,7 +55,7 @@ class Kriging:
     """From the `seen` pixels of (D, S) images into their gaps. Each date is on its own."""
 
     def __init__(self, field: FineField, seen: Mask) -> None:
-        lattice, self._seen, self._range = field.lattice, seen, field.range
+        lattice, self._seen, self._prior = field.lattice, seen, field.prior
         count = int(lattice.parts.max()) + 1
         group = lattice.parts + count * np.arange(len(seen), dtype=np.int32)[:, None]
         reached = np.bincount(group[seen], minlength=count * len(seen))[group] > 0
@@ -62,7 +64,6 @@ class Kriging:
             return
         pixel = unknown % len(lattice)
         rows = field.laplacian[pixel]
-        self._degree = field.laplacian.diagonal()[pixel]
         # The columns are the unknowns and then their rim, both numbered through all dates.
         cell = rows.indices + np.repeat(unknown - pixel, np.diff(rows.indptr))
         on_rim = np.zeros(seen.size, bool)
@@ -72,13 +73,15 @@ class Kriging:
         column[np.r_[unknown, self._rim]] = np.arange(len(unknown) + len(self._rim))
         shape = len(unknown), len(unknown) + len(self._rim)
         rows = sparse.csr_matrix((rows.data, column[cell], rows.indptr), shape)
-        self._rows, self._laplacian = rows.astype(np.float32), field.laplacian
-        membrane = rows[:, : len(unknown)] + sparse.identity(len(unknown)) / field.range**2
+        self._rows, self._laplacian = rows, field.laplacian
+        stiffness, decay = field.prior.stiffness, field.prior.range**-2
         self._solver = Multigrid(
-            membrane, np.vstack([group.flat[unknown], lattice.cells[:, pixel]])
+            rows[:, : len(unknown)] + decay * sparse.identity(len(unknown)),
+            np.vstack([group.ravel()[unknown], lattice.cells[:, pixel]]),
+            stiffness**0.5 * rows.T.tocsr() if stiffness else None,
         )
 
-    def filled(self, values: Floats, stiffness: float = 0.0) -> Floats:
+    def filled(self, values: Floats) -> Floats:
         """For (D, S) or (k, D, S) values, of which those in the gaps are ignored.
 
         A part of the lattice where nothing is seen gets zeros.
@@ -88,13 +91,13 @@ class Kriging:
             return filled
         count, flat = len(self._unknown), filled.reshape(-1, self._seen.size)
         known = np.vstack([np.zeros((count, len(flat)), flat.dtype), flat[:, self._rim].T])
-        if stiffness:
+        if stiffness := self._prior.stiffness:
             bent = self._laplacian @ filled.reshape(-1, self._seen.shape[1]).T
             known += stiffness * bent.T.reshape(flat.shape)[:, np.r_[self._unknown, self._rim]].T
         right = -(self._rows @ known)
         size = np.abs(right).max(axis=0)
         if (some := size > 0).any():
-            found = self._solver.solve(right[:, some] / size[some], self._stiffened(stiffness))
+            found = self._solver.solve(right[:, some] / size[some], _TOLERANCE / (1 + stiffness))
             flat[np.ix_(some, self._unknown)] = (found * size[some]).T
         return flat.reshape(filled.shape)
 
@@ -104,43 +107,27 @@ class Kriging:
         It is the root of the time in which a random walk reaches a seen pixel. Unlike the distance
         it is smooth, goes round barriers, and counts a lone pixel for less than a wide rim.
         """
-        time = np.where(self._seen, np.float32(0), np.float32(self._range**2))
+        time = np.where(self._seen, np.float32(0), np.float32(self._prior.range**2))
         if len(self._unknown):
-            time.flat[self._unknown] = self._solver.solve(np.ones((len(self._unknown), 1)))
+            time.flat[self._unknown] = self._solver.solve(np.ones((len(self._unknown), 1)), _ROUGH)[:, 0]
         return np.asarray(np.sqrt(np.maximum(time, 0)))
 
-    def _stiffened(self, stiffness: float) -> tuple[Operator, Floats] | None:
-        """Q_hh, and a bound on the sum of each row's sizes."""
-        if not stiffness:
-            return None
-        rows, columns, decay = self._rows, self._rows.T, self._range**-2
 
-        def apply(x: Floats) -> Floats:
-            spread = columns @ x
-            spread *= stiffness
-            spread[: len(x)] += x
-            return np.asarray(rows @ spread + decay * x)
-
-        return apply, 2 * self._degree * (1 + 2 * stiffness * self._degree.max()) + decay
-
-
-def best_prior(
-    errors: Callable[[FinePrior], Callable[[float], float]], conductances: tuple[float, ...]
-) -> FinePrior:
-    """One setting after another. `errors(prior)` gives the squared error at any stiffness."""
-    usual, options = FINE_STIFFNESSES[1], dict.fromkeys([FinePrior.conductances, conductances])
-    error_of = {each: cache(errors(FinePrior(conductances=each))) for each in options}
-    chosen = min(error_of, key=lambda each: error_of[each](usual))
-    error, stiffness = error_of[chosen], min(FINE_STIFFNESSES[:3], key=error_of[chosen])
-    if stiffness > usual:
-        stiffness = min(FINE_STIFFNESSES[2:], key=error)
-    best, least = FinePrior(stiffness, conductances=chosen), (1 - RANGE_GAIN) * error(stiffness)
-    for shorter in (replace(best, range=each) for each in FINE_RANGES[1:]):
-        if (found := errors(shorter)(stiffness)) < least:
-            best, least = shorter, found
-        elif found > error(stiffness):
+def best_prior(error: Callable[[FinePrior], float], conductances: tuple[float, ...]) -> FinePrior:
+    """Change one setting after another, for as long as the squared `error` falls."""
+    error, best = cache(error), FinePrior(FINE_STIFFNESSES[1])
+    best = min(best, replace(best, conductances=conductances), key=error)
+    for choices in FINE_STIFFNESSES[:1], FINE_STIFFNESSES[2:]:
+        for stiffness in choices if best.stiffness else ():
+            if error(tried := replace(best, stiffness=stiffness)) >= error(best):
+                break
+            best = tried
+    shorter = [best]
+    for reach in FINE_RANGES[1:]:
+        if error(tried := replace(best, range=reach)) >= error(shorter[-1]):
             break
-    return best
+        shorter.append(tried)
+    return shorter[-1] if error(shorter[-1]) < (1 - RANGE_GAIN) * error(best) else best
 
 
 def anisotropy(lattice: Lattice, values: Floats) -> tuple[float, ...]:

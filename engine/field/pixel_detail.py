@@ -121,23 +121,18 @@ def _tuned_prior(tiles: Sequence[Tile]) -> FinePrior:
     """The one that best fills the withheld pixels."""
     crops = [_crop(tile) for tile in tiles]
 
-    def errors(prior: FinePrior) -> Callable[[float], float]:
-        gaps = [
-            (kriging, left[dates], withheld[dates])
+    def error(prior: FinePrior) -> float:
+        pairs = [
+            (left[dates][withheld[dates]], kriging.filled(left[dates])[withheld[dates]])
             for lattice, left, seen, withheld in crops
             for dates, kriging in FineField(lattice, prior).gaps(seen)
         ]
-
-        def error(stiffness: float) -> float:
-            pairs = [(left[at], kriging.filled(left, stiffness)[at]) for kriging, left, at in gaps]
-            truth, kriged = np.hstack(pairs).astype(float)
-            w = np.clip(truth @ kriged / (kriged @ kriged or 1.0), 0, 1)
-            return float(np.sum((truth - w * kriged) ** 2))
-
-        return error
+        truth, kriged = np.hstack(pairs).astype(float)
+        w = np.clip(truth @ kriged / (kriged @ kriged or 1.0), 0, 1)
+        return float(np.sum((truth - w * kriged) ** 2))
 
     lattice, left, seen, _ = crops[0]
-    return best_prior(errors, anisotropy(lattice, np.where(seen, left, np.nan)))
+    return best_prior(error, anisotropy(lattice, np.where(seen, left, np.nan)))
 
 
 def _crop(tile: Tile) -> tuple[Lattice, Floats, Mask, Mask]:
@@ -166,7 +161,7 @@ def _measured(scene: Scene, prior: FinePrior, cells: Cells, known: Tile | None) 
         for dates, kriging, depth in tile.gaps(np.unique(cells[0][in_tile]), prior):
             rows = in_tile[np.isin(cells[0][in_tile], dates)]
             at, guesses = (np.searchsorted(dates, cells[0][rows]), place[rows]), tile.guesses(dates)
-            kriged = kriging.filled(np.array([*guesses, tile.residuals[dates]]), prior.stiffness)
+            kriged = kriging.filled(np.array([*guesses, tile.residuals[dates]]))
             columns = [*(image[at] for image in (*guesses, *kriged, depth)), tile.unrest[at[1]]]
             found[:, rows] += share[at[1]] * np.array(columns)
     return found

@@ -70,7 +70,7 @@ class Scene:
             for dates, kriging, depth in tile.gaps(np.arange(len(detail)), prior):
                 set_progress((number + dates[0] / len(detail)) / len(tiles))
                 guess = tile.guess(dates, settings.guesses)
-                kriged = kriging.filled(tile.residuals[dates] - guess, prior.stiffness)
+                kriged = kriging.filled(tile.residuals[dates] - guess)
                 found = guess + settings.kriging * kriged, errors.variance(depth, tile.unrest)
                 for date, own, its_variance in zip(dates, *found):
                     detail[date, tile.pixels] += share * own
@@ -111,8 +111,7 @@ class Tile:
 
     def gaps(self, dates: Ints, prior: FinePrior) -> Iterator[tuple[Ints, Kriging, Floats]]:
         """A few of the dates at a time, with their kriging and the depth of their pixels."""
-        plain = prior.is_endless and prior.conductances == FinePrior.conductances
-        fine = self._membrane if plain else FineField(self.lattice, prior)
+        fine = self._membrane if prior == FinePrior() else FineField(self.lattice, prior)
         for some, kriging in fine.gaps(self.seen[dates]):
             # Errors go on growing beyond the range of the detail.
             endless = (

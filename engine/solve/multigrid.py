@@ -16,19 +16,19 @@ _BLOCK = 3  # pixels along the side of an aggregate
 _DIRECT = 1000  # unknowns that are factored
 # Of a Jacobi step, over the sum of a row's sizes: that which smooths an aggregate, and an error.
 _DAMPING, _RELAXATION = 1.45, 1.6
-_TOLERANCE = 4e-3  # in the energy norm
-_MOST_ITERATIONS = 60
+_ITERATIONS = 60  # at most; five are usual
 
 Operator = Callable[[Floats], Floats]
 
 
 class Multigrid:
-    """The coarse levels of a positive definite matrix, in single precision.
+    """Solves (matrix + rootᵀ root) x = b in single precision, where the matrix is positive definite.
 
-    `cells` is (3, n): each unknown's group, row and column. Groups share no aggregate.
+    `cells` is (3, n): each unknown's group, row and column. Groups share no aggregate. The product
+    with `root` is not formed on the finest level, where it would cost more than all solves.
     """
 
-    def __init__(self, matrix: Sparse, cells: Ints) -> None:
+    def __init__(self, matrix: Sparse, cells: Ints, root: Sparse | None = None) -> None:
         self._levels: list[tuple[Operator, Floats, Sparse]] = []
         while matrix.shape[0] > _DIRECT and cells[1:].max() >= _BLOCK:
             raise_if_cancelled()
@@ -37,40 +37,47 @@ class Multigrid:
             aggregates = sparse.csr_matrix((np.ones(len(block)), block, np.arange(len(block) + 1)))
             step = matrix @ aggregates
             step.data *= np.repeat(_DAMPING / sizes, np.diff(step.indptr))
-            prolong = aggregates - step
-            self._levels.append((_single(matrix).dot, _jacobi(sizes), _single(prolong)))
+            prolong, apply = aggregates - step, _operator(matrix, root)
             matrix = prolong.T.tocsr() @ (matrix @ prolong)
+            if root is not None:
+                absolute, coarse = abs(root), root @ prolong
+                sizes = sizes + absolute.T @ (absolute @ np.ones(len(block)))
+                matrix, root = matrix + coarse.T.tocsr() @ coarse, None
+            jacobi = (_RELAXATION / sizes).astype(np.float32)[:, None]
+            self._levels.append((apply, jacobi, _single(prolong)))
+        if root is not None:
+            matrix = matrix + root.T @ root
         # Smoothing can make the aggregates of a tiny gap depend on one another.
         self._factor = positive_factor(matrix + sparse.diags(1e-10 * matrix.diagonal()))
 
-    def solve(self, right: Floats, stiffer: tuple[Operator, Floats] | None = None) -> Floats:
-        """For (n, k) right-hand sides of about one size.
+    def solve(self, right: Floats, tolerance: float) -> Floats:
+        """For (n, k) right-hand sides of about one size. The `tolerance` is in the energy norm."""
+        if not self._levels:
+            return self._cycle(right)
+        apply, right = self._levels[0][0], np.ascontiguousarray(right, np.float32)
+        found = conjugate_gradients(apply, self._cycle, right, None, tolerance, None, _ITERATIONS)
+        return found.coefficients
 
-        A `stiffer` operator, with the sums of its rows' sizes, replaces the matrix. It should
-        differ only for rough fields.
-        """
-        levels = self._levels
-        if stiffer is None and not levels:
-            return self._cycle(levels, right)
-        if stiffer and levels:
-            levels = [(stiffer[0], _jacobi(stiffer[1]), levels[0][2]), *levels[1:]]
-        return conjugate_gradients(
-            stiffer[0] if stiffer else levels[0][0],
-            lambda residual: self._cycle(levels, residual),
-            np.ascontiguousarray(right, np.float32),
-            None,
-            _TOLERANCE,
-            most=_MOST_ITERATIONS,
-        ).coefficients
-
-    def _cycle(self, levels: list[tuple[Operator, Floats, Sparse]], right: Floats) -> Floats:
-        if not levels:
+    def _cycle(self, right: Floats, level: int = 0) -> Floats:
+        if level == len(self._levels):
             return np.asarray(self._factor.solve(right.astype(float)), np.float32)
-        apply, jacobi, prolong = levels[0]
+        apply, jacobi, prolong = self._levels[level]
         x = jacobi * right
-        x += prolong @ self._cycle(levels[1:], prolong.T @ (right - apply(x)))
+        x += prolong @ self._cycle(prolong.T @ (right - apply(x)), level + 1)
         x += jacobi * (right - apply(x))
         return x
+
+
+def _operator(matrix: Sparse, root: Sparse | None) -> Operator:
+    first, second = _single(matrix), None if root is None else _single(root)
+
+    def apply(x: Floats) -> Floats:
+        product = first @ x
+        if second is not None:
+            product += second.T @ (second @ x)
+        return np.asarray(product)
+
+    return apply
 
 
 def _aggregated(cells: Ints) -> tuple[Ints, Ints]:
@@ -79,10 +86,6 @@ def _aggregated(cells: Ints) -> tuple[Ints, Ints]:
     key = (group * (row.max() + 1) + row) * (column.max() + 1) + column
     _, first, block = np.unique(key, return_index=True, return_inverse=True)
     return block, np.array([group[first], row[first], column[first]])
-
-
-def _jacobi(sizes: Floats) -> Floats:
-    return (_RELAXATION / sizes).astype(np.float32)[:, None]
 
 
 def _single(matrix: Sparse) -> Sparse:
