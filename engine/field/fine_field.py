@@ -21,6 +21,7 @@ from ..solve.multigrid import Multigrid
 _AT_ONCE = 300_000  # pixels of all dates in one system
 _TOLERANCE = 7e-3  # of a membrane; in a stiff field the rim holds more of the energy
 _ROUGH = 4e-2
+_WORTH = 0.995  # of the error: a stiffer field takes longer to solve
 _LEAST_ANISOTROPY = 1.15  # less changes no fill
 _LAGS = 1, 2, 4  # pixels, at which the anisotropy is measured
 
@@ -102,15 +103,17 @@ class Kriging:
         return flat.reshape(filled.shape)
 
     def depth(self) -> Floats:
-        """How deep each pixel lies in its gap, in pixels: zero if it is seen, and at most ρ.
+        """How deep each pixel lies in its gap, in pixels: zero if seen, the lattice's side at most.
 
         It is the root of the time in which a random walk reaches a seen pixel. Unlike the distance
         it is smooth, goes round barriers, and counts a lone pixel for less than a wide rim.
         """
-        time = np.where(self._seen, np.float32(0), np.float32(self._prior.range**2))
+        time = np.where(self._seen, np.float32(0), np.float32(self._seen.shape[1]))
         if len(self._unknown):
-            time.flat[self._unknown] = self._solver.solve(np.ones((len(self._unknown), 1)), _ROUGH)[:, 0]
-        return np.asarray(np.sqrt(np.maximum(time, 0)))
+            time.flat[self._unknown] = self._solver.solve(np.ones((len(self._unknown), 1)), _ROUGH)[
+                :, 0
+            ]
+        return np.asarray(np.sqrt(np.clip(time, 0, self._seen.shape[1])))
 
 
 def best_prior(error: Callable[[FinePrior], float], conductances: tuple[float, ...]) -> FinePrior:
@@ -119,7 +122,7 @@ def best_prior(error: Callable[[FinePrior], float], conductances: tuple[float, .
     best = min(best, replace(best, conductances=conductances), key=error)
     for choices in FINE_STIFFNESSES[:1], FINE_STIFFNESSES[2:]:
         for stiffness in choices if best.stiffness else ():
-            if error(tried := replace(best, stiffness=stiffness)) >= error(best):
+            if error(tried := replace(best, stiffness=stiffness)) >= _WORTH * error(best):
                 break
             best = tried
     shorter = [best]

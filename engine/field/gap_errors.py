@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..selection.calibration import calibrate
-from ..selection.thresholds import DEPTH_CURVES, FINE_RANGES
+from ..selection.thresholds import DEPTH_CURVES
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,7 @@ class GapErrors:
 
     @classmethod
     def from_errors(cls, errors: Floats, depth: Floats, unrest: Floats) -> GapErrors:
-        reached = depth[depth < FINE_RANGES[0]]
-        deep = max(float(np.quantile(reached, 0.9)) if len(reached) else 0.0, cls.deep)
+        deep = max(float(np.quantile(depth, 0.9)), cls.deep)
         curves = np.column_stack([np.ones(len(depth)), *cls(deep=deep)._curves(depth)])
         columns = np.hstack([curves, curves * unrest[:, None]])
         factors = np.full(columns.shape[1], np.mean(errors**2) / columns.sum(axis=1).mean())
@@ -36,14 +35,13 @@ class GapErrors:
         """Without the noise."""
         return np.asarray(sum(map(np.multiply, self._sizes(unrest)[1:], self._curves(depth))))
 
-    @property
-    def deepest(self) -> float:
-        """The variance of a usual pixel that is far from any value."""
-        return float(np.sum(self._sizes(np.ones(1))[1:]))
-
     def _sizes(self, unrest: Floats) -> list[Floats]:
         return [usual + own * unrest for usual, own in np.reshape(self.factors, (2, -1)).T.tolist()]
 
     def _curves(self, depth: Floats) -> list[Floats]:
         squares, scales = depth**2, np.geomspace(1, self.deep, DEPTH_CURVES).tolist()
-        return [squares / (squares + scale**2) for scale in scales]
+        # The last grows on, as that of a membrane does: real gaps may be deeper than any withheld.
+        return [
+            *(squares / (squares + s**2) for s in scales[:-1]),
+            np.log1p(squares / self.deep**2),
+        ]

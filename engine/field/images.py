@@ -54,7 +54,7 @@ class Images:
         return replace(self, times=times, read=read and (lambda date: read(int(dates[date]))))
 
     def holdout(
-        self, layout: Layout, folds: int, seed: int, singles: float, share: float
+        self, layout: Layout, folds: int, seed: int, singles: float = 0.0, share: float = WITHHELD
     ) -> HoldOut:
         """As `gap_shaped` does. Of a sample, it is that of the whole images."""
         cell = layout.date, self.pixel[layout.site]
@@ -77,4 +77,5 @@ class Images:
         assert self.values is not None
         folds = int(np.clip(ONE_FOLD // self.values.size, 1, 3))
         seen = ~np.isnan(self.values)
-        return cloud_shaped(seen, self.lattice.inside, folds, 0, SINGLES, WITHHELD)
+        share = WITHHELD / 2 if self.values.size > 4 * ONE_FOLD else WITHHELD
+        return cloud_shaped(seen, self.lattice.inside, folds, 0, SINGLES, share)

@@ -91,6 +91,15 @@ class FieldVariance(Variance):
             variance += beyond * (after - variance)
         return variance, 0.0
 
+    def interpolated(self) -> FieldVariance:
+        """Linear between the nodes.
+
+        A field that is linear on a triangle varies least in its middle, where the nodes' errors
+        partly cancel. The true field is not linear, and is known no better there.
+        """
+        nodes = self.variances.nodes
+        return FieldVariance(self.times, Variances(nodes, nodes[:0]))
+
     def between(self, first: float, last: float) -> FieldVariance:
         """With no more times than this period needs."""
         start, end = np.searchsorted(self.times, (first, last))
@@ -147,9 +156,10 @@ class MeshField(Part[FieldCoefficients]):
     def variance(self, weights: Floats) -> FieldVariance:
         """That of a trial fit is rough."""
         model, rough = self.problem.model, not weights.all()
-        return FieldVariance.from_solver(
+        exact = FieldVariance.from_solver(
             self.solver(weights), model.mesh, model.time, self.wald, rough
         )
+        return exact if self.wald else exact.interpolated()
 
 
 def field_at(coefficients: Floats, time: TimeBasis, where: MeshLocation, t: Floats) -> Floats:

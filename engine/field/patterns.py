@@ -74,7 +74,7 @@ class Patterns:
         if self._share[date]:
             found = self._regressions(date, own / (1 - own)) - self._base[date] - lasting
             found += (detail[date] - lasting - found)[:, self._seen[date]].mean(1, keepdims=True)
-            guesses[2:] += self._share[date] / (self._share[date] + TELLING_SHARE) * found
+            guesses[2:] += found / (1 + (TELLING_SHARE / self._share[date]) ** 2)
         return guesses
 
     def _regressions(self, date: int, pull: float) -> Floats:

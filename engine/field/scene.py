@@ -83,7 +83,9 @@ class Scene:
         index, times = self.images.index, self.images.times
         effect, table = (PixelTable.from_values(index, times, v) for v in (detail, variance))
         reach = 2 * errors.deep * index.pixel_size
-        return PixelValues(effect), GapVariance(table, errors.deepest, noise, reach)
+        side = min(len(noise) ** 0.5, _TILE_SIDE[1])
+        deepest = float(errors.variance(np.array(side), np.array(1.0)))
+        return PixelValues(effect), GapVariance(table, deepest, noise, reach)
 
 
 class Tile:
@@ -169,6 +171,9 @@ def pixel_values(
         lost = forward(images.values[cell].astype(float)) - values
         regressors = np.column_stack([np.ones(len(values)), known[cell[1]]])
         beta = np.linalg.lstsq(regressors, lost, rcond=None)[0]
+        misfit = np.abs(lost - regressors @ beta)
+        exact = misfit <= 2 * np.quantile(misfit, 0.9)  # all but the blunders that were mended
+        beta = np.linalg.lstsq(regressors[exact], lost[exact], rcond=None)[0]
         level = beta[0] + known @ beta[1:]
         for row, raw in zip(table, images.values):
             seen = ~np.isnan(raw)

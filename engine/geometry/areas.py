@@ -23,6 +23,7 @@ class Areas(MeshLocation):
 
     means: Sparse  # (n, N) over the part of each polygon that the mesh covers
     durations: Floats | None = None  # (D,) of the period around each date of the observations
+    polygons: Sequence[Geometry] = ()
 
     @classmethod
     def from_polygons(
@@ -39,7 +40,8 @@ class Areas(MeshLocation):
             points = points[where.found] if where.found.any() else points
             middle[:] = points[np.argmin(np.sum((points - points.mean(axis=0)) ** 2, axis=1))]
         at = mesh.locate(*middles.T)
-        return cls(mesh, at.triangle, at.weights, at.snapped, sparse.vstack(rows, "csr"), durations)
+        means = sparse.vstack(rows, "csr")
+        return cls(mesh, at.triangle, at.weights, at.snapped, means, durations, polygons)
 
     @cached_property
     def matrix(self) -> Sparse:

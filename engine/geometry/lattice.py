@@ -20,6 +20,7 @@ STEPS = (0, 1), (1, 0), (1, 1), (1, -1)  # in rows and columns, from a pixel to 
 Box = tuple[slice, slice]
 
 _ACCURACY = 0.02  # pixels, to which positions are found
+_HAIR = np.array([1e-6, 2.3e-6])
 _PIECE = 4.0  # pixels, over which a projected line stays straight
 
 
@@ -36,6 +37,8 @@ class Lattice:
         """No link crosses a segment. Their (n, 2) ends are in rows and columns, from a centre."""
         padded = np.pad(inside, ((0, 1), (0, 1)))
         east, south = inside & padded[:-1, 1:], inside & padded[1:, :-1]
+        # A hair's shift decides on which side a centre lies that is on a line.
+        start, end = start + _HAIR, end + _HAIR
         _cut(east, start, end)
         _cut(south.T, start[:, ::-1], end[:, ::-1])
         return cls(inside, east, south)
@@ -191,8 +194,6 @@ def _numbered(inside: Mask) -> Ints:
 
 def _cut(links: Mask, start: Floats, end: Floats) -> None:
     """Close the links along the rows that the segments cross."""
-    # A hair's shift decides on which side a centre lies that is on a line.
-    start, end = start + np.array([1e-6, 2.3e-6]), end + np.array([1e-6, 2.3e-6])
     low, high = (np.ceil(f(start[:, 0], end[:, 0])) for f in (np.minimum, np.maximum))
     low, high = (np.clip(row, 0, len(links)).astype(np.intp) for row in (low, high))
     segment, k = runs(high - low)

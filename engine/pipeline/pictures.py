@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..geometry.grid import Grid
@@ -106,6 +107,12 @@ class Pictures:
         frames, pixels = self._prepared.frames, self._prepared.pixels
         if frames is None or pixels is None:
             return Panel(title, values, scale, self._layout.sites[sites], legend=legend)
+        if self._prepared.unsampled[0]:
+            at_sites = np.full(len(pixels), np.nan)
+            at_sites[sites] = values
+            return Panel(
+                title, self._target.to_raster(at_sites[self._nearest_sites]), scale, legend=legend
+            )
         frame = np.full(frames.grid.shape, np.nan, dtype=np.float32)
         frame.flat[pixels[sites]] = values
         grid = self._target.grid
@@ -129,6 +136,12 @@ class Pictures:
             apart = np.linalg.norm(sites[candidates, None] - sites[chosen], axis=2).min(axis=1)
             chosen.append(int(candidates[apart.argmax()]))
         return dict(zip(_LETTERS, sites[chosen]))
+
+    @cached_property
+    def _nearest_sites(self) -> Ints:
+        """For each pixel of a picture, where the sites are a sample of a raster's pixels."""
+        points = np.hstack([[block.x, block.y] for block in self._target.blocks]).T
+        return np.asarray(cKDTree(self._layout.sites).query(points)[1])
 
     @cached_property
     def _target(self) -> OutputGrid:

@@ -76,7 +76,11 @@ def predict_rows(
     given = Settings(PREDICT_OPTIONS, options).given
     reading = ReadOptions(**{"timezone": model.timezone, **given})
     needed = [*model.covariates.fields, *filter(None, [model.unit_column])]
-    queries = read_queries(points, model.columns, model.clock, model.crs, needed, reading, gis)
+    dates = model.measurements.times
+    only = float(dates[0]) if len(dates) == 1 else None
+    queries = read_queries(
+        points, model.columns, model.clock, model.crs, needed, reading, gis, only
+    )
     with blaming(model.path):
         return queries, _predicted(model, queries, gis)
 

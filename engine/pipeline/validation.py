@@ -121,7 +121,8 @@ def _hold_out(prepared: PreparedData, folds: int | None) -> HoldOut:
             "method can be better than another. Check --value."
         )
     folds = folds or min(_DEFAULT_FOLDS, math.ceil(_ENOUGH / len(prepared.data)))
-    hold_out = gap_shaped(prepared.data.layout, folds, _SEED)
+    draw = gap_shaped if prepared.images is None else prepared.images.holdout
+    hold_out = draw(prepared.data.layout, folds, _SEED)
     if (unsure := are_blunders(prepared) | (sides(prepared) != 0)).any():
         note(f"Blunders and censored values are never withheld, nor scored: {unsure.sum():,}.")
         kept = (fold & ~unsure for fold in hold_out.folds)

@@ -46,8 +46,10 @@ def _moved_gaps(seen: Mask, inside: Mask, share: float, rng: np.random.Generator
             gaps = _made_up_gaps(inside.shape, share, rng)
         count, covered = seen[date].sum(), hidden[date]
         for _ in range(_MOST_MOVES):
-            # Half a turn keeps the direction in which the gaps are drawn out.
-            gaps = np.roll(gaps[::-1, ::-1], rng.integers(inside.shape), (0, 1))
+            # Half a turn keeps the direction in which the gaps are drawn out. A shift along one
+            # axis keeps gaps at the edge, which have no far rim and are the hardest to fill.
+            axis = rng.integers(2)
+            gaps = np.roll(gaps[::-1, ::-1], rng.integers(inside.shape[axis]), axis)
             covered |= gaps[inside] & seen[date]
             if covered.sum() >= share * count:
                 break

@@ -22,7 +22,7 @@ Operator = Callable[[Floats], Floats]
 
 
 class Multigrid:
-    """Solves (matrix + rootᵀ root) x = b in single precision, where the matrix is positive definite.
+    """Solves (matrix + rootᵀ root) x = b in single precision. The matrix is positive definite.
 
     `cells` is (3, n): each unknown's group, row and column. Groups share no aggregate. The product
     with `root` is not formed on the finest level, where it would cost more than all solves.

@@ -29,6 +29,7 @@ class Variances:
     """Variances of the field at nodes, and of its differences along edges, at some times.
 
     Between nodes they give the variance exactly: Σ w_i var(f_i) − Σ w_i w_j var(f_i − f_j).
+    Without edges, they give the first sum alone.
     """
 
     nodes: Floats  # (N, times)
@@ -40,18 +41,24 @@ class Variances:
         `time` indexes the times, and broadcasts against (n,).
         """
         mean = sum(weights[:, k] * self.nodes[corners[:, k], time] for k in range(3))
+        if not len(self.edges):
+            return np.asarray(mean)
         pairs = weights * np.roll(weights, -1, axis=1)
         cancelled = sum(pairs[:, k] * self.edges[sides[:, k], time] for k in range(3))
         return np.asarray(np.maximum(mean - cancelled, 1e-3 * mean))
 
     def maps(self, corners: Ints, sides: Ints, weights: Floats) -> Floats:
         """(times, n): as `at` for all the times, by two matrix products."""
-        starts, pairs = 3 * np.arange(len(weights) + 1), weights * np.roll(weights, -1, axis=1)
-        mean, cancelled = (
-            sparse.csr_matrix((w.ravel(), rows.ravel(), starts), (len(w), len(table))) @ table
-            for w, rows, table in ((weights, corners, self.nodes), (pairs, sides, self.edges))
-        )
-        mean -= np.minimum(cancelled, (1 - 1e-3) * mean, out=cancelled)
+        starts = 3 * np.arange(len(weights) + 1)
+
+        def weighted(w: Floats, rows: Ints, table: Floats) -> Floats:
+            matrix = sparse.csr_matrix((w.ravel(), rows.ravel(), starts), (len(w), len(table)))
+            return np.asarray(matrix @ table)
+
+        mean = weighted(weights, corners, self.nodes)
+        if len(self.edges):
+            cancelled = weighted(weights * np.roll(weights, -1, axis=1), sides, self.edges)
+            mean -= np.minimum(cancelled, (1 - 1e-3) * mean, out=cancelled)
         return np.ascontiguousarray(mean.T)
 
 

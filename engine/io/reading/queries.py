@@ -31,10 +31,12 @@ def read_queries(
     covariates: Sequence[str],
     options: ReadOptions,
     gis: Gis,
+    only_time: float | None = None,
 ) -> Queries:
     """Read a table like the one that had these `columns`, this `clock` and this `crs`.
 
     No row is left out. Those that cannot be used are counted in the result, for the caller to tell.
+    If the model has an `only_time`, the table needs no times.
     """
     written = table = read_table(source, options, gis)
     if options.station_list is not None:
@@ -48,7 +50,9 @@ def read_queries(
     if crs is not None and crs.geographic:
         usable.drop(coordinates.off_the_globe(x, y), "a place off the globe")
     x, y = (np.where(usable.kept, axis, np.nan) for axis in (x, y))
-    t = np.zeros(len(table)) if clock == "none" else _times(table, columns, clock, options, usable)
+    t = np.zeros(len(table))
+    if clock != "none":
+        t = _times(table, columns, clock, options, usable, only_time)
     values = {name: _covariate(table, name, options, usable) for name in covariates}
     station = roles.station_column(table, options.station or _if_present(table, columns.station))
     cells = (
@@ -102,9 +106,16 @@ def _places(
 
 
 def _times(
-    table: Table, trained: ColumnNames, clock: TimeKind, options: ReadOptions, usable: RowFilter
+    table: Table,
+    trained: ColumnNames,
+    clock: TimeKind,
+    options: ReadOptions,
+    usable: RowFilter,
+    only: float | None,
 ) -> Floats:
     found = roles.time_columns(table, options.time or _if_present(table, *trained.time))
+    if not found and only is not None:
+        return np.full(len(table), only)
     if not found:
         raise InputError(
             f"{table.name} has no column of times, which the model needs. "

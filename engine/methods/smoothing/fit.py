@@ -27,6 +27,8 @@ from ...places import Places
 from ..fit import Fit
 from .regions import Regions
 
+_AT_ONCE = 2_000_000  # values
+
 _TERMS = "diffusion", "velocity", "reaction", "load", "fixed"
 
 
@@ -119,16 +121,19 @@ class SmoothFit(Fit):
         """
         if self.regions is None:
             raise InputError("Means over polygons need `regions` and `intervals` in the smoother.")
-        when, means = as_times("t", t).ravel(), self.regions.areas.matrix
-        nodes = Places(self.mesh.nodes[:, 0], self.mesh.nodes[:, 1])
-        maps = self.predictive(nodes, when[:, None])
-        estimate = np.where(self.regions.areas.found, (means @ maps.estimate.T).T, np.nan)
-        scale = (means @ np.broadcast_to(maps.scale, maps.centre.shape).T).T
+        when, regions = as_times("t", t).ravel(), self.regions
+        found = []
+        for some in np.array_split(when, 1 + len(when) * len(regions.places) // _AT_ONCE):
+            maps = self.predictive(regions.places, some[:, None])
+            scales = np.broadcast_to(maps.scale, maps.centre.shape)
+            found.append([(regions.means @ each.T).T for each in (maps.estimate, scales)])
+        estimate, scale = np.concatenate(found, axis=1)
+        estimate = np.where(regions.areas.found, estimate, np.nan)
         error = scale * self.regions.std_error(self.time.folded(when))
         if self.horizon is not None:  # what is still to come may be the same everywhere
-            where = self.mesh.locate(nodes.x, nodes.y)
-            unknown = self.horizon.widened(np.zeros(len(nodes)), where, when[:, None])
-            error = np.sqrt(error**2 + (means @ unknown.T).T)
+            where = self.mesh.locate(*self.mesh.nodes.T)
+            unknown = self.horizon.widened(np.zeros(len(self.mesh.nodes)), where, when[:, None])
+            error = np.sqrt(error**2 + (regions.areas.matrix @ unknown.T).T)
         return estimate, error * self.back.transform.slope(estimate)
 
     def summary(self) -> dict[str, Any]:
