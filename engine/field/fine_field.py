@@ -15,9 +15,10 @@ from scipy import sparse
 
 from ..arrays import Floats, Mask
 from ..geometry.lattice import STEPS, Lattice
-from ..selection.thresholds import FINE_RANGES, FINE_STIFFNESSES, MOST_ANISOTROPY, RANGE_GAIN
+from ..selection.thresholds import CLEAR_GAIN, FINE_RANGES, FINE_STIFFNESSES, MOST_ANISOTROPY
 from ..solve.multigrid import Multigrid
 
+ENDLESS = 1000.0  # pixels: a range that only keeps the precision definite
 _AT_ONCE = 300_000  # pixels of all dates in one system
 _TOLERANCE = 7e-3  # of a membrane; in a stiff field the rim holds more of the energy
 _ROUGH = 4e-2
@@ -29,12 +30,12 @@ _LAGS = 1, 2, 4  # pixels, at which the anisotropy is measured
 @dataclass(frozen=True)
 class FinePrior:
     stiffness: float = 0.0  # a: none gives a membrane under tension, much gives a thin plate
-    range: float = FINE_RANGES[0]  # ρ, in pixels
+    range: float = ENDLESS  # ρ, in pixels
     conductances: tuple[float, ...] = (1.0, 1.0, 0.0, 0.0)  # along the lattice's `STEPS`
 
     @property
     def is_endless(self) -> bool:
-        return self.range >= FINE_RANGES[0]
+        return self.range >= ENDLESS
 
 
 class FineField:
@@ -116,8 +117,10 @@ class Kriging:
         return np.asarray(np.sqrt(np.clip(time, 0, self._seen.shape[1])))
 
 
-def best_prior(error: Callable[[FinePrior], float], conductances: tuple[float, ...]) -> FinePrior:
-    """Change one setting after another, for as long as the squared `error` falls."""
+def best_prior(
+    error: Callable[[FinePrior], float], conductances: tuple[float, ...], depth: float
+) -> FinePrior:
+    """Change one setting after another while the squared `error` falls, for gaps of this `depth`."""
     error, best = cache(error), FinePrior(FINE_STIFFNESSES[1])
     best = min(best, replace(best, conductances=conductances), key=error)
     for choices in FINE_STIFFNESSES[:1], FINE_STIFFNESSES[2:]:
@@ -126,11 +129,11 @@ def best_prior(error: Callable[[FinePrior], float], conductances: tuple[float, .
                 break
             best = tried
     shorter = [best]
-    for reach in FINE_RANGES[1:]:
+    for reach in (round(factor * depth) + 1.0 for factor in FINE_RANGES):
         if error(tried := replace(best, range=reach)) >= error(shorter[-1]):
             break
         shorter.append(tried)
-    return shorter[-1] if error(shorter[-1]) < (1 - RANGE_GAIN) * error(best) else best
+    return shorter[-1] if error(shorter[-1]) < (1 - CLEAR_GAIN) * error(best) else best
 
 
 def anisotropy(lattice: Lattice, values: Floats) -> tuple[float, ...]:

@@ -15,7 +15,7 @@ from ..arrays import Floats, Ints, Mask
 from ..geometry.lattice import Box, Lattice
 from ..selection.thresholds import GUESS_PRIOR, NEGLIGIBLE, TUNING_DATES, TUNING_PIXELS
 from ..selection.tuning import effective_sample_size
-from .fine_field import FineField, FinePrior, anisotropy, best_prior
+from .fine_field import FineField, FinePrior, Kriging, anisotropy, best_prior
 from .gap_errors import GapErrors
 from .parts import Part, PartialFit, Variance
 from .patterns import GUESSES
@@ -132,7 +132,9 @@ def _tuned_prior(tiles: Sequence[Tile]) -> FinePrior:
         return float(np.sum((truth - w * kriged) ** 2))
 
     lattice, left, seen, _ = crops[0]
-    return best_prior(error, anisotropy(lattice, np.where(seen, left, np.nan)))
+    depth = Kriging(FineField(lattice, FinePrior()), seen[:3]).depth()[~seen[:3]]
+    conductances = anisotropy(lattice, np.where(seen, left, np.nan))
+    return best_prior(error, conductances, float(np.quantile(depth, 0.9)))
 
 
 def _crop(tile: Tile) -> tuple[Lattice, Floats, Mask, Mask]:
