@@ -120,7 +120,7 @@ class Kriging:
 def best_prior(
     error: Callable[[FinePrior], float], conductances: tuple[float, ...], depth: float
 ) -> FinePrior:
-    """Change one setting after another while the squared `error` falls, for gaps of this `depth`."""
+    """Change one setting after another while the squared `error` falls. Gaps are `depth` deep."""
     error, best = cache(error), FinePrior(FINE_STIFFNESSES[1])
     best = min(best, replace(best, conductances=conductances), key=error)
     for choices in FINE_STIFFNESSES[:1], FINE_STIFFNESSES[2:]:
