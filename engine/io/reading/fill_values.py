@@ -62,8 +62,18 @@ def _apart(ascending: Floats, counts: Ints, step: float | None, sign: int) -> in
         if sign > 0 and code < 0 <= rest[0] and gap > 8 * spacing:  # -1 or -9 among amounts
             return k
         counted = step is not None and gap >= _FAR_IN_COUNTS * step and len(rest) >= 30
-        # A share that is cut off below a threshold, as that of sea ice, also piles up at its top.
-        share = code == 0 and counts[top - 1] > max(_REPEATS, 3 * np.median(counts))
-        if counted and not (full or share) and gap > max(0.05 * extent, 8 * spacing):
+        real = full or (code == 0 and _is_cut_off(rest, counts[k:top]))
+        if counted and not real and gap > max(0.05 * extent, 8 * spacing):
             return k
     return 0
+
+
+def _is_cut_off(ascending: Floats, counts: Ints) -> bool:
+    """Whether values below a threshold were set to zero, as with sea ice and traces of rain.
+
+    A share also piles up at its top, and an amount is most frequent just above the threshold.
+    """
+    shares = np.cumsum(counts) / counts.sum()
+    tenth, fifth, half = ascending[np.searchsorted(shares, [0.1, 0.2, 0.5])] - ascending[0]
+    amount = tenth < 2 * (fifth - tenth) and half < (ascending[-1] - ascending[0]) / 3
+    return bool(amount or counts[-1] > max(_REPEATS, 3 * float(np.median(counts))))

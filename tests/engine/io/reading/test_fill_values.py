@@ -50,6 +50,11 @@ def test_real_zeros_and_saturation_are_no_fill_values(kind):
         assert find_fill_values(values) == find_fill_values(values, 0.1) == []
 
 
+def test_rain_that_is_packed_and_cut_off_at_a_trace_is_no_fill_value():
+    hundredths = np.round(100 + np.random.default_rng(2).exponential(200, 3000))
+    assert find_fill_values(with_code(hundredths, 0), 1) == []
+
+
 def test_a_table_with_clouds_at_zero_kelvin_is_refused_until_told(network, read, refusal):
     text = network("note", ("", lambda v, s, d: (v + 273) * (d % 4 > 0)))
     assert "--nodata=0;" in refusal(text)
