@@ -67,10 +67,10 @@ MOST_PIXELS, SAMPLED_PIXELS = 40_000, 20_000
 # More nodes would carry only what the fine field carries for less.
 NODES_UNDER_DETAIL = 400
 # The fine field's a.
-FINE_STIFFNESSES = 0.0, 0.5, 2.0, 8.0
+FINE_STIFFNESSES = 0.0, 1.0, 4.0
 # Its ranges, over the depth of the deep gaps. A shorter one would leave their middle to the mesh
 # field, which makes little of the few pixels that shine through a large cloud.
-FINE_RANGES = 4.0, 1.5
+FINE_RANGES = 8.0, 3.0
 # The longest range over the shortest. Beyond it, eight neighbours need negative conductances.
 MOST_ANISOTROPY = 2.4
 # Of each of two folds: the dates, and the pixels of them all, on which the fine field is tuned.
