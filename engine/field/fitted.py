@@ -122,7 +122,9 @@ class FittedField:
         return Query(places.x, places.y, where, site, t, None, places.covariates), known
 
     def estimate(self, query: Query) -> Floats:
-        return self.mean + total(self.effects, query)
+        found = total(self.effects, query)
+        found += self.mean
+        return found
 
     def variance(self, query: Query) -> tuple[Floats, Floats]:
         """That of the estimate, and what a new measurement adds to it, at the usual scatter."""

@@ -28,7 +28,7 @@ def _on_mesh(table: Floats, times: Floats, query: Query) -> Floats:
     where = query.where
     if query.t.ndim == 2:
         maps = _between(table, np.arange(len(where.mesh.nodes)), times, query.t)
-        return np.asarray(where.matrix @ maps.T).T
+        return where.maps(maps)
     corners = _between(table, where.mesh.triangles[where.triangle], times, query.t[:, None])
     return np.asarray(np.sum(corners * where.weights, axis=1))
 
@@ -98,9 +98,11 @@ class StationVariance(Variance):
     memory: Floats  # the steps for which errors last
     kind = "station_variance"
 
-    def at(self, query: Query) -> tuple[Floats, Floats]:
-        totals = np.zeros(np.broadcast_shapes(query.t.shape, query.site.shape))
+    def at(self, query: Query) -> tuple[Floats | float, Floats | float]:
         known = np.flatnonzero(query.site >= 0)
+        if not len(known):  # as on most maps
+            return 0.0, 0.0
+        totals = np.zeros(np.broadcast_shapes(query.t.shape, query.site.shape))
         t = query.t if query.t.ndim == 2 else query.t[known]
         totals[..., known] = _between(self.totals, query.site[known], self.times, t)
         noise = np.minimum(self.noises[query.site], 0.95 * totals)
@@ -136,7 +138,9 @@ class KrigingVariance(Variance):
 
     def at(self, query: Query) -> tuple[Floats, Floats]:
         new = query.site < 0
-        return new * _on_mesh(self._series, self.times, query), new * self.nugget
+        variance = _on_mesh(self._series, self.times, query)
+        variance[..., ~new] = 0
+        return variance, new * self.nugget
 
     def correlations(self, step: float, spacing: float) -> tuple[Correlation, Correlation]:
         duration = float(self.memory) * step

@@ -130,13 +130,12 @@ def _features(
 ) -> list[Floats]:
     """A power of the height above the lowest value, which may bend on either side of the mean."""
     lowest, mean, spread = levels.tolist()
-    above = np.asarray((estimate - lowest) / (mean - lowest), kind)
-    anomaly = np.asarray((estimate - mean) / spread, kind)
+    anomaly = np.asarray(estimate - mean, kind) * (1 / spread)
+    height = np.log(np.clip(anomaly * (spread / (mean - lowest)), -1, np.inf) + (1 + LOWEST_LEVEL))
     size = np.abs(anomaly)
-    size = np.log(size + np.sqrt(size**2 + 1))  # arcsinh, which NumPy computes one value at a time
-    rise = size * (anomaly > 0)
-    height = np.log(np.maximum(above, 0) + LOWEST_LEVEL)
-    return [height, rise - size, rise, *(np.asarray(each, kind) for each in roughness)]
+    size = np.log(size + np.sqrt(size * size + 1))  # arcsinh, which NumPy computes one by one
+    fall = np.clip(np.copysign(size, anomaly), -np.inf, 0)
+    return [height, fall, size + fall, *(np.asarray(each, kind) for each in roughness)]
 
 
 def _steadied(errors: Floats) -> Distribution:

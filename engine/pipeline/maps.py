@@ -172,20 +172,25 @@ def to_justified_digits(
     `spread`, or 1/4096 where it has no standard error. A standard error moves by 1/256 of itself.
     """
     error, rounded = maps.get("std_error"), dict(maps)
-    coarsest = _power_of_two(np.array([min(spread, 1e25)], np.float32))
+    coarsest = _power_of_two(np.array([min(spread, 1e25)], np.float32))[0]
     for column, values in maps.items():
         if roles[column] == "uncertainty":
-            step = _power_of_two(values) / 128
+            rounded[column] = _to_steps(values, _power_of_two(values), 128)
         elif roles[column] == "value":
-            step = np.minimum(_power_of_two(values), coarsest / (8 if error is None else 1)) / 256
-            step = step if error is None else np.fmin(step, _power_of_two(error) / 64)
-        else:
-            continue
-        step *= 1.5 * 2**23  # in a sum with this, float32 has no digit finer than the step
-        # Within a map's own range, so that no bound is passed and no quantiles cross.
-        low, high = (end.reduce(values, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
-        rounded[column] = np.minimum(np.maximum(values + step - step, low), high)
+            unit = np.clip(
+                _power_of_two(values), 0, coarsest / np.float32(8 if error is None else 1)
+            )
+            unit = unit if error is None else np.fmin(unit, 4 * _power_of_two(error), out=unit)
+            # Within a map's own range, so that no bound is passed and no quantiles cross.
+            low, high = (end.reduce(values, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
+            rounded[column] = np.clip(_to_steps(values, unit, 256), low, high)
     return rounded
+
+
+def _to_steps(values: Floats, unit: Floats, steps: int) -> Floats:
+    """The nearest multiples of `unit` / `steps`, which are powers of two."""
+    large = unit * (1.5 * 2**23 / steps)  # in a sum with this, float32 has no finer digit
+    return values + large - large
 
 
 def _power_of_two(values: Floats) -> Floats:
