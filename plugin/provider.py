@@ -9,6 +9,7 @@ from .. import __version__
 from .algorithms.mesh import Mesh
 from .algorithms.predict import Predict
 from .algorithms.study import study_algorithms
+from .algorithms.summarize import Summarize
 from .resources import icon
 
 
@@ -33,5 +34,5 @@ class Provider(QgsProcessingProvider):  # type: ignore[misc]
         return [("GTiff", end) for end in self.supportedOutputRasterLayerExtensions()]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in *study_algorithms(), Predict(), Mesh():
+        for algorithm in *study_algorithms(), Summarize(), Predict(), Mesh():
             self.addAlgorithm(algorithm)

@@ -29,7 +29,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..engine.io.writing.staging import SUMMARY, Destination, replaceable
 from ..engine.pipeline.outputs import OutputFile, Result
-from . import animation, overlays, styles, titles, versions
+from . import animation, overlays, styles, titles, veil, versions
 from .breaks import Breaks
 from .map_series import (
     CLOCK,
@@ -172,18 +172,30 @@ class _GroupBuilder:
         for file in self._result.files:
             if file.role == overlays.ROLE:
                 self._add_overlay(file)
+        files = self._result.files
+        # A veiled map is the finding that was asked for, so it is on show in place of the main one.
+        veiled = next((files[k : k + 2] for k, f in enumerate(files) if f.role == veil.ROLE), ())
+        for file in veiled:
+            self._add_file(file)
+        above = len(self.group.children())
         main.setName(tr(self._main.title))
         draw_through(main, drawn_path(self._main))
         if self._by_date:
             self._add_dates(main)
         else:
             self._add_raster(main, self._main)
-        for file in self._result.files[1:]:
-            if node := self._add_file(file):
-                node.setItemVisibilityChecked(False)
-                node.setExpanded(False)
+        for file in files[1:]:
+            if file not in veiled:
+                self._add_file(file)
+        for node in self.group.children()[above + (not veiled) :]:
+            node.setItemVisibilityChecked(False)
+            node.setExpanded(False)
 
     def _add_file(self, file: OutputFile) -> QgsLayerTreeNode | None:
+        if file.role == veil.ROLE:
+            node = self._add(veil.style_veil(_raster(file.path, tr(file.title))), self.group)
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, " ")
+            return node
         if file.name.endswith(".tif"):
             return self._add_raster(_raster(drawn_path(file), tr(file.title)), file)
         if file.role == "table":

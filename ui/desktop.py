@@ -8,6 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from qgis import utils
 from qgis.core import (
     QgsApplication,
     QgsPointXY,
@@ -42,12 +43,14 @@ class Desktop(QObject):  # type: ignore[misc]
         self._iface, self._canvas = iface, iface.mapCanvas()
         self.dialog: Dialog | None = None
         self.dock: SeriesDock | None = None
+        self.summary_dialog: Any = None
         self.printing, self._lacking = Printing(iface), LackingDates(iface.messageBar(), self)
         self._news: tuple[str, Shown] | None = None
         self._soon = QTimer(self, singleShot=True)
         self.actions = {
             "dialog": self._action(icon(), tr("Make maps from measurements…"), self.open_dialog),
             "series": self._action(icon("series"), tr("Series at a point"), self._start_tool),
+            "summarize": self._action(QIcon(), tr("Summarize the maps…"), self._summarize),
             "stretch": self._on_maps(tr("Stretch the colours to this date"), MapSeries.stretch),
             "share": self._on_maps(tr("Use the colours of all dates"), MapSeries.share_scale),
             "print": self._on_maps(tr("Print this date"), self.printing.print_date),
@@ -189,6 +192,21 @@ class Desktop(QObject):  # type: ignore[misc]
             self._iface.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, self.dock)
         return self.dock
 
+    def _summarize(self) -> None:
+        """Processing's own dialog, with the model filled in."""
+        model, bar = self._result_file(MODEL), self._iface.messageBar()
+        if model is None:
+            bar.pushInfo("shorefield", tr("The project has no maps to summarize. Make some first."))
+        elif "processing" not in utils.active_plugins:
+            bar.pushInfo("shorefield", tr("Turn on the Processing plugin in the Plugin Manager."))
+        else:
+            import processing
+
+            output = model.with_name(model.name.replace(MODEL, "means.tif"))
+            given = {"MODEL": str(model), "OUTPUT": str(output)}
+            self.summary_dialog = processing.createAlgorithmDialog("shorefield:summarize", given)
+            self.summary_dialog.show()
+
     def _open_report(self) -> None:
         report = self._result_file("report.html")
         if report is None or not report.exists():
@@ -201,4 +219,6 @@ class Desktop(QObject):  # type: ignore[misc]
         """Of the topmost result on show, or else of the active or any other."""
         root = QgsProject.instance().layerTreeRoot()
         layers = [*root.checkedLayers(), self._iface.activeLayer(), *root.layerOrder()]
-        return next(filter(None, (companion(layer, name) for layer in layers)), None)
+        paths = [path for layer in layers if (path := companion(layer, name))]
+        # A summary has no model of its own.
+        return next((path for path in paths if path.exists()), paths[0] if paths else None)

@@ -43,7 +43,7 @@ def test_every_algorithm_is_documented_and_has_a_parameter_for_each_option(run):
     algorithms = {
         a.name(): a for a in APP.processingRegistry().providerById("shorefield").algorithms()
     }
-    assert set(algorithms) == {*METHODS, "validate", "predict", "mesh"}
+    assert set(algorithms) == {*METHODS, "validate", "summarize", "predict", "mesh"}
     for name, algorithm in algorithms.items():
         parameters = {p.name(): p for p in algorithm.parameterDefinitions()}
         assert algorithm.shortDescription() in algorithm.shortHelpString().replace("&#x27;", "'")

@@ -70,6 +70,14 @@ def steps():
     on_show()
     seen["batch"] = [(HERE / f"batch_{name}.tif").exists() for name in "ab"]
 
+    processing.runAndLoadResults("shorefield:smooth", parameters("b.tif", "lake.tif"))
+    desktop, root = utils.plugins["shorefield"].desktop, QgsProject.instance().layerTreeRoot()
+    groups = len(root.findGroups())
+    desktop.actions["summarize"].trigger()
+    desktop.summary_dialog.runButton().click()
+    wait_for(lambda: len(root.findGroups()) > groups)
+    seen["summary"] = on_show()[0][0], (HERE / "lake_means_regions.csv").exists()
+
     slow = parameters("b.tif", "stopped/maps.tif", nodes=1500)
     toolbox = processing.createAlgorithmDialog("shorefield:smooth", slow)
     toolbox.show()

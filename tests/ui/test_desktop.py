@@ -23,6 +23,7 @@ def test_toolbox_reopening_batch_and_unloading(tmp_path):
         "replaced": [["B maps, 2020", "a"], 6],
         "reopened": [["B maps, 2020", "a"], 6],
         "batch": [True, True],
+        "summary": ["B summary, 2020", True],
         "unloaded": [],
     }
     assert "wanted rasterio" not in done.stderr
