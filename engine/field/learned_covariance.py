@@ -9,10 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
+from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
 
-from ..arrays import Floats
+from ..arrays import Floats, Sparse
 from ..feedback import raise_if_cancelled
 from ..selection.thresholds import DISTANCE_PRIOR, LAG_PRIOR, OTHER_BANDS_PRIOR, POOLING
 from ..solve.system import conjugate_gradients
@@ -21,6 +22,7 @@ from .spectra import Bands, KernelMixture, Matrices, single
 
 _EM_STEPS = 4
 _DRAWS, _DRAWN_CELLS = (6, 24), 5e5
+_LONGEST_SPELL = 500  # dates in one dense block of the preconditioner
 _TOLERANCE, _DRAW_TOLERANCE = 0.12, 0.2
 
 
@@ -113,14 +115,30 @@ class LearnedCovariance:
         # The precision with which a value of little weight holds its cell.
         self._holding = single(self._own * weights / np.where(free, 1 - weights, np.inf))
         self._inverse_spectra = single(1 / own)
+        self._of_level = self._level_solver(precision.real.sum(axis=(1, 2)))
+
+    def _level_solver(self, of_level: Floats) -> Sparse:
+        """(M, M) the inverse of the common level's precision, in each spell without any value."""
+        kernel = fft.irfft(self._bands.by_frequency(of_level[:, None])[0])
+        empty = np.flatnonzero(~self._weights.any(axis=0))
+        ends = (np.diff(empty) > 1) | (np.arange(1, len(empty)) % _LONGEST_SPELL == 0)
+        lengths = [len(spell) for spell in np.split(empty, 1 + np.flatnonzero(ends))]
+        inverses = {n: np.linalg.inv(toeplitz(kernel[:n])) for n in set(lengths)}
+        pick = sparse.identity(len(kernel), format="csr")[empty]
+        return (pick.T @ sparse.block_diag([inverses[n] for n in lengths]) @ pick).astype("f")
 
     def _solved(self, right: Floats, tolerance: float) -> Floats:
-        """The preconditioner takes each station by itself."""
+        """The preconditioner takes each station by itself, and the level where all are out."""
         lacking = single(np.sqrt(1 - self._weights))
         free = single(lacking > 0)
+
+        def precondition(residual: Floats) -> Floats:
+            alone = lacking * fft.irfft(fft.rfft(lacking * residual) * self._inverse_spectra)
+            return np.asarray(alone + self._of_level @ residual.sum(axis=0))
+
         found = conjugate_gradients(
             lambda x: free * self._bands.filtered(self._single, x) + self._holding * x,
-            lambda r: lacking * fft.irfft(fft.rfft(lacking * r) * self._inverse_spectra),
+            precondition,
             single(free * right),
             None,
             tolerance,

@@ -16,7 +16,6 @@ from ..arrays import Floats, Mask
 from ..observations import Layout
 from ..selection.thresholds import (
     LARGEST_NETWORK,
-    NEGLIGIBLE,
     SHORTEST_RECORD,
     TABLE_FILL,
     TAIL_FREEDOM,
@@ -175,7 +174,8 @@ class Network(Part[NetworkField]):
 
         totals, at_all = np.zeros(stations.shape), np.zeros(len(used))
         at_all[used] = noises
-        totals[used] = np.maximum(found.variances[:, :count].T, noises * (1 + self.leverages)).T
+        least = (noises * (1 + self.leverages))[:, None] + found.common
+        totals[used] = np.maximum(found.variances, least)[:, :count]
         of_errors = np.mean(variances, axis=1) + mixed[:, -1]
         # A mean over time keeps the power at the lowest frequencies.
         memory = np.array(max(of_errors[:2].mean() / self._bands.mean(of_errors), 1) / 2)
@@ -207,8 +207,7 @@ class Network(Part[NetworkField]):
             + ", in square roots, which predicted withheld values better" * self.on_roots
             + "."
         ]
-        sizes = effect.slopes.std(axis=1) * self._covariates.std(axis=0)
-        if (sizes > NEGLIGIBLE * np.std(effect.anomalies - effect.anomalies.mean(axis=0))).any():
+        if effect.varying.any():
             said.append("The effect of a covariate changes in time.")
         return said
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Arrays, Floats, Ints
+from ..arrays import Arrays, Floats, Ints, Mask
 from ..geometry.mesh import MeshLocation
 from ..observations import Layout
+from ..selection.thresholds import NEGLIGIBLE
 from .parts import Correlation, Effect, Query, Variance
 from .spectra import Bands
 
@@ -57,6 +58,12 @@ class NetworkField(Effect):
     def slopes(self) -> Floats:
         """(q, M) what each covariate's coefficient departs from its usual value."""
         return self._series[len(self.lasting) :]
+
+    @property
+    def varying(self) -> Mask:
+        """(q,) whose changes are a noticeable part of the differences between the stations."""
+        sizes = self.slopes.std(axis=1) * self.covariates.std(axis=0)
+        return np.asarray(sizes > NEGLIGIBLE * np.std(self.anomalies - self.anomalies.mean(axis=0)))
 
     def at(self, query: Query) -> Floats:
         found, known = _on_mesh(self._series, self.times, query), np.flatnonzero(query.site >= 0)

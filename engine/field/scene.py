@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..arrays import Floats, Ints, Mask
 from ..feedback import set_progress
 from ..geometry.lattice import Box
 from ..observations import Layout
+from ..places import Places
 from ..selection.thresholds import GUESS_PRIOR, UNREST_PRIOR
 from .fine_field import FineField, FinePrior, Kriging
 from .gap_errors import GapErrors
@@ -166,18 +167,22 @@ def pixel_values(
     cell = layout.date, images.pixel[layout.site]
     table = np.full((len(images.times), len(images.places)), np.nan, np.float32)
     if images.values is not None and len(values):
-        covariates = images.places.covariates
-        known = np.empty((len(images.places), 0)) if covariates is None else covariates
+        places, times = replace(images.places, location=None), images.times
+
+        def regressors(some: Places, t: Floats) -> Floats:
+            covariates = some.covariates_at(t)
+            return np.column_stack(
+                [np.ones(len(some)), *([] if covariates is None else [covariates])]
+            )
+
         lost = forward(images.values[cell].astype(float)) - values
-        regressors = np.column_stack([np.ones(len(values)), known[cell[1]]])
-        beta = np.linalg.lstsq(regressors, lost, rcond=None)[0]
-        misfit = np.abs(lost - regressors @ beta)
+        design = regressors(places.subset(cell[1]), times[cell[0]])
+        misfit = np.abs(lost - design @ np.linalg.lstsq(design, lost, rcond=None)[0])
         exact = misfit <= 2 * np.quantile(misfit, 0.9)  # all but the blunders that were mended
-        beta = np.linalg.lstsq(regressors[exact], lost[exact], rcond=None)[0]
-        level = beta[0] + known @ beta[1:]
-        for row, raw in zip(table, images.values):
+        beta = np.linalg.lstsq(design[exact], lost[exact], rcond=None)[0]
+        for row, raw, t in zip(table, images.values, times):
             seen = ~np.isnan(raw)
-            row[seen] = forward(raw[seen].astype(float)) - level[seen]
+            row[seen] = forward(raw[seen].astype(float)) - (regressors(places, t) @ beta)[seen]
         table[:, images.pixel] = np.nan
     table[cell] = values
     return table

@@ -18,7 +18,7 @@ from ..geometry.grid import Grid
 from ..geometry.projection import Projection
 from ..io.gis import Gis
 from ..places import Places
-from .covariates import Covariates, sampled
+from .covariates import Covariates
 from .options import MAX_CELLS, MAX_NODE_VALUES, MAX_PIXELS
 from .prepared import PreparedData
 from .region import Region
@@ -88,14 +88,15 @@ def with_covariates(places: Places, prepared: Setting, called: str | None = None
     coding, crs = prepared.covariates, prepared.region.projection.crs
     if not coding.rasters:
         return places
-    columns = sampled(coding.rasters, places.x, places.y, crs, prepared.gis)
+    columns = coding.sampled(places.x, places.y, None, crs, prepared.gis)
     for name, values in columns.items():
         if called and np.isnan(values).any():
             warn(
                 f"The covariate raster '{name}' has no value at some {called}. "
                 "There the maps show the field without it, as if it were at its mean."
             )
-    return replace(places, covariates=np.nan_to_num(coding.matrix(columns, len(places))))
+    places = replace(places, covariates=np.nan_to_num(coding.matrix(columns, len(places))))
+    return coding.with_dated(places, crs, prepared.gis)
 
 
 def evaluated_in_stacks(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -27,7 +27,7 @@ from ..methods.fit import Fit
 from ..methods.windows.series import ChunkedObservations
 from ..observations import Layout
 from ..places import Places
-from .covariates import Covariate, Covariates, sampled
+from .covariates import Covariate, Covariates
 from .maps import Layer
 from .method import Method
 from .methods import METHODS
@@ -168,11 +168,12 @@ class SavedModel:
             location = self.region.locate(east, north)
             if not location.found[0]:
                 return None
-            known = sampled(
-                self.covariates.rasters, east, north, projection.crs, self.confined(gis)
-            )
-            covariates = np.nan_to_num(self.covariates.matrix(known, 1)) if known else None
-            values = self.fit.evaluate(Places(east, north, location, covariates), times[:, None])
+            place, coding, gis = Places(east, north, location), self.covariates, self.confined(gis)
+            if coding.rasters:
+                known = coding.sampled(east, north, None, projection.crs, gis)
+                place = replace(place, covariates=np.nan_to_num(coding.matrix(known, 1)))
+                place = coding.with_dated(place, projection.crs, gis)
+            values = self.fit.evaluate(place, times[:, None])
             return PointSeries(
                 times,
                 {name: column[:, 0] for name, column in values.items()},

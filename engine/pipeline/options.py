@@ -58,7 +58,8 @@ class DataOptions:
         "rasters",
         "Covariate rasters",
         "Rasters that help to explain the value, such as elevation or depth. "
-        "They are sampled at the observations and at the pixels of the maps.",
+        "They are sampled at the observations and at the pixels of the maps. One may be a series "
+        "of dates, such as a satellite product or a weather model, in a file or a folder.",
     )
 
 

@@ -21,7 +21,7 @@ from ..observations import Layout, Observations
 from ..options import Settings
 from ..places import Places
 from ..selection.thresholds import FEW_IMAGES, MOST_PIXELS, NODES_UNDER_DETAIL, SAMPLED_PIXELS
-from .covariates import Covariates, name_rasters, sampled
+from .covariates import Covariates, at_observations, dated_among, name_rasters, sampled
 from .filtering import check_count, nothing_inside, usable
 from .options import (
     MAX_PIXELS,
@@ -123,21 +123,30 @@ def pixels_as_sites(
     located = region.locate(x, y)
 
     rasters, seen = name_rasters(options.covariate_rasters, []), counts > 0
-    columns = sampled(rasters, x, y, projection.crs, gis)
+    dated = dated_among(rasters, frames.clock, gis)
+    columns = sampled(
+        {n: p for n, p in rasters.items() if n not in dated}, x, y, projection.crs, gis
+    )
+    some = frames.times[:: 1 + len(frames.times) * len(x) // _HELD, None]
+    for name, values in at_observations(dated, x, y, some, projection.crs).items():
+        known = np.count_nonzero(~np.isnan(values), axis=0)
+        columns[name] = np.nansum(values, axis=0) / np.where(known, known, np.nan)
     beyond, used = int(census.counts.sum() - counts.sum()), seen.copy()
     at_seen = {name: values[seen] for name, values in columns.items()}
     used[seen], dropped = usable(located.found[seen], at_seen, {}, counts[seen], beyond)
     coding = Covariates.from_columns(
-        {n: v[used] for n, v in columns.items()}, rasters, counts[used]
+        {n: v[used] for n, v in columns.items()}, rasters, counts[used], dated
     )
-    covariates = np.nan_to_num(coding.matrix(columns, len(pixels)))
+    steady = {name: values for name, values in columns.items() if name not in dated}
+    places = Places(x, y, located, np.nan_to_num(coding.matrix(steady, len(pixels))))
+    in_time = coding.with_dated(places, projection.crs, gis)
     is_sampled = bool((seen & ~chosen).any())
     if is_sampled:
         chosen[_indispensable(census, pixels, located, used)] = True
     chosen &= used
     with progress_range(0.6, 1.0, "Reading"):
         sites, on_mesh = np.column_stack([x[chosen], y[chosen]]), located.subset(chosen)
-        reader = PixelReader(frames, pixels[chosen], sites, covariates[chosen])
+        reader = PixelReader(frames, pixels[chosen], sites, in_time.subset(chosen))
         series, extreme_dates = reader.scan(on_mesh, counts[chosen])
         if streamed and len(series) > _HELD:
             data = series.read(np.union1d(spread_dates(series, _HELD // 4), extreme_dates))
@@ -145,7 +154,7 @@ def pixels_as_sites(
             check_count(len(series), frames.name)
             data, streamed = series.whole(), False
 
-    places, found = Places(x, y, located, covariates), located.found
+    places, found = in_time if is_sampled else places, located.found
     if not found.all():
         places, pixels = places.subset(found), pixels[found]
         chosen, used, counts = chosen[found], used[found], counts[found]
@@ -213,7 +222,7 @@ class PixelReader:
     frames: Frames
     pixels: Ints
     sites: Floats  # (S, 2) their centres, projected
-    covariates: Floats  # (S, q)
+    places: Places  # the same, with their covariates
 
     def read(self, dates: Ints) -> Observations:
         sites, values = [], []
@@ -224,7 +233,9 @@ class PixelReader:
             values.append(at_sites[sites[-1]])
         site, counts = np.concatenate(sites), list(map(len, sites))
         layout = Layout(self.sites, self.frames.times, site, np.repeat(dates, counts))
-        return Observations.on_layout(layout, np.concatenate(values), self.covariates[site])
+        rows = replace(self.places, location=None).subset(site)
+        covariates = rows.covariates_at(layout.times[layout.date])
+        return Observations.on_layout(layout, np.concatenate(values), covariates)
 
     def scan(self, located: MeshLocation, at_site: Ints) -> tuple[ChunkedObservations, Ints]:
         """The series, and the dates of its lowest and its highest value."""

@@ -25,7 +25,6 @@ from ..methods.fpca.units import unit_names
 from ..options import Settings, input_paths
 from ..places import Places
 from ..selection.scores import Z95
-from .covariates import sampled
 from .grid import Predictor
 from .model import SavedModel, model_file
 from .options import Source
@@ -102,7 +101,7 @@ def _predicted(model: SavedModel, queries: Queries, gis: Gis) -> dict[str, Float
     exclude(~location.found, "a place outside the domain")
     columns = {
         **queries.covariates,
-        **sampled(coding.rasters, x, y, projection.crs, model.confined(gis)),
+        **coding.sampled(x, y, queries.t, projection.crs, model.confined(gis)),
     }
     for covariate in coding.members:
         lacking = np.isnan(covariate.coded(columns[covariate.name]).sum(axis=1))

@@ -17,7 +17,7 @@ from ..io.reading import ReadOptions
 from ..io.units import printed_units
 from ..observations import Observations
 from ..options import Settings
-from .covariates import Covariates, name_rasters, sampled
+from .covariates import Covariates, at_observations, dated_among, name_rasters, sampled
 from .cycles import PERIODS, Cycle, in_one_cycle
 from .filtering import (
     check_count,
@@ -171,8 +171,11 @@ def _from_points(
         raise nothing_inside(points.name, x, y, domain, projection)
 
     rasters = name_rasters(options.covariate_rasters, list(points.covariates))
-    at_places = sampled(rasters, distinct.real, distinct.imag, points.crs, gis)
+    series = dated_among(rasters, points.clock, gis)
+    steady = {name: path for name, path in rasters.items() if name not in series}
+    at_places = sampled(steady, distinct.real, distinct.imag, points.crs, gis)
     columns = {**points.covariates, **{name: v[place] for name, v in at_places.items()}}
+    columns.update(at_observations(series, points.x, points.y, points.t, points.crs))
     kept, dropped = usable(located.found[place], columns, points.dropped)
 
     # One order for any order of the rows gives the same sums, and so the very same result.
@@ -180,7 +183,7 @@ def _from_points(
     rows = np.flatnonzero(kept)
     rows = rows[np.lexsort([key[rows] for key in keys if key is not None])]
     columns = {name: values[rows] for name, values in columns.items()}
-    coding = Covariates.from_columns(columns, rasters)
+    coding = Covariates.from_columns(columns, rasters, None, series)
     data = Observations(
         x[place[rows]],
         y[place[rows]],

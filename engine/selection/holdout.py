@@ -57,6 +57,12 @@ def gap_shaped(
     return HoldOut(shape, tuple(mask for mask in masks if 0 < mask.sum() < 0.7 * len(mask)))
 
 
+def whole_stations(layout: Layout, folds: int, share: float) -> list[Mask]:
+    """None, if there are few."""
+    enough = np.count_nonzero(np.bincount(layout.site)) >= FEWEST_STATIONS
+    return [enough & mask for mask in _deal(layout.site, folds, share, np.random.default_rng(1))]
+
+
 def joint_outages(layout: Layout, seed: int) -> Mask:
     """Copies, at other times, of some of the spells in which most stations were out together."""
     seen, rng = layout.table() > 0, np.random.default_rng(seed)

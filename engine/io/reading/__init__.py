@@ -4,7 +4,7 @@ from .coordinates import swap_hint
 from .options import ReadOptions
 from .queries import read_queries
 from .roles import guess_columns
-from .sources import read_data, read_features, read_frames, sample_raster
+from .sources import read_data, read_dated, read_features, read_frames, sample_raster
 from .stations import is_station_list
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "guess_columns",
     "is_station_list",
     "read_data",
+    "read_dated",
     "read_features",
     "read_frames",
     "read_queries",

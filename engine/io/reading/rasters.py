@@ -233,6 +233,15 @@ class RasterSeries:
         return coordinates.chosen_crs(stated, self._name, self._options, self._projector)
 
 
+def has_dated_bands(raster: Raster) -> bool:
+    frames = [Frame(raster, band) for band in range(len(raster.bands))]
+    try:
+        times, clock = _stated_times([raster], frames, raster.name, ReadOptions())
+    except InputError:
+        return False
+    return clock == "date" and len(np.unique(times)) > 1
+
+
 def sample_first_band(
     raster: Raster, x: Floats, y: Floats, crs: Crs | None, projector: Projector
 ) -> Floats:

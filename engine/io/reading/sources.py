@@ -34,12 +34,13 @@ from .files import (
     WORKBOOK_SUFFIXES,
     data_files,
 )
+from .frame_sampler import FrameSampler
 from .gdal_rasters import file_of, open_raster, variable_of
 from .header import table_of_rows
 from .measurements import read_measurements
 from .netcdf import read_netcdf
 from .options import ReadOptions
-from .rasters import RasterSeries, sample_first_band
+from .rasters import RasterSeries, has_dated_bands, sample_first_band
 from .stations import with_stations
 from .table import Cell, Table, listed
 from .variables import MissingVariable
@@ -66,6 +67,17 @@ def read_frames(source: Source, options: ReadOptions, gis: Gis) -> Frames:
     """Read rasters as `read_data` does, but always onto a regular grid."""
     rasters = _rasters(source, options, gis)
     return RasterSeries(rasters, _name(source, rasters), options, gis).frames()
+
+
+def read_dated(source: Source, gis: Gis) -> FrameSampler | None:
+    """A series of rasters, to be sampled in space and time. None for a raster without dates."""
+    rasters = _rasters(source, ReadOptions(), gis)
+    if len(rasters) == 1 and not has_dated_bands(rasters[0]):
+        return None
+    frames = RasterSeries(rasters, _name(source, rasters), ReadOptions(), gis).frames()
+    if frames.clock != "date" or len(frames.times) < 2:
+        raise InputError(f"{source} holds several rasters, but not of several dates. Give one.")
+    return FrameSampler(frames, gis)
 
 
 def sample_raster(source: Source, x: Floats, y: Floats, crs: Crs | None, gis: Gis) -> Floats:

@@ -99,7 +99,7 @@ class ErrorModel:
                     variances[component.kind, half] = fit.field.factors[component.kind] * variance
                     correlations[component.kind, half] = correlation
         if len(fit.beta):
-            centred = fit.covariates.centred(places.covariates)
+            centred = fit.covariates.centred(places.covariates_at(t[:, None]))
             variances["covariates", 0] = fit.covariates.variance(centred, query)
             correlations["covariates", 0] = Correlation(np.inf, np.inf)
         of_estimate, local = (sum(v for k, v in variances.items() if k[1] == h) for h in (0, 1))

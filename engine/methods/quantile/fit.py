@@ -168,9 +168,8 @@ class QuantileFit(Fit):
                 Places(places.x, places.y, where, None, places.station), t
             )
             maps = centre + spread * maps
-        covariates = (
-            np.zeros(self.beta.shape[1]) if places.covariates is None else places.covariates
-        )
+        given = places.covariates_at(t)
+        covariates = np.zeros(self.beta.shape[1]) if given is None else given
         for quantile, beta in zip(maps, self.beta):
             quantile += (covariates - parts.covariate_centre) @ beta
         return np.where(known, np.sort(maps, axis=0), np.nan), spread

@@ -219,6 +219,8 @@ class SLIFit(Fit):
                 self._remembered(places) if t.ndim == 2 else self._evaluators(places)
             ):
                 estimate[..., rows], share[..., rows] = evaluate(t if t.ndim == 2 else t[rows])
+        if places.dated is not None:
+            estimate += places.dated(places.x, places.y, t) @ self.beta
         estimate = np.where(dated, estimate, np.nan)
         variance = self.calibration.of_measurement(share, self.model.field.cells.between_dates(t))
         variance = np.where(np.isnan(estimate), np.nan, variance)

@@ -86,7 +86,7 @@ class SmoothFit(Fit):
         """The whole distribution, for any quantile or probability. It needs `intervals`."""
         query, centre = self._centre(places, t)
         variance, noise = self.field.variance(query)
-        variance += self.covariates.variance(self.covariates.centred(places.covariates), query)
+        variance += self.covariates.variance(self.covariates.centred(query.covariates), query)
         variance[np.isnan(centre)] = np.nan
         found = self.field.scattered(Predictive(self.back, centre, variance, noise), query)
         if self.horizon is None:
@@ -106,7 +106,8 @@ class SmoothFit(Fit):
 
     def _centre(self, places: Places, t: Floats) -> tuple[Query, Floats]:
         query, known = self.field.query(places, self.horizon.origin(t) if self.horizon else t)
-        centre = self.field.estimate(query) + self.covariates.centred(places.covariates) @ self.beta
+        query = replace(query, covariates=places.covariates_at(t))
+        centre = self.field.estimate(query) + self.covariates.centred(query.covariates) @ self.beta
         if self.horizon is not None:
             centre += self.horizon.shift(query.where, t)
         return query, np.where(known, centre, np.nan)

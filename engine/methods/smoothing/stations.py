@@ -13,8 +13,8 @@ from ...field.model import AdditiveModel, Parts
 from ...field.network import Network
 from ...field.parts import PartialFit
 from ...field.problem import Problem
-from ...selection.holdout import HoldOut, joint_outages
-from ...selection.thresholds import ENOUGH_TO_CALIBRATE
+from ...selection.holdout import HoldOut, joint_outages, whole_stations
+from ...selection.thresholds import ENOUGH_TO_CALIBRATE, WITHHELD_STATIONS
 from ...selection.tuning import Hyperparameters
 from .least_squares import LeastSquares
 
@@ -24,7 +24,9 @@ def tuned_network(problem: Problem, year: float | None) -> tuple[LeastSquares, H
     drawn, layout = problem.holdout(), problem.data.layout
     counts = np.cumsum([fold.sum() for fold in drawn.folds])
     folds = drawn.folds[: 1 + np.searchsorted(counts, 10 * ENOUGH_TO_CALIBRATE)]
-    folds = tuple(fold | joint_outages(layout, seed) for seed, fold in enumerate(folds))
+    # No tuning suffers from lacking them, and a few stations say little about the maps' errors.
+    stations = whole_stations(layout, len(folds), 2 * WITHHELD_STATIONS)
+    folds = tuple(fold | stations[k] | joint_outages(layout, k) for k, fold in enumerate(folds))
     estimator = NetworkLeastSquares(NetworkModel(problem, folds, year))
     estimator.tune()
     return estimator, HoldOut(drawn.shape, folds)

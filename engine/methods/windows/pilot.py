@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import TypeVar
@@ -29,7 +29,7 @@ from ...geometry.mesh import Mesh
 from ...observations import Layout, Observations
 from ..smoothing import Smoother, SmoothFit
 from ..smoothing.smoother import candidates, field_model, smoothed, transform_of
-from .schedule import knots_among, values_before
+from .schedule import knots_among, typical_stretch, values_before
 from .series import ChunkedObservations
 from .site_effects import SeriesSiteEffects, whole_ar1
 from .window import Window
@@ -50,18 +50,23 @@ class Pilot:
 
     @classmethod
     def from_sample(
-        cls, smoother: Smoother, series: ChunkedObservations, knots: Floats, stretch: Floats
+        cls,
+        smoother: Smoother,
+        series: ChunkedObservations,
+        knots: Floats,
+        stretches: Sequence[Floats],
     ) -> Pilot:
-        """Tune and calibrate on the `stretch` of the knots."""
+        """Tune and calibrate on some `stretches` of the knots."""
+        sampled = sum(map(len, stretches))
         forward = transform_of(smoother).forward
         with progress_range(0.0, 0.2, "Tuning"):
-            covariates = _covariate_effects(smoother, series, stretch)
+            covariates = _covariate_effects(smoother, series, stretches)
         net = series.with_values(
             lambda data: forward(data.value) - covariates.centred(data.covariates) @ covariates.beta
         )
-        problem = _problem(smoother, net, stretch)
+        problem = _problem(smoother, net, stretches)
         before, after = candidates(smoother, problem)
-        is_whole = len(stretch) == len(knots)
+        is_whole = sampled == len(knots)
         if before and not is_whole:
             site_effects = SeriesSiteEffects(problem, net, knots, smoother.year)
             before = parts_before(problem, None, site_effects)
@@ -69,10 +74,10 @@ class Pilot:
             fit, model = smoothed(smoother, problem, (before, after))
         common = replace(fit, field=_common(fit.field, model, net, knots), covariates=covariates)
         chosen, lambdas = fit.time.knots, model.mesh_field.theta / model.problem.model.scale_factors
-        if len(chosen) < len(stretch):
-            knots = knots_among(knots, (len(chosen) - 1) / (len(stretch) - 1))
+        if len(chosen) < sampled:
+            knots = knots_among(knots, (len(chosen) - 1) / (sampled - 1))
         pilot, detail = cls(common, lambdas, knots, 0), model.part(PixelDetail)
-        reach = pilot._measured_reach(smoother, series, chosen)
+        reach = pilot._measured_reach(smoother, series, typical_stretch(series, knots, len(chosen)))
         if detail is None:
             return replace(pilot, reach=reach)
         if not is_whole:
@@ -135,18 +140,20 @@ def _of_kind(kind: type[_T], terms: Iterable[object]) -> list[_T]:
     return [term for term in terms if isinstance(term, kind)]
 
 
-def _problem(smoother: Smoother, series: ChunkedObservations, stretch: Floats) -> Problem:
-    sample = series.between(stretch[0], stretch[-1])
+def _problem(
+    smoother: Smoother, series: ChunkedObservations, stretches: Sequence[Floats]
+) -> Problem:
+    sample = series.within(stretches)
     images = series.images if smoother.model == "adaptive" else None
-    model = field_model(smoother, sample.layout, stretch)
+    model = field_model(smoother, sample.layout, np.concatenate(stretches))
     return Problem(model, sample, series.sites, images and images.at_times(sample.layout.times))
 
 
 def _covariate_effects(
-    smoother: Smoother, series: ChunkedObservations, stretch: Floats
+    smoother: Smoother, series: ChunkedObservations, stretches: Sequence[Floats]
 ) -> CovariateEffects:
     """Those in the sample."""
-    problem = _problem(smoother, series, stretch)
+    problem = _problem(smoother, series, stretches)
     if not problem.data.covariates.size:
         return CovariateEffects(np.empty(0), np.empty((0, 0)), np.empty(0))
     check_covariates(problem.data.covariates)

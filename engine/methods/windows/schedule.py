@@ -14,6 +14,8 @@ from .series import ChunkedObservations
 _BYTES_AT_ONCE = 1.5e9
 _SAMPLE_KNOTS = 32, 500  # more would no longer help the tuning
 _FEWEST_IN_A_WINDOW = 80  # with fewer knots, the overlaps take much of the time
+_SHORTEST_STRETCH = 16  # knots; in fewer, most gaps would touch an end
+_MOST_STRETCHES = 5  # no multiple of the seasons, lest all fall into one
 _SLACK = 1.5  # a series of up to so many samples is fitted whole
 
 
@@ -61,6 +63,15 @@ def typical_stretch(series: ChunkedObservations, knots: Floats, length: int) -> 
     counts = before[length - 1 :] - before[: len(knots) - length + 1]
     first = int(np.argmin(np.abs(counts - np.average(counts, weights=counts + 1e-9))))
     return knots[first : first + length]
+
+
+def spread_stretches(series: ChunkedObservations, knots: Floats, length: int) -> list[Floats]:
+    """About `length` knots in all, in typical stretches from across the series."""
+    if length >= len(knots):
+        return [knots]
+    count = int(np.clip(length // _SHORTEST_STRETCH, 1, _MOST_STRETCHES))
+    parts = [part for part in np.array_split(knots, count) if np.ptp(values_before(series, part))]
+    return [typical_stretch(series, part, length // len(parts)) for part in parts]
 
 
 def knots_among(times: Floats, share: float = 1.0) -> Floats:

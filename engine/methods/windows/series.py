@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,7 +47,12 @@ class ChunkedObservations:
 
     def between(self, first: float, last: float) -> Observations:
         """The observations of a period, in a layout that has only its times."""
-        dates = np.flatnonzero((self.times >= first) & (self.times <= last))
+        return self.within([np.array([first, last])])
+
+    def within(self, stretches: Sequence[Floats]) -> Observations:
+        """Likewise for several periods, each from its first time to its last."""
+        inside = [(self.times >= each[0]) & (self.times <= each[-1]) for each in stretches]
+        dates = np.flatnonzero(np.any(inside, axis=0))
         data = self.read(dates)
         layout = data.layout
         layout = replace(layout, times=self.times[dates], date=np.searchsorted(dates, layout.date))

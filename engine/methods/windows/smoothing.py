@@ -15,7 +15,7 @@ from ..smoothing import Smoother
 from .checkpoints import CheckpointStore
 from .fit import WindowedFit
 from .pilot import Pilot
-from .schedule import Schedule, typical_stretch
+from .schedule import Schedule, spread_stretches
 from .series import ChunkedObservations
 from .window import fit_window
 from .workers import Job, Workers
@@ -38,8 +38,8 @@ def smooth_in_windows(
     tuning = 3 * sample / (3 * sample + len(knots))  # its share of the time
     if not store.has("pilot"):
         with progress_range(0.0, tuning):
-            stretch = typical_stretch(series, knots, sample)
-            store.put("pilot", Pilot.from_sample(smoother, series, knots, stretch).to_arrays())
+            stretches = spread_stretches(series, knots, sample)
+            store.put("pilot", Pilot.from_sample(smoother, series, knots, stretches).to_arrays())
     pilot = Pilot.from_arrays(store.get("pilot"), smoother.mesh)
     schedule = Schedule.from_knots(
         series, pilot.knots, length * len(pilot.knots) // len(knots), pilot.reach
@@ -82,6 +82,6 @@ def _with_windows(pilot: Pilot, count: int, sampled: float) -> dict[str, Any]:
     facts = pilot.common.facts
     said = f"The series was fitted in {count:,} overlapping window{'s' * (count > 1)}."
     if sampled < 1:
-        said += f" The smoothing and the error bars were settled on {sampled:.1%} of it."
+        said += f" Smoothing and error bars were settled on {sampled:.1%}, from all over it."
     settings = {**facts["settings"], "knots": len(pilot.knots), "windows": count}
     return {**facts, "settings": settings, "decisions": [*facts["decisions"], said]}

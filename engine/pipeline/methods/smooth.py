@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+
+import numpy as np
 
 from ...arrays import Arrays
 from ...errors import InputError
 from ...feedback import warn
 from ...fem.time import cyclic_basis, time_basis
+from ...field.network_field import NetworkField
 from ...geometry.areas import Areas
 from ...geometry.mesh import Mesh
+from ...io.report.figures import SeriesPanel, draw_series
+from ...io.report.page import Picture, Section
 from ...methods.smoothing import Smoother, SmoothFit
 from ...methods.windows.fit import WindowedFit
 from ...options import Settings, option
@@ -110,6 +115,27 @@ class Smooth(Method[AnyFit]):
             warn("means.csv leaves the covariate rasters out, as if each were at its mean.")
         table = prepared.regions.table(fit, writer.times, prepared.clock)
         writer.outputs.table("means.csv", "Means over the regions", table)
+
+    def sections(self, fit: AnyFit, prepared: PreparedData) -> Sequence[Section]:
+        effects = fit.field.effects if isinstance(fit, SmoothFit) else ()
+        nothing = np.empty(0), np.empty(0)
+        panels = [
+            SeriesPanel(name, effect.times, row["estimate"] + slope, None, nothing, {})
+            for effect in effects
+            if isinstance(effect, NetworkField)
+            for name, row, slope, varies in zip(
+                prepared.covariates.terms,
+                fit.summary()["coefficients"],
+                effect.slopes,
+                effect.varying,
+            )
+            if varies
+        ]
+        if not panels:
+            return []
+        caption = "How much the value rises when the covariate rises by one, date by date."
+        picture = Picture(draw_series(panels, prepared.clock), caption)
+        return [Section("Effects that change in time", [picture])]
 
     def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
         return {

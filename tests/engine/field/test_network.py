@@ -90,15 +90,15 @@ def test_stations_that_are_alike_fill_each_other_s_gaps_however_far_apart():
     assert 0.9 < inside.mean() < 0.99
 
 
-def test_when_all_stations_are_out_the_series_is_bridged_and_the_error_swells():
-    level = np.sin(T / 12)
-    fit = fitted(level + noise(0.1), (T >= 100) & (T < 110))
-    assert (
-        rmse(fit.predict(0.5, 0.5, np.arange(100.0, 110)), np.sin(np.arange(100, 110) / 12)) < 0.15
-    )
+def test_when_all_stations_are_out_the_gap_is_bridged_as_in_an_ar1():
+    [level] = series(11, memory=0.95)
+    fit = fitted(level[T.astype(int)] + noise(0.1), (T > 100) & (T < 110))
+    weight = 0.95**5 / (1 + 0.95**10)  # of each end, in the middle
     for x, y in SITES[0], (0.5, 0.5):
-        before, within = fit.predict(x, y, [50.0, 105.0], return_std=True)[1]
-        assert within > 1.2 * before
+        estimate, error = fit.predict(x, y, [50.0, 105.0], return_std=True)
+        assert estimate[1] == pytest.approx(weight * (level[100] + level[110]), abs=0.25)
+        assert error[1] == pytest.approx(np.sqrt(1 - 2 * weight * 0.95**5), rel=0.4)
+        assert error[0] < 0.1
 
 
 def test_a_slope_that_changes_in_time_is_followed():

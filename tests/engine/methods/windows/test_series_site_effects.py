@@ -8,7 +8,7 @@ from shorefield.engine.fem.time import basis_on
 from shorefield.engine.field.parts import PartialFit
 from shorefield.engine.field.problem import Problem
 from shorefield.engine.field.site_effects import SiteEffects
-from shorefield.engine.methods.windows.schedule import Schedule, knots_among
+from shorefield.engine.methods.windows.schedule import Schedule, knots_among, spread_stretches
 from shorefield.engine.methods.windows.series import ChunkedObservations
 from shorefield.engine.methods.windows.site_effects import SeriesSiteEffects
 
@@ -60,3 +60,10 @@ def test_each_window_reaches_beyond_the_times_at_which_it_counts(series, length,
 def test_thirty_years_have_a_knot_on_every_day():
     days = np.arange(11_000.0)
     np.testing.assert_array_equal(knots_among(days), days)
+
+
+def test_the_sample_comes_from_across_the_series(series):
+    stretches = spread_stretches(series, series.times, 48)
+    thirds = np.array_split(series.times, 3)
+    assert [np.isin(each, third).sum() for each, third in zip(stretches, thirds)] == [16] * 3
+    np.testing.assert_array_equal(series.within(stretches).layout.times, np.concatenate(stretches))
