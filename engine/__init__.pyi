@@ -173,7 +173,8 @@ def fpca(
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
         Rasters that help to explain the value, such as elevation or depth. They are sampled
-        at the observations and at the pixels of the maps.
+        at the observations and at the pixels of the maps. One may be a series of dates,
+        such as a satellite product or a weather model, in a file or a folder.
     nodes
         About how many nodes the mesh has. More show finer detail and take longer. By
         default it follows the density of the data.
@@ -254,6 +255,8 @@ def predict(
     y: str | None = None,
     crs: str | int | None = None,
     station: str | None = None,
+    station_list: Any = None,
+    station_key: str | None = None,
     nodata: str | Sequence[str | float] = (),
     date_format: str | None = None,
     timezone: str | None = None,
@@ -283,6 +286,11 @@ def predict(
         coordinates in both data and domain.
     station
         The column that names the stations. 'none' ignores it.
+    station_list
+        The stations' places and attributes, for a table that has only their names or one
+        column for each.
+    station_key
+        The column of that list which holds the names.
     nodata
         Numbers or words that stand for a missing value, such as -9999 or <0.5. A * at the
         end matches anything, as in <*. 'none' takes every number as measured.
@@ -426,7 +434,8 @@ def quantile(
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
         Rasters that help to explain the value, such as elevation or depth. They are sampled
-        at the observations and at the pixels of the maps.
+        at the observations and at the pixels of the maps. One may be a series of dates,
+        such as a satellite product or a weather model, in a file or a folder.
     nodes
         About how many nodes the mesh has. More show finer detail and take longer. By
         default it follows the density of the data.
@@ -620,7 +629,8 @@ def sli(
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
         Rasters that help to explain the value, such as elevation or depth. They are sampled
-        at the observations and at the pixels of the maps.
+        at the observations and at the pixels of the maps. One may be a series of dates,
+        such as a satellite product or a weather model, in a file or a folder.
     nodes
         About how many nodes the mesh has. More show finer detail and take longer. By
         default it follows the density of the data.
@@ -812,7 +822,8 @@ def smooth(
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
         Rasters that help to explain the value, such as elevation or depth. They are sampled
-        at the observations and at the pixels of the maps.
+        at the observations and at the pixels of the maps. One may be a series of dates,
+        such as a satellite product or a weather model, in a file or a folder.
     nodes
         About how many nodes the mesh has. More show finer detail and take longer. By
         default it follows the density of the data.
@@ -1065,7 +1076,8 @@ def validate(
         A layer made by the mesh command, to use in place of a new mesh.
     covariate_rasters
         Rasters that help to explain the value, such as elevation or depth. They are sampled
-        at the observations and at the pixels of the maps.
+        at the observations and at the pixels of the maps. One may be a series of dates,
+        such as a satellite product or a weather model, in a file or a folder.
     nodes
         About how many nodes the mesh has. More show finer detail and take longer. By
         default it follows the density of the data.

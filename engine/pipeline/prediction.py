@@ -32,7 +32,7 @@ from .prepared import PreparedData
 from .screening import are_blunders, as_stated, sides
 
 _FOR_QUERIES = (
-    *("time", "x", "y", "crs", "station", "nodata"),
+    *("time", "x", "y", "crs", "station", "station_list", "station_key", "nodata"),
     *("date_format", "timezone", "encoding", "decimal", "sheet"),
 )
 QueryOptions = make_dataclass(
@@ -57,7 +57,9 @@ def run_prediction(
         return predict_rows(SavedModel.load(model), points, options, gis)[1]
     if out.suffix.lower() != ".csv":
         raise InputError(f"Predictions are written as a CSV file. End {out.name} in .csv.")
-    with staged_file(out, input_paths(points, model_file(model))) as path:
+    with staged_file(
+        out, input_paths(points, model_file(model), options.get("station_list"))
+    ) as path:
         with progress_range(0.0, 0.7, "Predicting"):
             queries, values = predict_rows(SavedModel.load(model), points, options, gis)
         if twice := [name for name in values if name in queries.header]:

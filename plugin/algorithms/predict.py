@@ -18,7 +18,7 @@ from ...engine.feedback import progress_range, warn
 from ...engine.pipeline.prediction import PREDICT_OPTIONS, run_prediction
 from .. import sources, versions
 from ..features import time_column
-from ..parameters import Arguments
+from ..parameters import Arguments, read
 from ..resources import tr
 from .base import Algorithm, Values
 from .sink import write_output
@@ -62,7 +62,9 @@ class Predict(Algorithm):
     def compute(self, parameters: Values, context: QgsProcessingContext) -> Values:
         points, rows = self._points, self._points.rows()
         with progress_range(0.0, 0.9, "Predicting"):
-            columns = run_prediction(self._model, points.read(rows), None, self._options, self._gis)
+            columns = run_prediction(
+                self._model, points.read(rows), None, read(self._options), self._gis
+            )
         fields = QgsFields(points.fields)
         for name in columns:
             fields.append(versions.new_field(self._free(name, fields), float))
