@@ -13,6 +13,7 @@ from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..engine.arrays import Floats
+from ..engine.io.units import printed_units
 from ..engine.pipeline.model import PointSeries, SavedModel
 from ..plugin.resources import tr
 
@@ -72,20 +73,22 @@ class Chart(QWidget):  # type: ignore[misc]
             axes.fill_between(times, low, high, color=_BLUE, alpha=0.25, linewidth=0, label=label)
         observed = series.observed_times + shift, series.observed_values
         axes.plot(*observed, ".", color="black", markersize=4, label=_nearby(model, series))
+        if (limit := model.method.limit(model.fit)) is not None:
+            axes.axhline(limit, color="black", linestyle="--", linewidth=1, label=tr("limit"))
         if model.clock == "date":
             locator = dates.AutoDateLocator(minticks=3, maxticks=max(5, self.width() // 70))  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
             axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         elif model.clock == "none":
             axes.set_xticks([])
-        label = model.units or model.columns.value or ""
+        label = printed_units(model.units) or model.columns.value or ""
         axes.set_ylabel(label.replace("$", r"\$"), size=9)  # or it would be read as mathematics
         axes.tick_params(labelsize=8)
         axes.margins(x=0.01)
         for side in "top", "right":
             axes.spines[side].set_visible(False)
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
-        axes.legend(ncol=3 if self.width() > 480 else 1, fontsize=8, frameon=False, **place)
+        axes.legend(ncol=4 if self.width() > 480 else 1, fontsize=8, frameon=False, **place)
         canvas.draw()  # type: ignore[no-untyped-call]
 
         pixels = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]

@@ -14,6 +14,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from ..engine.io.dates import label_times
+from ..engine.io.units import with_units
 from ..engine.io.writing.staging import staged_file
 from ..engine.io.writing.text import write_table
 from ..engine.pipeline.model import PointSeries, SavedModel
@@ -23,6 +24,7 @@ from ..plugin.messages import FORESEEN, failure
 from ..plugin.qgis_gis import QgisGis
 from ..plugin.resources import tr
 from ..plugin.schedule import Schedule
+from ..plugin.titles import written_date
 from .chart import Chart
 from .jobs import LatestJob
 
@@ -108,7 +110,8 @@ class SeriesDock(QgsDockWidget):  # type: ignore[misc]
         text = self._place
         if index is not None:
             date = label_times(series.times[[index]], model.clock)[0]
-            text += f"   |   {date}: {series.columns[series.main][index]:.4g} {model.units}"
+            value = with_units(f"{series.columns[series.main][index]:.4g}", model.units)
+            text += f"   |   {written_date(date, model.clock)}: {value}"
         self.caption.setText(text)
 
     def _say(self, text: str) -> None:

@@ -65,6 +65,10 @@ class Method(ABC, Generic[FitT]):
         """Rising columns that the report draws in place of the band, by their labels."""
         return {}
 
+    def limit(self, fit: FitT) -> float | None:
+        """A value that charts mark with a line."""
+        return None
+
     def write_extras(self, fit: FitT, writer: RasterWriter) -> None:
         """Write the files that only this method has."""
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,6 +19,7 @@ from ..io.reading.bands import nearest, pixel_positions
 from ..io.report import figures
 from ..io.report.figures import ColourScale, MapFrame, Panel
 from ..io.report.page import Picture
+from ..io.units import printed_units
 from ..places import Places
 from .grid import OutputGrid, Predictor, evaluated
 from .maps import Layer
@@ -80,7 +82,8 @@ class Pictures:
                 error = target.to_raster(values[layer.column])
                 row.append(Panel(layer.title, error, ColourScale.from_values("YlOrBr", [error])))
             rows.append(row)
-        caption = "Grey is where nothing was observed."
+        units = printed_units(self._prepared.source.units)
+        caption = f"Values are in {units}. " * bool(units) + "Grey is where nothing was observed."
         caption += " Each date has its own colours." * (len(rows) > 1)
         if not np.isin(layout.times, times).all():
             caption += " Observations are drawn with the map that is nearest to them in time."
@@ -101,6 +104,18 @@ class Pictures:
             panels.append([Panel(t, m, scale, legend=m is maps[-1]) for t, m in zip(row, maps)])
         return figures.draw_maps(self._frame, panels)
 
+    def raster(self, path: Path, colours: str) -> bytes:
+        """The first band of a file that the run has written."""
+        with self._prepared.gis.open_raster(str(path)) as file:
+            picture = self._resampled(np.ma.filled(file.read(0), np.nan), file.grid)
+        scale = ColourScale(colours, 0.0, float(np.nanmax(picture, initial=1e-9)))
+        return figures.draw_maps(self._frame, [[Panel("", picture, scale)]])
+
+    def _resampled(self, values: Floats, own: Grid) -> Floats:
+        grid = self._target.grid
+        positions = pixel_positions(own, *grid.centres(), grid.crs, self._prepared.gis)
+        return nearest(values, *positions).reshape(grid.shape) + self._frame.inside
+
     def _observed(
         self, title: str, sites: Ints, values: Floats, scale: ColourScale, *, legend: bool = True
     ) -> Panel:
@@ -115,10 +130,7 @@ class Pictures:
             )
         frame = np.full(frames.grid.shape, np.nan, dtype=np.float32)
         frame.flat[pixels[sites]] = values
-        grid = self._target.grid
-        positions = pixel_positions(frames.grid, *grid.centres(), grid.crs, self._prepared.gis)
-        picture = nearest(frame, *positions).reshape(grid.shape) + self._frame.inside
-        return Panel(title, picture, scale, legend=legend)
+        return Panel(title, self._resampled(frame, frames.grid), scale, legend=legend)
 
     def _telling_dates(self, counts: Ints) -> list[int]:
         """One from each part of the period: half clouded for rasters, else the best observed."""

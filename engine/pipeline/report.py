@@ -11,8 +11,10 @@ from ..feedback import raise_if_cancelled, warn
 from ..io.gis import Gis
 from ..io.report.figures import SeriesPanel, draw_agreement, draw_series
 from ..io.report.page import Block, Bullets, Picture, ReportTable, Section, render, written
+from ..io.units import printed_units, with_units
 from ..options import flag
 from ..selection.scores import rmse
+from .answer import in_short
 from .model import SavedModel
 from .outputs import Outputs
 from .pictures import Pictures
@@ -23,7 +25,7 @@ _MOST_TIMES = 1500  # in one series
 
 
 def write_report(title: str, findings: Callable[[], Sequence[Section]], outputs: Outputs) -> None:
-    """Put the `findings` between the parts that all reports have."""
+    """Put the `findings`, of which the first is the answer, among the parts of all reports."""
     summary, log = outputs.summary, outputs.log
     try:
         sections = findings()
@@ -33,27 +35,31 @@ def write_report(title: str, findings: Callable[[], Sequence[Section]], outputs:
         warn(f"The report has no pictures, as they could not be drawn ({error!r}).")
         sections = ()
     path = outputs.add("report.html", "Report", "report")
-    data = summary["data"]
+    data, files = summary["data"], ReportTable([(f.path.name, f.title) for f in outputs.files])
     page = render(
         "Report on " + (f"'{data['variable']}' in " if data["variable"] else "") + data["name"],
         f"{title} · shorefield {summary['shorefield']}",
         [
+            *sections[:1],
             Section("Warnings", [Bullets(log.warnings, alert=True)] * bool(log.warnings)),
+            *sections[1:],
             Section("The data", [_data_table(data)] if "values" in data else []),
-            *sections,
-            Section("What was decided", [Bullets(log.notes)]),
-            Section("Settings", _settings(summary)),
-            Section("Files", [ReportTable([(f.path.name, f.title) for f in outputs.files])]),
+            Section("What was decided", [Bullets(log.notes)], technical=True),
+            Section("Settings", _settings(summary), technical=True),
+            Section("Files", [files], technical=True),
         ],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def fit_sections(
-    model: SavedModel, prepared: PreparedData, summary: Mapping[str, Any]
-) -> Sequence[Section]:
-    pictures, in_time = Pictures(prepared), len(model.times) > 1
-    sections = [Section("Where and when values are missing", pictures.coverage(lettered=in_time))]
+def fit_sections(model: SavedModel, prepared: PreparedData, outputs: Outputs) -> Sequence[Section]:
+    summary, pictures, in_time = outputs.summary, Pictures(prepared), len(model.times) > 1
+    sections = [in_short(model, outputs.files, summary)]
+    for file in outputs.files:
+        if file.role == "count" and in_time:
+            caption = f"{file.title}, out of {len(model.times):,}."
+            picture = Picture(pictures.raster(outputs.staged(file.name), "YlOrRd"), caption)
+            sections.append(Section("How often the limit is passed", [picture]))
     sections += model.method.leading_sections(model.fit, prepared, pictures)
     raise_if_cancelled()
     maps = pictures.maps(model.method.for_maps(model.fit), model.layers, model.times)
@@ -63,9 +69,13 @@ def fit_sections(
         sections.append(Section("Through time", [_series(model, pictures.lettered, prepared.gis)]))
     return [
         *sections,
+        Section("Where and when values are missing", pictures.coverage(lettered=in_time)),
         Section("How far to trust it", _trust(model, summary)),
         Section("Covariates", _coefficients(summary["coefficients"])),
         *model.method.sections(model.fit, prepared),
+        Section(
+            "Scores of the trial fits", _listing(summary.get("validation", {})), technical=True
+        ),
     ]
 
 
@@ -87,7 +97,7 @@ def _series(model: SavedModel, places: Mapping[str, Floats], gis: Gis) -> Pictur
             panels.append(SeriesPanel(letter, times, columns[series.main], shade, observed, fan))
     caption = (
         "The maps (line, with its interval shaded) and the observations (dots) at the places "
-        "that are lettered on the mesh. Single measurements scatter beyond the interval."
+        "that are lettered on the mesh below. Single measurements scatter beyond the interval."
     )
     if len(labels) > 1:
         caption = (
@@ -98,11 +108,14 @@ def _series(model: SavedModel, places: Mapping[str, Floats], gis: Gis) -> Pictur
         caption = "The maps (line) and the observations (dots) at the lettered places."
     if model.covariates.fields:
         caption += " The lines hold the covariates at their mean, and the dots do not."
-    return Picture(draw_series(panels, model.clock), caption)
+    limit = model.method.limit(model.fit)
+    if limit is not None:
+        caption += f" The dashed line is the limit of {with_units(written(limit), model.units)}."
+    return Picture(draw_series(panels, model.clock, printed_units(model.units), limit), caption)
 
 
 def _data_table(data: Mapping[str, Any]) -> ReportTable:
-    span = f"{written(data['minimum'])} to {written(data['maximum'])} {data['units']}".strip()
+    span = with_units(f"{written(data['minimum'])} to {written(data['maximum'])}", data["units"])
     rows = [("Values", f"{data['values']:,} at {data['sites']:,} places, from {span}")]
     if data["dates"] > 1:
         rows += [
@@ -120,7 +133,7 @@ def _trust(model: SavedModel, summary: Mapping[str, Any]) -> list[Block]:
         value, estimate = withheld
         # The values are a sample, whose score can differ from that in the table below.
         score = summary.get("validation", {}).get("rmse", rmse(value, estimate))
-        error = f"{written(score)} {model.units}".strip()
+        error = with_units(written(score), model.units)
         blocks += [
             f"Some values were hidden from trial fits and then predicted. The predictions were "
             f"typically off by {error} (root mean square error), where the values themselves "
@@ -135,7 +148,7 @@ def _trust(model: SavedModel, summary: Mapping[str, Any]) -> list[Block]:
         )
         header = "Estimates", "Their range", "Mean width", "Values inside"
         blocks += [text, ReportTable([_coverage_row(group) for group in groups], header)]
-    return blocks + _listing(summary.get("validation", {}))
+    return blocks
 
 
 def _coverage_row(group: Mapping[str, Any]) -> tuple[str, str, float, str]:

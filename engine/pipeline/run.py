@@ -17,6 +17,7 @@ from ..options import Settings
 from .grid import OutputGrid, announce_size, choose_grid
 from .maps import RasterWriter, write_maps, write_mesh_values
 from .method import Method
+from .methods import method_label
 from .model import MODEL, SavedModel
 from .options import OutputOptions, Source
 from .outputs import Outputs, Result
@@ -87,8 +88,8 @@ def run(
                 extras(outputs, model, grid)
 
         with log.stage("report", 0.95, 1.0, "Writing report"):
-            sections = partial(fit_sections, model, prepared, outputs.summary)
-            write_report(method.title, sections, outputs)
+            sections = partial(fit_sections, model, prepared, outputs)
+            write_report(method_label(method.name), sections, outputs)
         return outputs.close(prepared.clock)
 
 

@@ -22,7 +22,7 @@ from ..selection.holdout import HoldOut, gap_shaped
 from ..selection.scores import Forecast, Standing, predicted_by_all, rank
 from .grid import Predictor
 from .method import Candidate
-from .methods import METHODS
+from .methods import METHODS, method_label
 from .model import MODEL
 from .options import DATA_OPTIONS, Source
 from .outputs import Outputs, Result
@@ -89,7 +89,7 @@ def run_validation(
         opener = (
             f"Withheld values: {scored:,}, in {len(hold_out.folds)} round"
             f"{'s' * (len(hold_out.folds) > 1)}, as {hold_out.shape}. No method saw them, not even "
-            f"to choose its settings. The most accurate is '{standings[0].method}'."
+            f"to choose its settings. The most accurate is: {method_label(standings[0].method)}."
         )
         for line in opener, *_as_text(standings):
             log.front_end.note(line)
@@ -103,7 +103,8 @@ def run_validation(
         outputs.summary |= {"validation": facts, "ranking": ranking}
 
         def findings() -> list[Section]:
-            table = ReportTable([_cells(standing) for standing in standings], _HEADER)
+            rows = [[method_label(s.method), *_cells(s)[1:]] for s in standings]
+            table = ReportTable(rows, _HEADER)
             picture = agreement(
                 value, {s.method: forecasts[s.method]["estimate"] for s in standings}
             )

@@ -121,7 +121,9 @@ def bars(times: Floats, counts: Floats) -> tuple[Floats, Floats]:
     return np.column_stack([counts, 0 * counts]).ravel()[:-1], np.ravel([left, right], "F")
 
 
-def draw_series(panels: Sequence[SeriesPanel], clock: TimeKind) -> bytes:
+def draw_series(
+    panels: Sequence[SeriesPanel], clock: TimeKind, units: str = "", limit: float | None = None
+) -> bytes:
     figure = _figure(1.9 * len(panels))
     for row, panel in enumerate(reversed(panels)):
         axes = _axes(figure, 0.7, 1.9 * row + 0.35, _WIDTH - 0.9, 1.25, panel.title)
@@ -134,6 +136,10 @@ def draw_series(panels: Sequence[SeriesPanel], clock: TimeKind) -> bytes:
         when, values = panel.observed
         shown = (when >= panel.times[0]) & (when <= panel.times[-1])
         axes.plot(_on_axis(when[shown], clock), values[shown], ".", color=_ORANGE, markersize=3)
+        if limit is not None:
+            axes.axhline(limit, color=_INK, linestyle="--", linewidth=0.9, zorder=4)
+        if all(ord(letter) < 0x250 for letter in units):  # the font has the Latin letters
+            axes.set_ylabel(units.replace("$", r"\$"), fontsize=9)
         _time_axis(axes, clock)
     return _png(figure)
 

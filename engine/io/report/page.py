@@ -34,6 +34,7 @@ Block = Union[str, Picture, ReportTable, Bullets]  # a text is a paragraph
 class Section:
     title: str
     blocks: Sequence[Block]
+    technical: bool = False  # such sections stand folded at the end
 
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -49,16 +50,15 @@ table { border-collapse: collapse; margin: 1rem 0; display: block; overflow-x: a
 th, td { padding: .25rem 1.4rem .25rem 0; text-align: left; vertical-align: top;
   border-bottom: 1px solid #e8ecf0; font-variant-numeric: tabular-nums }
 th { font-weight: 600 }
+details { margin-top: 2.5rem } summary { font-size: 1.25rem; font-weight: 600; cursor: pointer }
 .alert { background: #fff6e0; border-left: 4px solid #d98e04; padding: .6rem 1rem .6rem 2rem }
 """
 
 
 def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
-    body = "\n".join(
-        f"<h2>{escape(section.title)}</h2>\n{''.join(map(_html, section.blocks))}"
-        for section in sections
-        if section.blocks
-    )
+    body = _sections([section for section in sections if not section.technical], "h2")
+    if folded := _sections([section for section in sections if section.technical], "h3"):
+        body += f"\n<details><summary>Technical details</summary>\n{folded}</details>"
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
@@ -82,6 +82,14 @@ def written(cell: Any) -> str:
     if isinstance(cell, dict):
         return "; ".join(f"{name}: {written(value)}" for name, value in cell.items())
     return ", ".join(map(written, cell)) if isinstance(cell, (list, tuple)) else str(cell)
+
+
+def _sections(sections: Sequence[Section], heading: str) -> str:
+    return "\n".join(
+        f"<{heading}>{escape(section.title)}</{heading}>\n{''.join(map(_html, section.blocks))}"
+        for section in sections
+        if section.blocks
+    )
 
 
 def _html(block: Block) -> str:

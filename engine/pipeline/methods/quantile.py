@@ -119,6 +119,9 @@ class Quantile(Method[QuantileFit]):
     def fan(self, fit: QuantileFit) -> Mapping[str, str]:
         return {_percent(level): column_of(level) for level in fit.levels}
 
+    def limit(self, fit: QuantileFit) -> float | None:
+        return fit.threshold
+
     def write_extras(self, fit: QuantileFit, writer: RasterWriter) -> None:
         if fit.threshold is None:
             return
@@ -127,7 +130,7 @@ class Quantile(Method[QuantileFit]):
             total += np.nan_to_num(maps[CHANCE])
             known += np.isfinite(maps[CHANCE])
         title = f"Expected number of dates above {fit.threshold:g}"
-        with writer.raster("dates_above.tif", title, "uncertainty", labels=[title]) as write:
+        with writer.raster("dates_above.tif", title, "count", labels=[title]) as write:
             write(writer.target.to_raster(np.where(known, total, np.nan).astype(np.float32)))
 
     def leading_sections(
@@ -166,7 +169,7 @@ class Quantile(Method[QuantileFit]):
             (_percent(c["level"]), f"{c['share_below']:.1%}", c["pinball_loss"]) for c in checks
         ]
         table = ReportTable(rows, ("Level", "Withheld values under it", "Pinball loss"))
-        return [Section("Do the levels hold?", [text, table])]
+        return [Section("Do the levels hold?", [text, table], technical=True)]
 
     def candidates(self, prepared: PreparedData, settings: Settings) -> Mapping[str, Candidate]:
         return {"quantile (median)": partial(_median, settings=settings)}

@@ -1,14 +1,16 @@
 import base64
 import io
+import re
 import sys
+from html import escape
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from made_up import gauges
+from made_up import UTM, gauges, read_tif, write_csv
 from matplotlib.image import imread
 
-from shorefield.engine import ShorefieldWarning
+from shorefield.engine import ShorefieldWarning, quantile
 from shorefield.engine.io.report.figures import bars
 
 
@@ -62,3 +64,26 @@ def test_absent_months_are_a_gap_between_the_bars():
     heights, edges = bars(np.array([0.0, 31, 59, 151, 181]), np.array([8.0, 7, 6, 5, 4]))
     at = np.searchsorted(edges, [0, 15, 16, 59, 90, 120, 151, 181]) - 1
     assert list(heights[at]) == [8, 8, 7, 6, 0, 0, 5, 4]
+
+
+def test_the_report_opens_with_the_answer_and_folds_the_technical_part(gauge_run):
+    html = gauge_run["report.html"].read_text(encoding="utf-8")
+    opening = html.split("<h2>")[1]
+    means = np.nanmean(read_tif(gauge_run["estimate.tif"])[0], axis=(1, 2))
+    assert opening.startswith("In short")
+    assert f"highest on 2020-01-{means.argmax() + 1:02}, with {means.max():.4g}" in opening
+    assert 0.01 < float(re.search(r"predictions were within ([\d.]+)", opening)[1]) < 0.3
+    plain, folded = html.split("<details>")
+    for decision in gauge_run.summary["decisions"]:
+        assert escape(decision) in folded
+        assert escape(decision) not in plain
+
+
+def test_the_quantile_report_shows_the_days_above_the_limit(tmp_path):
+    data = write_csv(tmp_path / "gauges.csv", gauges())
+    result = quantile(data, tmp_path / "out", crs=UTM, nodes=60, threshold=11, units="ug/m3")
+    text, days = Page(result["report.html"]).text, read_tif(result["dates_above.tif"])[0]
+    assert f"of the 10 days, and the worst place on {np.nanmax(days):.1f}." in text
+    assert "Expected number of dates above 11, out of 10." in text
+    assert "The dashed line is the limit of 11 µg/m³." in text
+    assert "lay under the 90% level" in text
