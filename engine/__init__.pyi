@@ -97,7 +97,7 @@ def fpca(
     source: float | Folder | None = None,
     boundaries: Any = None,
     units: str | None = None,
-    resolution: float | None = None,
+    resolution: float | str | None = None,
     start: str | None = None,
     end: str | None = None,
     step: str | None = None,
@@ -229,8 +229,8 @@ def fpca(
         Such as °C or µg/m³, where the data state none. It labels maps, charts and files,
         and converts nothing.
     resolution
-        The pixel size of the maps in metres, or in the data's units with --crs none. By
-        default rasters keep their grid, and for points it follows the mesh.
+        Such as 500 m or 1 km. A plain number is metres, or the data's units with --crs
+        none. By default rasters keep their grid, and for points it follows the mesh.
     start
         The date of the first map, such as 2020-01-31.
     end
@@ -358,7 +358,7 @@ def quantile(
     source: float | Folder | None = None,
     boundaries: Any = None,
     units: str | None = None,
-    resolution: float | None = None,
+    resolution: float | str | None = None,
     start: str | None = None,
     end: str | None = None,
     step: str | None = None,
@@ -492,8 +492,8 @@ def quantile(
         Such as °C or µg/m³, where the data state none. It labels maps, charts and files,
         and converts nothing.
     resolution
-        The pixel size of the maps in metres, or in the data's units with --crs none. By
-        default rasters keep their grid, and for points it follows the mesh.
+        Such as 500 m or 1 km. A plain number is metres, or the data's units with --crs
+        none. By default rasters keep their grid, and for points it follows the mesh.
     start
         The date of the first map, such as 2020-01-31.
     end
@@ -553,7 +553,7 @@ def sli(
     maximum: float | None = None,
     confidence: float = 0.95,
     units: str | None = None,
-    resolution: float | None = None,
+    resolution: float | str | None = None,
     start: str | None = None,
     end: str | None = None,
     step: str | None = None,
@@ -674,8 +674,8 @@ def sli(
         Such as °C or µg/m³, where the data state none. It labels maps, charts and files,
         and converts nothing.
     resolution
-        The pixel size of the maps in metres, or in the data's units with --crs none. By
-        default rasters keep their grid, and for points it follows the mesh.
+        Such as 500 m or 1 km. A plain number is metres, or the data's units with --crs
+        none. By default rasters keep their grid, and for points it follows the mesh.
     start
         The date of the first map, such as 2020-01-31.
     end
@@ -746,7 +746,7 @@ def smooth(
     window: int | None = None,
     scheduler: Any = None,
     units: str | None = None,
-    resolution: float | None = None,
+    resolution: float | str | None = None,
     start: str | None = None,
     end: str | None = None,
     step: str | None = None,
@@ -895,8 +895,8 @@ def smooth(
         Such as °C or µg/m³, where the data state none. It labels maps, charts and files,
         and converts nothing.
     resolution
-        The pixel size of the maps in metres, or in the data's units with --crs none. By
-        default rasters keep their grid, and for points it follows the mesh.
+        Such as 500 m or 1 km. A plain number is metres, or the data's units with --crs
+        none. By default rasters keep their grid, and for points it follows the mesh.
     start
         The date of the first map, such as 2020-01-31.
     end

@@ -50,6 +50,7 @@ _TYPES = {
     "crs": "str | int",
     "integer": "int",
     "number": "float",
+    "length": "float | str",
     "flag": "bool",
     "texts": "str | Sequence[str | float]",
     "columns": "str | Sequence[str]",

@@ -11,6 +11,7 @@ import glob
 import inspect
 import math
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import wraps
@@ -25,6 +26,7 @@ Kind = Literal[
     "integer",
     "number",
     "numbers",
+    "length",  # in metres, or text such as "1 km"
     "number|none",  # one number, or the word
     "flag",
     "choice",
@@ -64,6 +66,11 @@ def option(
 ) -> Any:
     """Declare a field of a settings class. `label` heads a widget; `help` is a sentence or two."""
     return field(default=default, metadata={"option": Option(kind, label, help, choices, expert)})
+
+
+def topic_of(settings: type[Any]) -> str:
+    """The heading of a class's expert settings in a dialog: its `topic`, if it has one."""
+    return str(getattr(settings, "topic", "Model"))
 
 
 def options_of(settings: type[Any]) -> list[tuple[str, Any, Option]]:
@@ -174,6 +181,11 @@ def _integer(value: Any) -> int:
     return int(_number(value))
 
 
+def _length(value: Any) -> float:
+    typed = re.fullmatch(r"(.*?)\s*(k?)m", str(value).strip().lower())
+    return _number(value) if typed is None else _number(typed[1]) * (1000 if typed[2] else 1)
+
+
 def _items(value: Any) -> tuple[Any, ...]:
     if isinstance(value, str):
         return tuple(item.strip() for item in value.split(",") if item.strip())
@@ -191,6 +203,7 @@ _CONVERTERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "integer": (_integer, "a whole number"),
     "number": (_number, "a number"),
     "number|none": (_number_or_none, "a number, or none"),
+    "length": (_length, "a length, such as 500 m or 1.5 km"),
     "numbers": (lambda value: tuple(map(_number, _items(value))), "numbers, separated by commas"),
     "texts": (lambda value: tuple(map(str, _items(value))), "a list"),
     "columns": (lambda value: tuple(map(str, _items(value))), "names of columns"),

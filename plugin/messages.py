@@ -3,22 +3,44 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from ..engine.errors import InputError
-from ..engine.options import flag
-from .parameters import Declared
+from ..engine.options import Option, declared_options, flag
+from ..engine.pipeline.methods import METHODS
 from .resources import tr
+
+Declared = Mapping[str, tuple[Any, Option]]  # the default and the description, by name
 
 FORESEEN = InputError, MemoryError, OSError  # failures that need no traceback
 
+_KNOWN = declared_options(group for method in METHODS.values() for group in method.options)
+# A flag, and the next word or quotation, which may be an example of its value.
+_FLAG = re.compile(
+    r"""(?<![\w-])(--[a-z][a-z-]*)(?![\w=-])(?: (?!--)("[^"]*"|'[^']*'|[^\s()]*[\w*]))?"""
+)
+_VALUE = re.compile(r"[\"'<%]|-?\.?\d|.*[=:]|(none|number|excel|unix|[dmy]{3}|year|date)$")
+
 
 def explained(message: str, declared: Declared) -> str:
-    """The message, and then what its flags are called here."""
-    labels = {flag(name): tr(option.label) for name, (_, option) in declared.items()}
-    labels |= {"--domain": tr("Domain"), "--out": tr("the output")}
-    named = [name for name in dict.fromkeys(re.findall(r"--[a-z-]+", message)) if name in labels]
-    glossary = ", ".join(tr("{} is '{}'").format(name, labels[name]) for name in named)
-    return f"{message} {tr('(In QGIS, {}.)').format(glossary)}" if named else message
+    """With each flag replaced by the label that it has here."""
+    options = {flag(name): option for name, (_, option) in {**_KNOWN, **declared}.items()}
+    labels = {name: tr(option.label) for name, option in options.items()}
+    labels |= {"--domain": tr("Domain"), "--out": tr("Output")}
+
+    def reworded(found: re.Match[str]) -> str:
+        name, word = found.groups()
+        if name not in labels:
+            return found[0]
+        if word is None:
+            return f"“{labels[name]}”"
+        if _VALUE.match(word) or (name in options and word in options[name].choices):
+            bare = word[1:-1] if word[0] in "\"'" else word
+            return tr("“{}” set to {}").format(labels[name], bare)
+        return f"“{labels[name]}” {word}"
+
+    return _FLAG.sub(reworded, message)
 
 
 def failure(error: Exception, declared: Declared) -> str:

@@ -28,10 +28,9 @@ from ..engine.io.gis import LayerSettings
 from ..engine.options import Option
 from . import sources, versions
 from .features import Snapshot
+from .messages import Declared, explained
 from .qgis_gis import QgisGis
 from .resources import tr
-
-Declared = Mapping[str, tuple[Any, Option]]  # the default and the description, by name
 
 _RENAMED = {"value": "VALUE_FIELD", "time": "TIME_FIELD"}
 _SHAPES = {"lines": versions.LINES, "polygons": versions.POLYGONS, "table": versions.ANY_TABLE}
@@ -50,7 +49,7 @@ def parameter_for(name: str, default: Any, option: Option) -> QgsProcessingParam
         parameter = QgsProcessingParameterEnum(
             *head, list(option.choices), False, default, optional=True, usesStaticStrings=True
         )
-    elif kind in ("integer", "number"):
+    elif kind in ("integer", "number", "length"):
         number = versions.INTEGER if kind == "integer" else versions.DOUBLE
         parameter = QgsProcessingParameterNumber(*head, number, default, optional=True)
     elif kind in ("column", "columns"):
@@ -64,7 +63,7 @@ def parameter_for(name: str, default: Any, option: Option) -> QgsProcessingParam
     else:
         parameter = QgsProcessingParameterString(*head, typed(default) or None, optional=True)
     either = " " + tr("Give a number, or the name or path of a raster.")
-    parameter.setHelp(tr(option.help) + either * (kind == "number|raster"))
+    parameter.setHelp(explained(tr(option.help), {}) + either * (kind == "number|raster"))
     if option.expert:
         parameter.setFlags(parameter.flags() | versions.ADVANCED)
     return parameter

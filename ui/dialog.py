@@ -24,6 +24,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from ..engine.pipeline.methods import method_label
 from ..plugin.algorithms.study import Fit, StudyAlgorithm
 from ..plugin.messages import FORESEEN, explained, failure
 from ..plugin.resources import icon, tr
@@ -114,7 +115,7 @@ class Dialog(QDialog):  # type: ignore[misc]
         layout.addLayout(buttons)
         self.run_button.setDefault(True)
         line = self.fontMetrics().height()
-        self.resize(36 * line, 38 * line)
+        self.resize(38 * line, 42 * line)
 
     def _note_change(self) -> None:
         if self.run is None and self.isVisible():
@@ -130,7 +131,7 @@ class Dialog(QDialog):  # type: ignore[misc]
         if self.form.data_name is None:
             self._drop_preview()
             self.bulletin.say(
-                tr("Add a layer of data to the project, or try shorefield > Load sample data.")
+                tr("Add a layer of data, choose a folder, or try shorefield > Load sample data.")
             )
             return
         try:
@@ -204,7 +205,9 @@ class Dialog(QDialog):  # type: ignore[misc]
         summary = json.loads(Path(outputs["OUTPUT_SUMMARY"]).read_text(encoding="utf-8"))
         self.bulletin.say(tr("Done. The files are in {}.").format(Path(outputs["OUTPUT"]).parent))
         if "ranking" in summary:
-            rows = [(row["method"], f"{row['rmse']:.4g}") for row in summary["ranking"]]
+            rows = [
+                (method_label(row["method"]), f"{row['rmse']:.4g}") for row in summary["ranking"]
+            ]
             self.bulletin.tabulate([(tr("Method"), tr("Typical error (RMSE)")), *rows])
         for warning in self._warnings:
             self.bulletin.warn(warning)

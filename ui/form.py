@@ -17,18 +17,20 @@ from qgis.core import (
     QgsSettings,
     QgsVectorLayer,
 )
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsFileWidget
+from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QVBoxLayout, QWidget
 
-from ..engine.options import declared_options
+from ..engine.options import declared_options, options_of, topic_of
 from ..plugin import versions
 from ..plugin.algorithms.study import StudyAlgorithm
+from ..plugin.messages import explained
 from ..plugin.parameters import parameter_name
 from ..plugin.resources import tr
 from ..plugin.results import companion
 from . import guesses
 from .editors import Editor, editor_for, input_rasters, layer_box, layer_id, several_of
+from .expert_settings import ExpertSettings
 
 _CHOICES = "shorefield/choices"  # kept on the data layer, for they suit no other data
 _METHOD = "shorefield/method"
@@ -40,7 +42,11 @@ class Form(QWidget):  # type: ignore[misc]
     def __init__(self, algorithms: Sequence[StudyAlgorithm]) -> None:
         super().__init__()
         self._algorithms = algorithms
-        self._chosen: dict[str, Any] = {}
+        self._chosen: dict[str, Any] = {}  # by the user. The rest is guessed anew each time
+        self._offered: dict[str, Any] = {}  # what the editors began with
+        self._added: list[str] = []  # the ids of layers that have just come
+        self._data_is_chosen = False
+        self._guessed_domain: str | None = None
         self._layer_id: str | None = None
         self.editors: dict[str, Editor] = {}
 
@@ -63,12 +69,9 @@ class Form(QWidget):  # type: ignore[misc]
             self.method.addItem(algorithm.displayName(), algorithm.name())
         self.method.setCurrentIndex(max(self.method.findData(QgsSettings().value(_METHOD, "")), 0))
         self._purpose = QLabel(wordWrap=True)
-        self.expert = QgsCollapsibleGroupBoxBasic(tr("Expert settings"))
+        self.expert = ExpertSettings()
 
-        folded = QWidget()  # the box hides only the children that it has when it folds
-        QVBoxLayout(self.expert).addWidget(folded)
-        self._rows, self._expert_rows = QFormLayout(), QFormLayout(folded)
-        self._expert_rows.setContentsMargins(0, 0, 0, 0)
+        self._rows = QFormLayout()
         for label, box in (tr("Data"), self.data), (tr("Domain"), self.domain):
             cell = QVBoxLayout()
             cell.addWidget(box)
@@ -86,13 +89,16 @@ class Form(QWidget):  # type: ignore[misc]
         layout.addWidget(self.expert)
         layout.addStretch()
 
+        self._soon = QTimer(self, singleShot=True)
+        self._soon.timeout.connect(self._catch_up)
+        QgsProject.instance().layersAdded.connect(self._note_layers)
         self.data.layerChanged.connect(self._take_data)
+        self.data.activated.connect(self._note_choice)
         self.folder.fileChanged.connect(self._take_data)
         self.domain.layerChanged.connect(self.note_selections)
         self.method.currentIndexChanged.connect(self._rebuild)
         self.hide_results()
         self._take_data()
-        self.expert.setCollapsed(True)
 
     @property
     def algorithm(self) -> StudyAlgorithm:
@@ -123,7 +129,9 @@ class Form(QWidget):  # type: ignore[misc]
 
     def remember(self) -> None:
         self._keep_values()
-        chosen = {**self._chosen, "domain": layer_id(self.domain.currentLayer())}
+        chosen, domain = dict(self._chosen), layer_id(self.domain.currentLayer())
+        if domain or self._guessed_domain:  # no domain is a choice only if there was one to take
+            chosen["domain"] = domain
         if self.layer is not None:
             self.layer.setCustomProperty(_CHOICES, json.dumps(chosen))
         QgsSettings().setValue(_METHOD, self.algorithm.name())
@@ -132,15 +140,18 @@ class Form(QWidget):  # type: ignore[misc]
         """Catch up with the project. Prefer the `active` layer, then the data of an earlier run."""
         layers = [self.data.currentLayer(), *map(self.data.layer, range(self.data.count()))]
         used = [layer for layer in layers if layer and _stored(layer)]
-        # Polygons are more often the domain, so they are the data only if the user says so.
-        likely = used + [layer for layer in layers if layer and not guesses.has_areas(layer)]
-        wanted = active if active in likely else next(iter(likely), None)
-        self.data.setLayer(wanted)
+        likely = used + guesses.likely_data([layer for layer in layers if layer])
+        if active in likely:
+            self.data.setLayer(active)
+        elif not self._data_is_chosen or self.data.currentLayer() is None:
+            self.data.setLayer(next(iter(likely), None))
+        self._guess_domain()
         self._rebuild()
 
     def hide_results(self) -> None:
         layers = QgsProject.instance().mapLayers().values()
-        self.data.setExceptedLayerList([layer for layer in layers if companion(layer, "")])
+        for box in self.data, self.domain:
+            box.setExceptedLayerList([layer for layer in layers if companion(layer, "")])
 
     def note_selections(self) -> None:
         """Offer to use only the selected features, where there are any."""
@@ -158,6 +169,20 @@ class Form(QWidget):  # type: ignore[misc]
         selected = chosen and self.only_selected[box].isChecked()
         return QgsProcessingFeatureSourceDefinition(chosen, True) if selected else chosen
 
+    def _note_layers(self, layers: Sequence[QgsMapLayer]) -> None:
+        if self.isVisible() and self.isEnabled():
+            self._added += [layer.id() for layer in layers]
+            self._soon.start()
+
+    def _catch_up(self) -> None:
+        """A moment after layers have come, when those of a result are known as such."""
+        added, self._added = map(QgsProject.instance().mapLayer, self._added), []
+        if any(layer is not None and not companion(layer, "") for layer in added):
+            self.offer(None)
+
+    def _note_choice(self) -> None:
+        self._data_is_chosen = True
+
     def _take_data(self) -> None:
         layer, folder = self.layer, self.folder.filePath()
         self.data.setEnabled(not folder)
@@ -170,23 +195,32 @@ class Form(QWidget):  # type: ignore[misc]
         self._chosen = _stored(layer)
         self._chosen.pop("scheduler", None)  # a project must not decide where the data are sent
         if "domain" in self._chosen:
-            self.domain.setLayer(QgsProject.instance().mapLayer(self._chosen["domain"] or ""))
-        elif self.domain.currentLayer() is None:
-            self.domain.setLayer(guesses.domain())
-        if isinstance(layer, QgsVectorLayer) and not self._chosen:
-            self._chosen = guesses.columns(layer)
+            stored = self._chosen.pop("domain")
+            self.domain.setLayer(QgsProject.instance().mapLayer(stored or ""))
+            # One that differs from the guess counts as the user's choice.
+            self._guessed_domain = None if stored else layer_id(guesses.domain(layer))
+        self._guess_domain()
         self._rebuild()
 
+    def _guess_domain(self) -> None:
+        """Unless the user has chosen one, or has put the guess aside."""
+        if QgsProject.instance().mapLayer(self._guessed_domain or "") is None:
+            self._guessed_domain = None
+        if layer_id(self.domain.currentLayer()) == self._guessed_domain:
+            self.domain.setLayer(guesses.domain(self.layer))
+            self._guessed_domain = layer_id(self.domain.currentLayer())
+
     def _keep_values(self) -> None:
-        self._chosen |= {name: editor.value() for name, editor in self.editors.items()}
+        values = {name: editor.value() for name, editor in self.editors.items()}
+        self._chosen |= {name: v for name, v in values.items() if v != self._offered[name]}
 
     def _rebuild(self) -> None:
         """Make a row for each option of the method that can apply to the data."""
         self._keep_values()
         self.editors = {}
-        for rows, kept in (self._rows, self._fixed_rows), (self._expert_rows, 0):
-            while rows.rowCount() > kept:
-                rows.removeRow(kept)
+        self.expert.clear()
+        while self._rows.rowCount() > self._fixed_rows:
+            self._rows.removeRow(self._fixed_rows)
         self._purpose.setText(self.algorithm.shortDescription())
         layer = self.layer
         if isinstance(layer, QgsRasterLayer) and layer.bandCount() == 1:
@@ -194,9 +228,11 @@ class Form(QWidget):  # type: ignore[misc]
             editor = several_of(others, self._chosen.get("other_dates", guesses.other_dates(layer)))
             text = tr("The rasters of the other dates. Their file names tell the dates.")
             self._add(self._rows, "other_dates", tr("Other dates"), text, editor)
-        fields = []
+        fields, values = [], self._chosen
         if isinstance(layer, QgsVectorLayer):
-            fields = guesses.fields(layer, self._chosen.get("station_list"))
+            values = {**guesses.columns(layer), **values}
+            fields = guesses.fields(layer, values.get("station_list"))
+        topics = {n: topic_of(g) for g in self.algorithm.groups for n, _, _ in options_of(g)}
         declared = self.algorithm.declared
         plain = {name: entry for name, entry in declared.items() if not entry[1].expert}
         # The groups are declared from reading to writing, and reading is the least often wanted.
@@ -208,12 +244,12 @@ class Form(QWidget):  # type: ignore[misc]
                 if name != "value" and not self.folder.filePath():
                     continue
                 option = replace(option, kind="table" if option.kind == "table" else "text")
-            value, columns = self._chosen.get(name), fields
+            value, columns = values.get(name), fields
             if name == "time":
                 columns = list(dict.fromkeys([*fields, value or "none", "none"]))
-            rows = self._expert_rows if option.expert else self._rows
+            rows = self.expert.rows(topics[name]) if option.expert else self._rows
             editor = editor_for(option, default, value, columns)
-            self._add(rows, name, tr(option.label), tr(option.help), editor)
+            self._add(rows, name, tr(option.label), explained(tr(option.help), declared), editor)
         if "station_list" in self.editors:  # whose fields can be covariates
             self.editors["station_list"].changed.connect(
                 lambda: QTimer.singleShot(0, self._rebuild)
@@ -222,7 +258,7 @@ class Form(QWidget):  # type: ignore[misc]
         self.note_selections()
 
     def _add(self, rows: QFormLayout, name: str, label: str, help: str, editor: Editor) -> None:
-        self.editors[name] = editor
+        self.editors[name], self._offered[name] = editor, editor.value()
         rows.addRow(label, editor.widget)
         for widget in editor.widget, rows.labelForField(editor.widget):
             widget.setToolTip(f"<p>{html.escape(help)}</p>")
@@ -232,10 +268,11 @@ class Form(QWidget):  # type: ignore[misc]
     def _count_expert_settings(self) -> None:
         """A folded setting must not act unseen."""
         declared = self.algorithm.declared
-        folded = [name for name in self.editors if name in declared and declared[name][1].expert]
-        count = sum(bool(self.editors[name].value()) for name in folded)
-        title = tr("Expert settings ({} set)").format(count) if count else tr("Expert settings")
-        self.expert.setTitle(title)
+        self.expert.count_set(
+            editor.widget
+            for name, editor in self.editors.items()
+            if name in declared and editor.value() not in (None, "", [], declared[name][0])
+        )
 
 
 def _stored(layer: QgsMapLayer | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -12,8 +13,13 @@ from qgis.PyQt.QtCore import QStandardPaths
 
 from ..engine.errors import InputError
 from ..engine.io.reading import guess_columns, is_station_list
+from ..engine.io.reading.gdal_rasters import file_of, variable_of
+from ..engine.io.reading.variables import is_data_variable
 from ..plugin import versions
 from ..plugin.features import Snapshot, time_column
+from ..plugin.map_series import reprojected
+from ..plugin.qgis_gis import QgisGis
+from ..plugin.results import companion
 from ..plugin.sources import SAMPLE, measurements_of, stations_of
 from .editors import input_rasters
 
@@ -52,7 +58,11 @@ def fields(layer: QgsVectorLayer, station_list: str | None) -> list[str]:
 
 def _point_layers() -> list[QgsVectorLayer]:
     layers = QgsProject.instance().mapLayers().values()
-    vectors = [v for v in layers if isinstance(v, QgsVectorLayer) and v.isSpatial()]
+    vectors = [
+        v
+        for v in layers
+        if isinstance(v, QgsVectorLayer) and v.isSpatial() and not companion(v, "")
+    ]
     return [v for v in vectors if not has_areas(v) and 0 < v.featureCount() <= _STATIONS]
 
 
@@ -63,10 +73,28 @@ def other_dates(layer: QgsRasterLayer) -> list[str]:
     return [other.id() for other in others if re.sub(r"\d+", "0", other.name()) == name]
 
 
-def domain() -> QgsVectorLayer | None:
-    """The project's layer of polygons, if it has just one."""
+def likely_data(layers: Sequence[QgsMapLayer]) -> list[QgsMapLayer]:
+    """Polygons are more often the domain, and a NetCDF file's mask and flags are no data."""
+
+    def is_side_variable(layer: QgsMapLayer) -> bool:
+        source = layer.source()
+        if not isinstance(layer, QgsRasterLayer) or file_of(source) == Path(source):
+            return False
+        with suppress(InputError), QgisGis().open_raster(source) as file:
+            flags = any(tag.startswith("flag_") for tag in file.bands[0].tags)
+            return flags or not is_data_variable(variable_of(source))
+        return True
+
+    return [layer for layer in layers if not has_areas(layer) and not is_side_variable(layer)]
+
+
+def domain(data: QgsMapLayer | None) -> QgsVectorLayer | None:
+    """The project's layer of polygons, if it has just one, or just one that lies at the data."""
     layers = QgsProject.instance().mapLayers().values()
-    areas = [layer for layer in layers if has_areas(layer)]
+    areas = [a for a in layers if has_areas(a) and a is not data and not companion(a, "")]
+    if len(areas) > 1 and data is not None and data.isSpatial():
+        at_data = data.extent().intersects
+        areas = [a for a in areas if at_data(reprojected(a.extent(), a.crs(), data.crs()))]
     return areas[0] if len(areas) == 1 else None
 
 

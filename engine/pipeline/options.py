@@ -77,9 +77,9 @@ class OutputOptions:
     )
     resolution: float | None = option(
         None,
-        "number",
+        "length",
         "Pixel size",
-        "The pixel size of the maps in metres, or in the data's units with --crs none. "
+        "Such as 500 m or 1 km. A plain number is metres, or the data's units with --crs none. "
         "By default rasters keep their grid, and for points it follows the mesh.",
         expert=False,
     )

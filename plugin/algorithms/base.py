@@ -19,8 +19,8 @@ from qgis.PyQt.QtGui import QIcon
 from ...engine.errors import Cancelled
 from ...engine.feedback import Feedback, listening
 from ...engine.options import declared_options
-from ..messages import FORESEEN, explained, failure
-from ..parameters import Arguments, Declared, parameter_for
+from ..messages import FORESEEN, Declared, explained, failure
+from ..parameters import Arguments, parameter_for
 from ..resources import icon, tr
 from ..versions import ADVANCED
 

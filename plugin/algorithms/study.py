@@ -26,7 +26,7 @@ from ...engine.errors import InputError
 from ...engine.io.writing.staging import Destination
 from ...engine.methods.quantile import CHANCE
 from ...engine.pipeline.method import Method
-from ...engine.pipeline.methods import METHODS
+from ...engine.pipeline.methods import METHODS, method_label
 from ...engine.pipeline.outputs import Result
 from ...engine.pipeline.run import run
 from ...engine.pipeline.validation import VALIDATE_OPTIONS, VALIDATE_TITLE, run_validation
@@ -132,7 +132,7 @@ class StudyAlgorithm(Algorithm):
 
 class Fit(StudyAlgorithm):
     def __init__(self, method: Method[Any]) -> None:
-        super().__init__(method.name, method.title, method.help, method.options)
+        super().__init__(method.name, method_label(method.name), method.help, method.options)
         self._method = method
 
     def createInstance(self) -> Fit:

@@ -1,5 +1,6 @@
 """The dialog before and during a run."""
 
+import numpy as np
 import pytest
 from in_qgis import (
     APP,
@@ -15,6 +16,7 @@ from in_qgis import (
 )
 from qgis.core import QgsGeometry, QgsRasterLayer
 from qgis.PyQt.QtCore import QDate
+from scipy.io import netcdf_file
 
 
 def overview(dialog):
@@ -95,7 +97,8 @@ def test_bad_input_is_explained_as_plain_text_before_and_after_run(window):
     dialog = window.dialog(layer)
     before = overview(dialog)
     assert "<b>air</b> could be any of 'no2', 'o3'" in before
-    assert "--value is 'Value'" in before
+    assert "“Value”" in before
+    assert "--" not in before
     dialog.run_button.click()
     wait_for(lambda: dialog.run is None)
     assert dialog.bulletin.toPlainText() == before
@@ -115,6 +118,7 @@ def test_choices_are_remembered_for_their_own_layer(window, tmp_path):
     assert (form.data.currentLayer(), form.algorithm.name()) == (points, "validate")
     assert form.editors["nodes"].value() == "many"
     assert form.expert.title() == "Expert settings (1 set)"
+    assert form.expert.topics["Mesh and domain"].title() == "Mesh and domain (1 set)"
     form.data.setLayer(raster)
     assert form.editors["nodes"].value() == ""
 
@@ -164,3 +168,58 @@ def test_an_active_layer_of_polygons_is_the_domain_not_the_data(window):
     domain, points = lake(), stations()
     form = window.dialog(domain).form
     assert (form.data.currentLayer(), form.domain.currentLayer()) == (points, domain)
+
+
+def test_layers_that_come_later_are_picked_up_unless_the_user_has_decided(window, tmp_path):
+    first = images(tmp_path / "sst_20200101.tif", [0], dated=False)
+    dialog = window.dialog(first)
+    dialog.form.remember()
+    domain = lake()
+    second = images(tmp_path / "sst_20200201.tif", [1], dated=False)
+    wait_for(lambda: dialog.form.domain.currentLayer() is domain)
+    assert dialog.form.parameters()["RASTERS"] == [first.id(), second.id()]
+    dialog.form.domain.setLayer(None)
+    dialog.hide()
+    assert window.dialog(first).form.domain.currentLayer() is None
+
+
+def test_a_netcdf_files_mask_is_not_taken_for_its_data(window, tmp_path):
+    with netcdf_file(tmp_path / "sea.nc", "w") as file:
+        for name in "lat", "lon":
+            file.createDimension(name, 4)
+            file.createVariable(name, "f", (name,))[:] = 40 + np.arange(4)
+        for name in "mask", "sst":
+            file.createVariable(name, "f", ("lat", "lon"))[:] = np.eye(4)
+    sources = [f'NETCDF:"{tmp_path / "sea.nc"}":{name}' for name in ("mask", "sst")]
+    mask, sst = (PROJECT.addMapLayer(QgsRasterLayer(source, source[-4:])) for source in sources)
+    assert window.dialog(mask).form.data.currentLayer() is sst
+
+
+def test_the_clouds_of_a_single_image_are_reported(window, tmp_path):
+    image = images(tmp_path / "a.tif", [1])
+    assert "26% of the image that never has a value" in overview(window.dialog(image))
+    memory_layer("Polygon?crs=EPSG:4326", [(image.extent().asWktPolygon(),)])
+    assert "Missing\n26% of the domain" in overview(window.dialog(image))
+
+
+def test_a_length_may_have_its_unit_and_a_series_is_named_after_its_files(window, tmp_path):
+    for month in range(3):
+        write_images(tmp_path / f"sst_{DATES[month]}.tif", [month], dated=False)
+    dialog = window.dialog(method="sli")
+    dialog.form.folder.setFilePath(str(tmp_path))
+    window.run(None, "sli", resolution="2 km")
+    (group,) = PROJECT.layerTreeRoot().findGroups()
+    assert group.name() == "Sst maps, 2020"
+    (maps,) = window.results.glob("*/*sli.tif")
+    assert QgsRasterLayer(str(maps)).rasterUnitsPerPixelX() == 2000
+
+
+def test_expert_settings_stand_in_a_few_groups_and_name_no_flags(window):
+    form = window.dialog(stations(), "smooth").form
+    folds = [fold for fold in form.expert.topics.values() if not fold.isHidden()]
+    assert 3 <= len(folds) <= 8
+    for name, editor in form.editors.items():
+        homes = sum(fold.isAncestorOf(editor.widget) for fold in folds)
+        assert homes == form.algorithm.declared[name][1].expert
+        assert "--" not in editor.widget.toolTip()
+    assert form.method.currentText() == "Fill the gaps and map the values (smooth)"

@@ -113,7 +113,7 @@ def test_the_comparison_is_shown_and_its_report_opens(window):
             self.path = url.toLocalFile()
 
     dialog, browser = window.run(stations(DATES[:8]), "validate", folds=1), Browser()
-    assert "smooth" in dialog.bulletin.toPlainText().partition("RMSE")[2]
+    assert "map the values (smooth)" in dialog.bulletin.toPlainText().partition("RMSE")[2]
     QDesktopServices.setUrlHandler("file", browser, "visit")
     dialog.report_button.click()
     QDesktopServices.unsetUrlHandler("file")
@@ -186,7 +186,8 @@ def test_a_click_shows_the_series_which_can_be_exported(window, fitted, tmp_path
     wait_for(lambda: dock.shown)
     before = dock.chart.grab().toImage()
     window.frame(5)
-    assert "2020-06-01" in dock.caption.text()
+    assert "1 June 2020: " in dock.caption.text()
+    assert dock.caption.text().endswith(" °C")
     assert dock.chart.grab().toImage() != before
 
     def choose_file():

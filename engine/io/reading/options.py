@@ -11,6 +11,8 @@ from ...options import option
 
 @dataclass(frozen=True)
 class ReadOptions:
+    topic = "Reading the data"
+
     value: str | None = option(
         None,
         "column",

@@ -35,11 +35,16 @@ def find_variable(variables: Sequence[str], wanted: str) -> str | None:
     return None
 
 
+def is_data_variable(name: str) -> bool:
+    """By its name it is no mask, coordinate or bound."""
+    return not _MASK.fullmatch(name) and not _AUXILIARY.fullmatch(name)
+
+
 def choose_variable(
     variables: Sequence[str], unlikely: Sequence[str], wanted: str | None, file: str
 ) -> str:
     """The `unlikely` ones, such as coordinates and flags, are read only if they are asked for."""
-    data = [v for v in variables if not _MASK.fullmatch(v) and not _AUXILIARY.fullmatch(v)]
+    data = [v for v in variables if is_data_variable(v)]
     data = [v for v in data if v not in unlikely] or data
     if wanted is not None:
         if found := find_variable(variables, wanted):
