@@ -190,7 +190,7 @@ def to_justified_digits(
 def _to_steps(values: Floats, unit: Floats, steps: int) -> Floats:
     """The nearest multiples of `unit` / `steps`, which are powers of two."""
     large = unit * (1.5 * 2**23 / steps)  # in a sum with this, float32 has no finer digit
-    return values + large - large
+    return np.asarray(values + large - large)
 
 
 def _power_of_two(values: Floats) -> Floats:
