@@ -27,7 +27,7 @@ from .timeline import round_step
 Predictor = Callable[[Places, Floats], dict[str, Floats]]  # such as `Fit.evaluate`
 
 _BLOCK = 500_000  # values evaluated at once
-_PIXELS_PER_ELEMENT = 4
+_PIXELS_PER_ELEMENT, _PIXELS_PER_SITE = 4, 400
 _THOUSANDS, _ENOUGH_MAPS = 1000, 300
 _BYTES = 1.0  # of a rounded and compressed pixel, give or take a half
 _SIDE = 100, 2000  # pixels along the longer side of a default grid
@@ -140,17 +140,22 @@ def choose_grid(prepared: PreparedData, resolution: float | None, maps: int) -> 
                 f"--step to ask for at most {MAX_CELLS // (grid.rows * grid.columns):,}."
             )
         return grid
-    return grid_over(prepared.region, resolution, maps)
+    # A few stations make plain maps, and thousands of those need not be fine.
+    sites = len(prepared.data.layout.sites) if maps >= _THOUSANDS else math.inf
+    return grid_over(prepared.region, resolution, maps, _PIXELS_PER_SITE * sites)
 
 
-def grid_over(region: Region, resolution: float | None, maps: int) -> Grid:
-    """Square pixels in the region's plane. By default their size follows the mesh."""
+def grid_over(
+    region: Region, resolution: float | None, maps: int, enough: float = math.inf
+) -> Grid:
+    """Square pixels in the region's plane. By default they follow the mesh, up to `enough`."""
     domain, projection = region.domain, region.projection
     west, south, east, north = domain.outline.bounds
     if resolution is None:
         longer = max(east - west, north - south)
         wanted = region.mesh.spacing / _PIXELS_PER_ELEMENT
         wanted = min(max(wanted, longer / _SIDE[1]), longer / _SIDE[0])
+        wanted = max(wanted, math.sqrt(domain.outline.area / enough))
         resolution = max(_round_size(wanted), _round_size(1.5 * _finest(domain, maps)))
         note(f"The pixels are {_length(resolution, projection)} wide. --resolution changes that.")
     check_resolution(domain, projection, resolution, maps)

@@ -12,7 +12,12 @@ from made_up import UTM, gauges, read_tif, truth, write_csv, write_tif
 from scipy.io import netcdf_file
 
 from shorefield import Cancelled, smooth
+from shorefield.engine.io.headless_gis import HeadlessGis
+from shorefield.engine.options import Settings
+from shorefield.engine.pipeline.grid import choose_grid
 from shorefield.engine.pipeline.maps import to_justified_digits
+from shorefield.engine.pipeline.options import DATA_OPTIONS
+from shorefield.engine.pipeline.preparation import prepare
 from shorefield.engine.pipeline.statistics import BandStatistics
 
 SIZES = st.floats(-12, 12).map(lambda power: 10**power)
@@ -113,3 +118,12 @@ def test_thousands_of_maps_are_announced_before_the_fit(tmp_path, monkeypatch, c
             smooth(table, crs=UTM, nodes=30, step=step)
     [notice] = [message for message in caplog.messages if "There will be" in message]
     assert re.search(r"2,401 maps .* roughly \d0 MB .* --step to '6 hours'", notice)
+
+
+def test_thousands_of_maps_of_one_buoy_are_coarse(tmp_path):
+    table = write_csv(tmp_path / "buoy.csv", gauges(stations=1))
+    prepared = prepare(table, None, Settings(DATA_OPTIONS, {"crs": UTM}), HeadlessGis())
+    few, many, asked = (
+        choose_grid(prepared, *each) for each in ((None, 10), (None, 5000), (10, 5000))
+    )
+    assert 20 <= many.columns <= 35 < 100 <= few.columns < asked.columns
