@@ -104,7 +104,12 @@ class ErrorModel:
             correlations["covariates", 0] = Correlation(np.inf, np.inf)
         of_estimate, local = (sum(v for k, v in variances.items() if k[1] == h) for h in (0, 1))
         scale = np.nan_to_num(found.std_error) / np.sqrt(of_estimate + 1e-300)
-        deviations = {k: (scale * np.sqrt(v)).astype(np.float32) for k, v in variances.items()}
+        deviations = {}
+        for key, variance in variances.items():
+            # A lasting error is withheld at only a few stations: too few to narrow it by.
+            factor = fit.field.factors.get(key[0], 1.0)
+            narrowed = min(factor, 1.0) if np.isinf(correlations[key].duration) else 1.0
+            deviations[key] = (scale * np.sqrt(variance / narrowed)).astype(np.float32)
 
         estimate = found.estimate
         chance = estimate[:0]
