@@ -193,6 +193,7 @@ class Run(Result):
         x, y = grid.coordinates(*np.indices((grid.rows + 1, grid.columns + 1)))
         style = {"cmap": _COLOURS.get(file.role, "viridis"), **style}
         pixels = ax.pcolormesh(x, y, cube.read(name, [band])[0], **style)
+        ax.locator_params(nbins=4)
         geographic = grid.crs is not None and grid.crs.geographic
         ax.set_aspect(1 / np.cos(np.radians(y.mean())) if geographic else 1)
         ax.set_title(_literal(f"{file.title}  {label}".strip()))

@@ -172,6 +172,8 @@ def _with_absent_dates(times: Floats, clock: TimeKind) -> Floats:
         complete = step.series(times[0], times[-1] + tolerance)
         slot = np.minimum(np.searchsorted(complete, times - tolerance), len(complete) - 1)
         if len(complete) > len(times) and np.abs(complete[slot] - times).max() <= tolerance:
+            if not step.unit:  # rounding adds up over thousands of steps
+                complete = np.interp(np.arange(len(complete)), slot, times)
             complete[slot] = times
             note(f"Dates without any value are mapped too: {len(complete) - len(times):,}.")
             return complete

@@ -71,3 +71,9 @@ def test_the_dates_go_on_to_the_start_and_the_end():
     assert mapped(t, start="2019-12-01", end="2020-06-15") == expected
     tenths = mapped(np.arange(2, 9) / 10, clock="number", start="0", end="1")
     assert np.array(tenths, float) == pytest.approx(np.arange(11) / 10)
+
+
+def test_absent_hours_of_a_long_series_fall_on_the_hour():
+    hours = np.datetime64("2014-05-01T00") + np.arange(9000)
+    t = np.delete(hours, [5, 8000, 8001]).astype(float) / 24
+    assert mapped(t) == list(hours.astype("datetime64[s]").astype(str))
