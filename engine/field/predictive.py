@@ -69,6 +69,11 @@ class Predictive:
     def std_error(self) -> Floats:
         return self.back.transform.spread(self.centre, self.variance, self.noise)
 
+    @property
+    def spread(self) -> Floats:
+        """The standard deviation of a measurement, on the scale of the fit."""
+        return np.sqrt(self.variance + self.noise)
+
     def quantile(self, level: float, measured: bool = False) -> Floats:
         chance: Floats | float = 1 - level  # of a higher value
         if pile := self._pile(measured):

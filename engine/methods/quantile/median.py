@@ -11,8 +11,10 @@ from ...feedback import progress_range
 from ...field.covariates import regress
 from ...field.fitted import FittedField
 from ...field.model import AdditiveModel
+from ...field.predictive import Predictive
 from ...field.problem import Problem
 from ...field.site_effects import SiteEffects
+from ...field.transforms import UNBOUNDED, UNCHANGED
 from ...selection.calibration import robust_scale
 from ...solve.system import LOOSE_TOL, TIGHT_TOL
 from ...solve.variance import EffectiveDof
@@ -28,9 +30,8 @@ class Withheld:
 
     rows: Ints
     fold: Ints
-    centre: Floats  # the trial's field, without the covariates' part
     errors: Floats
-    spread: Floats  # of the error, by the distance from data alone
+    spread: Floats  # of the error, by the distance from data and the scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +53,23 @@ def fit_median(model: AdditiveModel, covariates: Floats) -> Median:
     with progress_range(0.0, 0.75, "Tuning"):
         field, trials = quantile_field(model, rest, mean, loss, start)
     with progress_range(0.75, 1.0, "Fitting"):
-        field, calibrated = model.calibrated(field, trials, every_trial=True)
+        # The scatter follows the field alone, so that covariates shift each level as they are.
+        model.problem = problem.with_values(data.value - covariates @ beta)
+        field, found = model.calibrated(field, trials, every_trial=True, limits=UNBOUNDED)
     errors = np.concatenate([trial.errors for trial in trials])
-    spread = np.sqrt(calibrated.variances.sum(axis=1))
+    spread = Predictive.of_trials(found, field.scatter, UNCHANGED).spread
 
     kept = np.arange(len(rows))
     if site_effects:
         # The errors at a station that was withheld whole are alike, and would outvote the rest.
         kept = kept[~new | ((data.layout.date + data.layout.site)[rows] % _THINNING == 0)]
     kept = kept[np.unique(rows[kept], return_index=True)[1]]
-    heights = (data.value - covariates @ beta)[rows] - errors
     return Median(
         field,
         model.mesh_field.theta,
         beta,
         variances,
-        Withheld(rows[kept], fold[kept], heights[kept], errors[kept], spread[kept]),
+        Withheld(rows[kept], fold[kept], errors[kept], spread[kept]),
     )
 
 

@@ -36,7 +36,6 @@ from .pinball import Pinball, QuantileSolver
 _CENTRAL = 0.1, 0.9  # levels beyond these borrow their patterns
 _OF_SIZE = 0.75  # the quantile of the errors' sizes that measures the spread
 _STIFFNESS = 20.0
-_PER_BIN, _MOST_BINS = 25, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,23 +116,11 @@ def _location_scale(
     withheld = centre.withheld
     # The floor keeps errors that happen to be tiny from deciding.
     sizes = np.log(np.hypot(withheld.errors / withheld.spread, 0.2))
-    trend = _trend(withheld, sizes)
-    rest = sizes - np.interp(withheld.centre, *trend)
-    mean = float(np.quantile(rest, _OF_SIZE))
+    mean = float(np.quantile(sizes, _OF_SIZE))
     parts = [SiteEffects(problem, year)] if SiteEffects.suit(problem) else []
-    local, errors = _stiff_field(problem, folds, rest - mean, _OF_SIZE, parts)
+    local, errors = _stiff_field(problem, folds, sizes - mean, _OF_SIZE, parts)
     spread = withheld.spread * np.exp(sizes - errors)
-    return LocationScale(centre.field, trend, replace(local, mean=mean)), spread
-
-
-def _trend(withheld: Withheld, sizes: Floats) -> Floats:
-    """The size of the errors at some heights of the centre, with more of them at both ends."""
-    count = int(np.clip(effective_sample_size(len(sizes)) / _PER_BIN, 1, _MOST_BINS))
-    ends = len(sizes) * (1 - np.cos(np.pi * np.arange(1, count) / count)) / 2
-    bins = np.split(np.argsort(withheld.centre), ends.astype(int))
-    return np.transpose(
-        [(np.median(withheld.centre[b]), np.quantile(sizes[b], _OF_SIZE)) for b in bins]
-    )
+    return LocationScale(centre.field, replace(local, mean=mean)), spread
 
 
 def _pattern(
