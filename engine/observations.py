@@ -73,6 +73,10 @@ class Observations:
     <Observations: 3 values at 2 places and 2 times>
     """
 
+    # Where some values are the expectations of censored ones, all values with a draw for those.
+    # Errors are measured against the draws, as expectations would scatter too little.
+    drawn: Floats | None = None
+
     @checking_keywords
     def __init__(
         self,
@@ -139,13 +143,18 @@ class Observations:
         data = self.on_layout(
             self.layout.subset(rows), self.value[rows], self.covariates[rows], self.weights[rows]
         )
-        data.dated = self.dated
+        data.dated, data.drawn = self.dated, None if self.drawn is None else self.drawn[rows]
         return data
 
-    def with_values(self, value: Floats) -> Observations:
+    def with_values(self, value: Floats, drawn: Floats | None = None) -> Observations:
         data = self.on_layout(self.layout, value, self.covariates, self.weights)
-        data.dated = self.dated
+        data.dated, data.drawn = self.dated, drawn
         return data
+
+    @property
+    def sampled(self) -> Floats:
+        """Values that scatter as measurements do."""
+        return self.value if self.drawn is None else self.drawn
 
     def observed(self) -> Observations:
         """The rows that carry information. The layout keeps the dates on which all is missing."""

@@ -69,7 +69,8 @@ class Chart(QWidget):  # type: ignore[misc]
         axes.plot(times, columns[series.main], color=_BLUE, marker=marker, label=series.main)
         if series.band is not None:
             low, high = (columns[name] for name in series.band)
-            label = tr("95% interval") if "lower" in series.band else " – ".join(series.band)
+            interval = tr("{:g}% interval").format(100 * model.confidence)
+            label = interval if "lower" in series.band else " – ".join(series.band)
             axes.fill_between(times, low, high, color=_BLUE, alpha=0.25, linewidth=0, label=label)
         observed = series.observed_times + shift, series.observed_values
         axes.plot(*observed, ".", color="black", markersize=4, label=_nearby(model, series))

@@ -159,15 +159,18 @@ class AdditiveModel:
         if noise is None:
             noise = robust_scale(errors) ** 2 / float(np.median(columns @ per_noise))
         factors = np.where(per_noise, noise, 1.0)
-        values = np.concatenate([[], *(self.problem.data.value[t.withheld] for t in trials)])
-        found, scatter = TrialErrors(values, values - errors, columns), None
+        data, folds, scatter = self.problem.data, [trial.withheld for trial in trials], None
+        values, sampled = (
+            np.concatenate([[], *(each[fold] for fold in folds)])
+            for each in (data.value, data.sampled)
+        )
+        found = TrialErrors(sampled, values - errors, columns)
         if limits is not None and Scatter.suits(found):
-            data, folds = self.problem.data, [trial.withheld for trial in trials]
             roughness, at_errors = roughness_in_folds(
                 data.layout, trials[0].values, self.problem.sites, folds, field.sites is not None
             )
             found = replace(found, roughness=at_errors)
-            scatter, factors = Scatter.fitted(found, factors, data.value, roughness, limits)
+            scatter, factors = Scatter.fitted(found, factors, data.sampled, roughness, limits)
         elif np.count_nonzero(errors) > 0.1 * len(errors):
             factors = calibrate(errors, columns, factors)
         by_kind = {component.kind: float(factor) for component, factor in zip(whole, factors)}

@@ -12,6 +12,7 @@ import numpy as np
 from ... import __version__
 from ..arrays import Arrays, Floats, Ints
 from ..errors import InputError
+from ..field.transforms import UNCHANGED
 from ..geometry.crs import Crs
 from ..geometry.domain import Domain
 from ..geometry.grid import Grid
@@ -148,6 +149,11 @@ class SavedModel:
     @property
     def main(self) -> str:
         return self.layers[0].column
+
+    @property
+    def confidence(self) -> float:
+        """The level of the fit's intervals, if it has any."""
+        return float(getattr(self.fit, "back", UNCHANGED).confidence)
 
     def predicted_columns(self) -> list[str]:
         somewhere = self.region.places(*self.measurements.sites[:1].T)

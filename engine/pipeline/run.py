@@ -26,7 +26,7 @@ from .preparation import prepare
 from .prepared import PreparedData
 from .report import fit_sections, write_report
 from .timeline import choose_times
-from .values import BoundOptions, IntervalOptions, note_bound
+from .values import BoundOptions, note_bound
 
 
 def run(
@@ -80,7 +80,7 @@ def run(
                     outputs.write_cube(prepared.clock, gis)
             if wanted.fitted:
                 with progress_range(0.9, 1.0):
-                    flagged, level = method.flags_outliers, settings[IntervalOptions].confidence
+                    flagged, level = method.flags_outliers, model.confidence
                     table = fitted_table(fit, model.main, prepared, flagged, level)
                     outputs.table("fitted.csv", "Fitted values", table)
             model.save(outputs.add(MODEL, "The fitted model", "model"))

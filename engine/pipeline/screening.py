@@ -16,7 +16,7 @@ from ..io.dates import label_times
 from ..io.reading import ReadOptions
 from ..options import Settings
 from ..selection.blunders import Blunders, find_blunders, find_blunders_in_images
-from ..selection.censoring import expected_beyond
+from ..selection.censoring import imputed
 from .prepared import PreparedData
 
 _MOST_NAMED = 20
@@ -66,7 +66,7 @@ def screened(prepared: PreparedData, settings: Settings) -> PreparedData:
         _name(found, places, source.t[found.rows], prepared.clock)
     if side.any():
         _note_limits(side, data.value, source.name)
-        data = data.with_values(expected_beyond(data, side))
+        data = imputed(data, side)
     changed = side.any() or (found is not None and len(found.rows))
     return replace(prepared, data=data, blunders=found) if changed else prepared
 

@@ -8,7 +8,7 @@ space and in time, and on the covariates.
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from ..arrays import Floats, Ints
 from ..feedback import raise_if_cancelled
@@ -19,20 +19,26 @@ _SWEEPS = 20
 _FURTHEST = 3.0  # standard deviations by which an expectation may lie beyond all that was stated
 
 
-def expected_beyond(data: Observations, side: Ints) -> Floats:
-    """The values, with an expectation for each limit. `side` is -1 below it, 1 above, or else 0.
+def imputed(data: Observations, side: Ints) -> Observations:
+    """With an expectation and a draw for each limit. `side` is -1 below it, 1 above, or else 0.
 
     Values that cannot be negative are taken for log-normal, and others for normal.
     """
     values, censored = data.value, side != 0
-    if values.min() < 0 or not values[censored].all():
-        mean, spread = _regressed(data, values, side)
-        return np.where(censored, _truncated(mean, spread, values, side)[0], values)
-    logarithms = np.log(np.where(values > 0, values, values[values > 0].min() / 2))
-    mean, spread = _regressed(data, logarithms, side)
-    beyond = side * (mean - logarithms) / spread
-    share = log_ndtr(beyond + side * spread) - log_ndtr(beyond)
-    return np.where(censored, np.exp(mean + spread**2 / 2 + share), values)
+    multiply = values.min() >= 0 and values[censored].all()
+    stated = (
+        np.log(np.where(values > 0, values, values[values > 0].min() / 2)) if multiply else values
+    )
+    mean, spread = _regressed(data, stated, side)
+    beyond = side * (mean - stated) / spread
+    chance = np.random.default_rng(0).random(len(data)) * ndtr(beyond)
+    drawn = np.where(chance > 1e-300, mean - side * spread * ndtri(chance.clip(1e-300)), stated)
+    if multiply:
+        share = log_ndtr(beyond + side * spread) - log_ndtr(beyond)
+        expected, drawn = np.exp(mean + spread**2 / 2 + share), np.exp(drawn)
+    else:
+        expected = _truncated(mean, spread, stated, side)[0]
+    return data.with_values(np.where(censored, expected, values), np.where(censored, drawn, values))
 
 
 def _regressed(data: Observations, stated: Floats, side: Ints) -> tuple[Floats, float]:

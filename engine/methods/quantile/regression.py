@@ -111,6 +111,7 @@ class QuantileRegression:
         if isinstance(sites, Areas):
             raise InputError("Means over areas hide the peaks that quantiles map. Use smooth.")
         check_covariates(data.covariates)
+        data = data if data.drawn is None else data.with_values(data.drawn)
         levels = checked_levels(self.levels)
         model = self._model(time_basis(data.layout, self.knots))
         problem = Problem(model, data, sites)

@@ -107,7 +107,10 @@ class HoldOutErrors:
     def scattered(self, fit: SLIFit, data: Observations, where: MeshLocation | None) -> SLIFit:
         """The fit with a scatter that follows the data, if these errors can show one."""
         variances = self.calibration.of_measurement(self.share)[:, None]
-        trials, layout = TrialErrors(self.value, self.estimate, variances), data.layout
+        trials, layout = (
+            TrialErrors(data.sampled[np.concatenate(self.rows)], self.estimate, variances),
+            data.layout,
+        )
         if Scatter.suits(trials):
             values, revisited = data.value - data.covariates @ fit.beta, bool(self.model.offsets)
             folds = self.holdout.folds
@@ -117,7 +120,7 @@ class HoldOutErrors:
             )
             trials = replace(trials, roughness=(at_errors[0][scored], at_errors[1][scored]))
             scatter, [factor] = Scatter.fitted(
-                trials, np.ones(1), data.value, roughness, fit.back.limits
+                trials, np.ones(1), data.sampled, roughness, fit.back.limits
             )
             spacing = (
                 where.mesh.spacing if where else float(np.ptp(layout.sites)) / len(layout.sites)

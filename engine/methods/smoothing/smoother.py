@@ -157,7 +157,8 @@ class Smoother:
         """
         data, sites = on_mesh(data, self.mesh, sites)
         check_covariates(data.covariates)
-        data = data.with_values(transform_of(self).forward(data.value))
+        forward, drawn = transform_of(self).forward, data.drawn
+        data = data.with_values(forward(data.value), None if drawn is None else forward(drawn))
         if self.period is not None and not isinstance(sites, Areas):
             data, images = _folded(data, self.period), None
         if self.model != "adaptive":

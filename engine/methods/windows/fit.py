@@ -17,6 +17,7 @@ from ...field.fitted import EFFECTS, VARIANCES, loaded, under
 from ...field.horizon import Horizon
 from ...field.migration import migrated_window
 from ...field.predictive import Predictive
+from ...field.transforms import BackTransform
 from ...geometry.mesh import Mesh
 from ...places import Places
 from ..fit import Fit
@@ -45,6 +46,10 @@ class WindowedFit(Fit):
         return self._common.beta
 
     @property
+    def back(self) -> BackTransform:
+        return self._common.back
+
+    @property
     def withheld(self) -> tuple[Floats, Floats] | None:
         return self._common.withheld
 
@@ -71,7 +76,7 @@ class WindowedFit(Fit):
         """As `SmoothFit.predictive` does."""
         arrays = self._blended(lambda fit, *asked: fit.predictive(*asked).arrays(), places, t)
         scatter = self._common.field.scatter
-        return Predictive(self._common.back, errors=scatter.errors if scatter else None, **arrays)
+        return Predictive(self.back, errors=scatter.errors if scatter else None, **arrays)
 
     def extended(self, first: float, last: float) -> WindowedFit:
         """As `SmoothFit.extended` does."""

@@ -4,7 +4,7 @@ from squares import table
 
 from shorefield.engine import Observations
 from shorefield.engine.selection.blunders import find_blunders, find_blunders_in_images
-from shorefield.engine.selection.censoring import expected_beyond
+from shorefield.engine.selection.censoring import imputed
 
 SITES = np.random.default_rng(0).random((25, 2))
 X, Y, T = table(SITES, np.arange(60.0))
@@ -60,8 +60,10 @@ def test_censored_values_are_expected_without_bias(side, scale):
     value = scale(np.sin(T / 5) + X + 0.3 * NOISE - 1)
     limit = np.quantile(value, 0.5 + 0.2 * side)
     beyond = side * (value - limit) > 0
-    found = expected_beyond(Observations(X, Y, T, np.where(beyond, limit, value)), side * beyond)
+    data = imputed(Observations(X, Y, T, np.where(beyond, limit, value)), side * beyond)
+    found, drawn = data.value, data.drawn[beyond]
     assert (found[~beyond] == value[~beyond]).all() and (side * (found - limit) > 0)[beyond].all()
     spread = value[beyond].std()
     assert abs(np.mean((found - value)[beyond])) < 0.15 * spread
     assert np.std((found - value)[beyond]) < 0.9 * spread
+    assert drawn.std() == pytest.approx(spread, rel=0.2) and (side * (drawn - limit) > 0).all()
