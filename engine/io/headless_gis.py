@@ -315,10 +315,11 @@ def _open_quietly(*arguments: Any, **keywords: Any) -> Any:
 def _writing(path: Path) -> Iterator[None]:
     import rasterio
 
+    errors = rasterio.errors
     try:
         with rasterio.Env(GDAL_PAM_ENABLED="NO"):
             yield
-    except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
+    except (errors.RasterioError, errors.RasterioIOError, rasterio._err.CPLE_BaseError) as error:
         raise OSError(f"{path} could not be written. Is the disk full? ({error})") from error
 
 

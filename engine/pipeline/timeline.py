@@ -142,7 +142,7 @@ def _continued(times: Floats, start: float, end: float, clock: TimeKind) -> Floa
     if len(times) < 2:
         return times
     gaps, span = np.diff(times), float(np.ptp(times))
-    usual = float(np.quantile(gaps, 0.5, method="lower"))
+    usual = float(np.sort(gaps)[(len(gaps) - 1) // 2])
     months = round(usual * 12 / YEAR) * (clock == "date")
     monthly = months > 0 and abs(usual - months * YEAR / 12) < _MONTH_SLACK
     counts = np.arange(1, min(round(span / usual), MAX_MAPS) + 1)
