@@ -108,7 +108,7 @@ class Pictures:
         """The first band of a file that the run has written."""
         with self._prepared.gis.open_raster(str(path)) as file:
             picture = self._resampled(np.ma.filled(file.read(0), np.nan), file.grid)
-        scale = ColourScale(colours, 0.0, float(np.nanmax(picture, initial=1e-9)))
+        scale = ColourScale(colours, 0.0, float(np.nan_to_num(picture).max(initial=1e-9)))
         return figures.draw_maps(self._frame, [[Panel("", picture, scale)]])
 
     def _resampled(self, values: Floats, own: Grid) -> Floats:
