@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely.errors
-import shapely.wkb
 
 from ...arrays import Floats
 from ...errors import InputError
@@ -40,6 +36,7 @@ from .header import table_of_rows
 from .measurements import read_measurements
 from .netcdf import read_netcdf
 from .options import ReadOptions
+from .parquet import read_parquet
 from .rasters import RasterSeries, has_dated_bands, sample_first_band
 from .stations import with_stations
 from .table import Cell, Table, listed
@@ -112,7 +109,7 @@ def read_features(source: Source, gis: Gis) -> Features:
                 "Give one of them, unpacked if it is in an archive."
             )
         if path.suffix.lower() in PARQUET_SUFFIXES:
-            return _from_parquet(path, gis)
+            return read_parquet(path, gis)
         features = gis.read_features(path)
         if len(features.layers) > 1:
             raise InputError(
@@ -254,35 +251,6 @@ def _is_raster(path: Path, gis: Gis) -> bool:
             return bool(file.bands or file.subdatasets) and bool(suffix)
     except InputError:
         return False
-
-
-def _from_parquet(path: Path, gis: Gis) -> Features:
-    """Few builds of GDAL read Parquet, so pyarrow comes first."""
-    try:
-        if find_spec("pyarrow") is None:
-            return gis.read_features(path)
-    except InputError:
-        raise InputError(
-            f"{path.name} is in the Parquet format, for which no reader is installed. "
-            "Run 'pip install pyarrow', or save it as CSV or GeoPackage."
-        ) from None
-    import pyarrow.parquet
-
-    try:
-        table = pyarrow.parquet.read_table(path)
-        columns = {n: c for n, c in table.to_pydict().items() if not n.startswith("__index_level")}
-        geo = json.loads((table.schema.metadata or {}).get(b"geo", "{}"))
-        if not geo:
-            return Features(path.name, [], columns, None)
-        shapes = [cell and shapely.wkb.loads(cell) for cell in columns.pop(geo["primary_column"])]
-        crs = geo["columns"][geo["primary_column"]].get("crs", "OGC:CRS84")
-    except (OSError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError(
-            f"{path.name} is damaged, or no Parquet file with plain columns and WKB geometries. "
-            "Fetch it again, or save it as CSV or GeoPackage."
-        ) from error
-    stated = crs and gis.crs(crs if isinstance(crs, str) else json.dumps(crs))
-    return Features(path.name, shapes, columns, stated)
 
 
 def _of_frame(frame: Any, gis: Gis) -> Features:
