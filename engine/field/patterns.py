@@ -19,7 +19,8 @@ from ..selection.thresholds import (
 )
 
 GUESSES = 3 + len(PATTERN_RIDGES)
-_SAMPLE = 30_000  # pixels, or links, that settle a regression
+# Pixels, or links, that settle the regressions: of all dates, and the limits for each.
+_SAMPLE_CELLS, _SAMPLE = 300_000, (1500, 20_000)
 
 
 class Patterns:
@@ -37,10 +38,10 @@ class Patterns:
         self._maps[-1] = self._weight @ anomalies
         anomalies -= self._maps[-1]
 
-        rng = np.random.default_rng(0)
-        self._pixels = _sample(len(lattice), rng)
+        most = int(np.clip(_SAMPLE_CELLS // len(base), *_SAMPLE))
+        self._pixels = _sample(len(lattice), most)
         links = np.hstack([lattice.links(step) for step in STEPS[:2]])
-        self._links = links[:, _sample(links.shape[1], rng)]
+        self._links = links[:, _sample(links.shape[1], most)]
         values = self._maps[:, self._pixels]
         # Restless pixels count less, lest a few decide.
         spread = self._weight @ values[:-1] ** 2
@@ -91,14 +92,16 @@ class Patterns:
 
         def columns(maps: Floats, eofs: Floats) -> Floats:
             """The regressors, and last the date's departure from the mean of the others."""
-            stacked = np.vstack([eofs, factors[:, None] * maps[rows]])
-            return np.asarray(stacked + np.outer(of_own, maps[date]))
+            stacked = np.vstack([eofs, factors.astype(np.float32)[:, None] * maps[rows]])
+            stacked += np.outer(of_own.astype(np.float32), maps[date])
+            return stacked
 
         weights = self._root_weights * seen[self._pixels]
         values = columns(*self._sampled[0])
         values -= (values @ weights**2)[:, None] / (weights @ weights or 1.0)
         values *= weights
-        slopes = columns(*self._sampled[1])[:, seen[self._links].all(axis=0)]
+        slopes = columns(*self._sampled[1])
+        slopes *= seen[self._links].all(axis=0)
         of_values = values @ values.T / len(self._pixels)
         of_slopes = slopes @ slopes.T / (max(self._links.shape[1], 1) * self._steepness)
         systems = [(of_slopes, SLOPE_RIDGE), *((of_values, ridge) for ridge in PATTERN_RIDGES)]
@@ -114,5 +117,7 @@ class Patterns:
         return np.asarray(found + of_rows.astype(np.float32) @ self._maps[rows])
 
 
-def _sample(count: int, rng: np.random.Generator) -> Ints:
-    return np.arange(count) if count <= _SAMPLE else np.sort(rng.integers(count, size=_SAMPLE))
+def _sample(count: int, most: int) -> Ints:
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))

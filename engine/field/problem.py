@@ -26,6 +26,7 @@ from .images import Images
 
 _MANY_VALUES, _MANY_DATES = 100_000, 100
 _AFFORDABLE = 4e9  # operations, roughly
+_IMAGE_MODES = 40
 _QUICK_MODES = 50  # a few iterations cost less than a whole factorisation at every θ
 
 
@@ -59,16 +60,16 @@ class Problem:
 
     def system(self, weights: Floats) -> System:
         """With these weights of the observations. A weight of zero withholds one."""
-        return System(self.design, weights, self.model.terms, self.modes)
+        return System(self.design, weights, self.model.terms, self.modes, self._coarse)
 
     def exact_system(self, weights: Floats) -> System:
         """One with exact variances, if a second or so can buy them."""
-        coarse = self.design.shape[0] if whole_cost(self.design) <= _AFFORDABLE else None
+        coarse = self.design.shape[0] if whole_cost(self.design) <= _AFFORDABLE else self._coarse
         return System(self.design, weights, self.model.terms, self.modes, coarse)
 
     def quick_system(self, weights: Floats) -> System:
         """One that gives nearly the same values at the sites, but perhaps no maps."""
-        (nodes, splines), coarse = self.design.shape, coarse_size(self.design)
+        (nodes, splines), coarse = self.design.shape, self._coarse
         # A single map stays whole. It has so few gaps that rough solves would sway the tuning.
         if coarse >= nodes and splines > 1:
             coarse = min(coarse, _QUICK_MODES)
@@ -91,6 +92,14 @@ class Problem:
     def is_reducible(self) -> bool:
         """Whether the sites are so few that `quick_system` is a smaller one."""
         return self._reduction is not None
+
+    @property
+    def _coarse(self) -> int:
+        """The modes that are solved exactly. Images see the others so evenly that few will do."""
+        (nodes, splines), coarse = self.design.shape, coarse_size(self.design)
+        return (
+            min(coarse, _IMAGE_MODES) if self.images and splines > 1 and coarse < nodes else coarse
+        )
 
     @cached_property
     def _reduction(self) -> GalerkinProjection | None:

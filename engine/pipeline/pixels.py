@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -20,7 +21,13 @@ from ..methods.windows.series import ChunkedObservations
 from ..observations import Layout, Observations
 from ..options import Settings
 from ..places import Places
-from ..selection.thresholds import FEW_IMAGES, MOST_PIXELS, NODES_UNDER_DETAIL, SAMPLED_PIXELS
+from ..selection.thresholds import (
+    FEW_IMAGES,
+    MOST_PIXELS,
+    NODES_UNDER_DETAIL,
+    SAMPLED_PIXELS,
+    UNKNOWNS_UNDER_DETAIL,
+)
 from .covariates import Covariates, at_observations, dated_among, name_rasters, sampled
 from .filtering import check_count, nothing_inside, usable
 from .options import (
@@ -63,6 +70,14 @@ class Census:
                 np.fmin(lowest, values, out=lowest)
                 np.fmax(highest, values, out=highest)
         return cls(counts, lowest, highest)
+
+
+def held_if_small(frames: Frames) -> Frames:
+    """A run goes through its frames several times, and need not decode a few each time."""
+    if frames.grid.rows * frames.grid.columns * len(frames.times) > 4 * _HELD:
+        return frames
+    decoded = cache(frames.read)
+    return replace(frames, read=lambda date: decoded(date).copy())
 
 
 def mapped_pixels(frames: Frames, counts: Ints) -> Mask:
@@ -116,7 +131,8 @@ def pixels_as_sites(
         chosen = _sample(grid, pixels, chosen)
     sites = np.column_stack([x[chosen], y[chosen]])
     if _has_detail(settings) and options.mesh is None and builder.meshing.nodes is None:
-        nodes = default_nodes(domain, sites, NODES_UNDER_DETAIL)
+        most = np.clip(UNKNOWNS_UNDER_DETAIL // len(frames.times), *NODES_UNDER_DETAIL)
+        nodes = default_nodes(domain, sites, int(most))
         builder = replace(builder, meshing=replace(builder.meshing, nodes=nodes))
     with progress_range(0.0, 0.6):
         region = builder.region(domain, projection, sites, options.mesh)

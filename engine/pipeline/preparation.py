@@ -38,7 +38,7 @@ from .options import (
     SpanOptions,
 )
 from .physics import PdeCoefficients
-from .pixels import Census, mapped_pixels, pixels_as_sites
+from .pixels import Census, held_if_small, mapped_pixels, pixels_as_sites
 from .prepared import PreparedData, UnitColumn, read_with_units
 from .region import Outline, RegionBuilder
 from .screening import screened, screened_frames, screens
@@ -62,6 +62,7 @@ def prepare(data: Source, domain: Source, settings: Settings, gis: Gis) -> Prepa
             source = builder.with_domains_crs(source, layer)
     with progress_range(0.3, 1.0):
         if isinstance(source, Frames):
+            source = held_if_small(source)
             source, blunders = screened_frames(source) if screens(settings) else (source, None)
             prepared = replace(_from_frames(source, outline, settings, builder), blunders=blunders)
         elif isinstance(source, Polygons):

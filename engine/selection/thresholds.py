@@ -64,8 +64,9 @@ FEWEST_GAPS = 0.03
 ONE_FOLD = 1_000_000
 # With more pixels, the mesh field is fitted to a sample of about the second number.
 MOST_PIXELS, SAMPLED_PIXELS = 40_000, 20_000
-# More nodes would carry only what the fine field carries for less.
-NODES_UNDER_DETAIL = 400
+# Nodes times dates, and the limits of the nodes. More would carry only what the fine field and the
+# patterns carry for less.
+UNKNOWNS_UNDER_DETAIL, NODES_UNDER_DETAIL = 30_000, (200, 400)
 # The fine field's a.
 FINE_STIFFNESSES = 0.0, 1.0, 4.0
 # Its ranges, over the depth of the deep gaps. A shorter one would leave their middle to the mesh
