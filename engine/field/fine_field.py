@@ -22,7 +22,7 @@ ENDLESS = 1000.0  # pixels: a range that only keeps the precision definite
 _AT_ONCE = 300_000  # pixels of all dates in one system
 _TOLERANCE = 7e-3  # of a membrane; in a stiff field the rim holds more of the energy
 _ROUGH = 4e-2
-_WORTH = 0.995  # of the error: a stiffer field takes longer to solve
+_WORTH = 0.995  # of the error: a stiffer or a directed field takes longer to solve
 _LEAST_ANISOTROPY = 1.15  # less changes no fill
 _LAGS = 1, 2, 4  # pixels, at which the anisotropy is measured
 
@@ -122,12 +122,13 @@ def best_prior(
 ) -> FinePrior:
     """Change one setting after another while the squared `error` falls. Gaps are `depth` deep."""
     error, best = cache(error), FinePrior(FINE_STIFFNESSES[1])
-    best = min(best, replace(best, conductances=conductances), key=error)
-    for choices in FINE_STIFFNESSES[:1], FINE_STIFFNESSES[2:]:
-        for stiffness in choices if best.stiffness else ():
-            if error(tried := replace(best, stiffness=stiffness)) >= _WORTH * error(best):
-                break
-            best = tried
+    if error(directed := replace(best, conductances=conductances)) < _WORTH * error(best):
+        best = directed
+    membrane, stiff = (replace(best, stiffness=each) for each in FINE_STIFFNESSES[::2])
+    if error(best) >= _WORTH * error(membrane):
+        best = membrane
+    elif error(stiff) < _WORTH * error(best):
+        best = stiff
     shorter = [best]
     for reach in (round(factor * depth) + 1.0 for factor in FINE_RANGES):
         if error(tried := replace(best, range=reach)) >= error(shorter[-1]):

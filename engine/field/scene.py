@@ -177,9 +177,7 @@ def pixel_values(
 
         lost = forward(images.values[cell].astype(float)) - values
         design = regressors(places.subset(cell[1]), times[cell[0]])
-        misfit = np.abs(lost - design @ np.linalg.lstsq(design, lost, rcond=None)[0])
-        exact = misfit <= 2 * np.quantile(misfit, 0.9)  # all but the blunders that were mended
-        beta = np.linalg.lstsq(design[exact], lost[exact], rcond=None)[0]
+        beta = np.linalg.lstsq(design, lost, rcond=None)[0]
         for row, raw, t in zip(table, images.values, times):
             seen = ~np.isnan(raw)
             row[seen] = forward(raw[seen].astype(float)) - (regressors(places, t) @ beta)[seen]
