@@ -69,9 +69,9 @@ def edges_of(layer: QgsRasterLayer) -> Sequence[int]:
     """Empty for a layer without dates."""
     if stored := layer.customProperty(_EDGES):
         return _numbers(stored)
-    time, spans = layer.temporalProperties(), versions.band_ranges(layer).values()
+    spans = list(versions.band_ranges(layer).values())
     if has_one_date(layer):
-        spans = [time.fixedTemporalRange()]
+        spans = [layer.temporalProperties().fixedTemporalRange()]
     ends = [(span.begin().toMSecsSinceEpoch(), span.end().toMSecsSinceEpoch()) for span in spans]
     return [*sorted(start for start, _ in ends), max(ends)[1]] if ends else []
 

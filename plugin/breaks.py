@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from ..engine.pipeline.statistics import BandStatistics
 
 _INTERVALS = 9  # at most
-_SKEWED = 0.3  # a median within this share of the range from one end crowds the colours there
+_SKEWED = 0.25  # a median within this share of the range from one end crowds the colours there
 _MEDIAN_COLOUR = 0.4  # where such a median is moved to
 _MOST_GROWTH = 100.0  # the widest interval over the narrowest, roughly
 

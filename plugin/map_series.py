@@ -69,9 +69,9 @@ class MapSeries:
     def layers(self) -> list[QgsRasterLayer]:
         if not animation.has_one_date(self.layer):
             return [self.layer]
-        rasters = [r for r in layers_of(self.group) if _is_result_raster(r)]
-        same = [r for r in rasters if r.source() == self.layer.source()]
-        return sorted(filter(animation.has_one_date, same), key=animation.edges_of)
+        same = [r for r in _rasters_of(self.group) if r.source() == self.layer.source()]
+        dates = [layer for layer in same if animation.has_one_date(layer)]
+        return sorted(dates, key=lambda layer: animation.edges_of(layer)[0])
 
     @cached_property
     def edges(self) -> Sequence[int]:
@@ -155,7 +155,7 @@ class MapSeries:
 
 def keep_in_step(group: QgsLayerTreeGroup, now: QgsDateTimeRange | None) -> None:
     """Make views without a time of their own draw the date on show, and the overlays suit it."""
-    rasters = list(filter(_is_result_raster, layers_of(group)))
+    rasters = _rasters_of(group)
     if now is not None:
         animation.follow_clock(rasters, now)
     series = MapSeries.topmost(group)
@@ -217,6 +217,10 @@ def _moment(series: MapSeries, now: QgsDateTimeRange | None) -> int | None:
     if index is None:
         index = next((k for k, band in enumerate(recurring) if band == _band(series.layer)), None)
     return None if index is None else edges[index]
+
+
+def _rasters_of(group: QgsLayerTreeGroup) -> list[QgsRasterLayer]:
+    return [r for r in layers_of(group) if isinstance(r, QgsRasterLayer) and _is_result_raster(r)]
 
 
 def _is_result_raster(layer: QgsMapLayer | None) -> bool:

@@ -18,7 +18,7 @@ FORESEEN = InputError, MemoryError, OSError  # failures that need no traceback
 _KNOWN = declared_options(group for method in METHODS.values() for group in method.options)
 # A flag, and the next word or quotation, which may be an example of its value.
 _FLAG = re.compile(
-    r"""(?<![\w-])(--[a-z][a-z-]*)(?![\w=-])(?: (?!--)("[^"]*"|'[^']*'|[^\s()]*[\w*]))?"""
+    r"""(?<![\w-])(--[a-z][a-z-]*)(?![\w-])(?:([ =])(?!--)("[^"]*"|'[^']*'|[^\s()]*[\w*]))?"""
 )
 _VALUE = re.compile(r"[\"'<%]|-?\.?\d|.*[=:]|(none|number|excel|unix|[dmy]{3}|year|date)$")
 
@@ -30,12 +30,16 @@ def explained(message: str, declared: Declared) -> str:
     labels |= {"--domain": tr("Domain"), "--out": tr("Output")}
 
     def reworded(found: re.Match[str]) -> str:
-        name, word = found.groups()
+        name, joint, word = found.groups()
         if name not in labels:
             return found[0]
         if word is None:
             return f"“{labels[name]}”"
-        if _VALUE.match(word) or (name in options and word in options[name].choices):
+        if (
+            joint == "="
+            or _VALUE.match(word)
+            or (name in options and word in options[name].choices)
+        ):
             bare = word[1:-1] if word[0] in "\"'" else word
             return tr("“{}” set to {}").format(labels[name], bare)
         return f"“{labels[name]}” {word}"

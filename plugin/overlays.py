@@ -140,11 +140,12 @@ def _stamp() -> QgsSymbol:
     halo.setStrokeWidth(1.2)
     letters.setColor(QColor(_INK))
     for marker in halo, letters:
-        marker.setHorizontalAnchorPoint(versions.ANCHORED_LEFT)
         marker.setDataDefinedProperty(versions.CHARACTERS, QgsProperty.fromExpression(text))
-    corner = "make_point(max(x_min($geometry), 3), max(y_min($geometry) - 4, 5))"
+    # QGIS centres the text on this point. A letter is about 2.6 mm wide.
+    across = f"max(x_min($geometry), 3) + 1.3 * length({text})"
+    middle = f"make_point({across}, max(y_min($geometry) - 4, 5))"
     place = QgsGeometryGeneratorSymbolLayer.create(
-        {"geometryModifier": corner, "SymbolType": "Marker"}
+        {"geometryModifier": middle, "SymbolType": "Marker"}
     )
     place.setUnits(versions.MILLIMETRES)  # from the top left of the view
     words, stamp = QgsMarkerSymbol(), QgsFillSymbol()

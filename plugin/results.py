@@ -27,6 +27,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
+from ..engine.io.reading.gdal_rasters import file_of
 from ..engine.io.writing.staging import SUMMARY, Destination, replaceable
 from ..engine.pipeline.outputs import OutputFile, Result
 from . import animation, overlays, styles, titles, veil, versions
@@ -298,6 +299,7 @@ def _untick_inputs(
     parameters: Mapping[str, Any], context: QgsProcessingContext, project: QgsProject
 ) -> None:
     """The group draws the data and the outline itself. The originals would show around it."""
+    inputs = []
     for name in _REPLACED_INPUTS:
         given = parameters.get(name)
         for value in given if isinstance(given, list) else [given]:
@@ -305,10 +307,15 @@ def _untick_inputs(
                 value = value.source.staticValue()
             if isinstance(value, str):
                 value = QgsProcessingUtils.mapLayerFromString(value, context, False)
-            if isinstance(value, QgsMapLayer) and value in project.mapLayers().values():
-                node = project.layerTreeRoot().findLayer(value.id())
-                if node is not None:
-                    node.setItemVisibilityChecked(False)
+            inputs.append(value)
+    inputs = [layer for layer in project.mapLayers().values() if layer in inputs]
+    files = {file_of(layer.source()) for layer in inputs}  # so that a NetCDF's mask goes too
+    for node in project.layerTreeRoot().findLayers():
+        layer = node.layer()
+        if layer in inputs or (
+            isinstance(layer, QgsRasterLayer) and file_of(layer.source()) in files
+        ):
+            node.setItemVisibilityChecked(False)
 
 
 def _is_drawn_over(node: QgsLayerTreeNode) -> bool:

@@ -60,9 +60,8 @@ def colour_mesh(layer: QgsMeshLayer, scales: Mapping[str, tuple[str, Breaks]]) -
 
 def saved_colours(layer: QgsRasterLayer) -> str:
     document = QDomDocument()
-    layer.renderer().writeXml(
-        document, document.appendChild(document.createElement("a")).toElement()
-    )
+    document.setContent("<pipe/>")
+    layer.renderer().writeXml(document, document.documentElement())
     return str(document.toString())
 
 

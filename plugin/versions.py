@@ -97,9 +97,6 @@ FILL_COLOUR, CHARACTERS = (
     for name in ("FillColor", "Character")
 )
 MILLIMETRES = _first("Qgis.RenderUnit.Millimeters", "QgsUnitTypes.RenderUnit.RenderMillimeters")
-ANCHORED_LEFT = _first(
-    "Qgis.HorizontalAnchorPoint.Left", "QgsMarkerSymbolLayer.HorizontalAnchorPoint.Left"
-)
 METRES, KILOMETRES = (
     _first(f"Qgis.DistanceUnit.{name}", f"QgsUnitTypes.DistanceUnit.Distance{name}")
     for name in ("Meters", "Kilometers")

@@ -51,6 +51,7 @@ _CORRECTIONS = (
     ("QtCore", r"(class QVariant\b[^\n]*\n)", r"\1    Type: typing.Any\n"),  # from qgis.PyQt
     ("_core", r"(class Qgis\b[^\n]*\n)", r"\1    QGIS_VERSION_INT: int\n"),
     ("_core", r"\Z", "\nclass QgsProcessingException(Exception): ...\n"),
+    ("_core", r"\Z", "\nclass QgsCsException(Exception): ...\n"),
     ("_core", r"(parameters: )dict\[", r"\1typing.Mapping["),
 )
 # Three calls of Qt 5 and QGIS 3, to show that the check can fail.

@@ -40,7 +40,7 @@ install_conda() {
     command -v micromamba > /dev/null || { echo "micromamba is not installed"; return 1; }
     rm -rf "$conda"
     timeout 480 micromamba create -q -y --no-pyc -p "$conda" --override-channels -c conda-forge \
-        "qgis=$long_term" scipy shapely matplotlib-base pytest hypothesis >&2 ||
+        "qgis=$long_term" scipy shapely matplotlib-base tqdm pytest hypothesis >&2 ||
         { rm -rf "$conda"; echo "micromamba could not install it on $(uname -m)"; return 1; }
 }
 

@@ -114,7 +114,10 @@ def wait_for(condition, seconds=120):
 
 def rendered(layers, moment, scale=1):
     """The lake's surroundings at a `QgsDateTimeRange`, or at no time, as (rows, columns, RGBA)."""
-    settings = view_of_lake(layers, moment, scale)
+    return drawn(view_of_lake(layers, moment, scale))
+
+
+def drawn(settings):
     job = core.QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()

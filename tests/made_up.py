@@ -5,7 +5,6 @@ import json
 from datetime import date, timedelta
 
 import numpy as np
-import rasterio
 
 WEST, SOUTH = 500_000.0, 5_000_000.0  # of a square of 10 km in UTM zone 33N
 UTM = "EPSG:32633"
@@ -64,6 +63,8 @@ def write_shapes(path, *shapes):
 
 def write_tif(path, bands, descriptions=None):
     """A raster that covers the square."""
+    import rasterio  # which the Python of QGIS may lack
+
     count, rows, columns = bands.shape
     transform = rasterio.Affine(1e4 / columns, 0, WEST, 0, -1e4 / rows, SOUTH + 1e4)
     profile = {"crs": UTM, "transform": transform, "dtype": bands.dtype, "nodata": np.nan}
@@ -76,6 +77,8 @@ def write_tif(path, bands, descriptions=None):
 
 def read_tif(path):
     """The bands, and u and v of the pixels' centres."""
+    import rasterio
+
     with rasterio.open(path) as file:
         row, column = np.indices(file.shape) + 0.5
         a, _, west, _, e, north = file.transform[:6]

@@ -28,22 +28,24 @@ class ExpertSettings(_Fold):
     def __init__(self) -> None:
         super().__init__(tr("Expert settings"))
         self.topics: dict[str, _Fold] = {}
+        self._rows: dict[str, QFormLayout] = {}
         QVBoxLayout(self.content).setContentsMargins(0, 0, 0, 0)
 
     def rows(self, topic: str) -> QFormLayout:
         if topic not in self.topics:
             self.topics[topic] = _Fold(tr(topic))
-            QFormLayout(self.topics[topic].content).setContentsMargins(0, 0, 0, 0)
+            self._rows[topic] = QFormLayout(self.topics[topic].content)
+            self._rows[topic].setContentsMargins(0, 0, 0, 0)
             self.content.layout().addWidget(self.topics[topic])
         self.topics[topic].show()
-        return self.topics[topic].content.layout()
+        return self._rows[topic]
 
     def clear(self) -> None:
         """The groups stay, so that those which the user has opened are open when they return."""
-        for fold in self.topics.values():
-            fold.hide()
-            while fold.content.layout().rowCount():
-                fold.content.layout().removeRow(0)
+        for topic, rows in self._rows.items():
+            self.topics[topic].hide()
+            while rows.rowCount():
+                rows.removeRow(0)
 
     def count_set(self, widgets: Iterable[QWidget]) -> None:
         widgets = list(widgets)

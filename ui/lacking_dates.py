@@ -5,7 +5,7 @@ from __future__ import annotations
 from html import escape
 
 from qgis.core import Qgis, QgsApplication, QgsProcessingOutputLayerDefinition, QgsProject
-from qgis.gui import QgsMessageBar
+from qgis.gui import QgsMessageBar, QgsMessageBarItem
 from qgis.PyQt.QtCore import QObject
 from qgis.PyQt.QtWidgets import QPushButton
 
@@ -23,7 +23,7 @@ class LackingDates(QObject):  # type: ignore[misc]
         super().__init__(parent)
         self._bar = bar
         self._run: Run | None = None
-        self._notice: QObject | None = None
+        self._notice: QgsMessageBarItem | None = None
 
     def offer(self, shown: Shown) -> None:
         self._withdraw()

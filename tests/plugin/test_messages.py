@@ -15,6 +15,7 @@ from shorefield.plugin.provider import Provider
         ("Set --nodes to 40 or fewer.", "Set “Mesh nodes” to 40 or fewer."),
         ("Use --crs none.", "Use “CRS of the data” set to none."),
         ('As in --select "a=b c", or not.', "As in “Only where” set to a=b c, or not."),
+        ("Add --nodata=-9.", "Add “Missing values” set to -9."),
         ("Try --transform log.", "Try “Transform” set to log."),
         ("Use --start, --end --step.", "Use “First map”, “Last map” “Time between maps”."),
         ("In a--nodes.csv, --foo is odd.", "In a--nodes.csv, --foo is odd."),

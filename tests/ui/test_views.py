@@ -8,6 +8,7 @@ from in_qgis import (
     LAKE,
     PROJECT,
     as_array,
+    drawn,
     images,
     measurements,
     rendered,
@@ -116,6 +117,9 @@ def test_a_view_with_or_without_a_time_names_the_date_that_it_draws(window, fitt
     summer = core.QgsDateTimeRange(april.begin(), october.end(), True, False)
     assert DATES[drawn_month(series, summer)].strftime("%B") in stamp(series, summer)
     assert stamp(series, animation.span(0, 1000)) is None
+    close_up = view_of_lake([series.overlay(overlays.DATES)], april, 3)
+    close_up.setExtent(core.QgsRectangle(10.02, 45.02, 10.08, 45.07))
+    assert drawn(close_up)[:55, 5:150, 3].any()
 
     root = PROJECT.layerTreeRoot()
     legend = legend_of(root.findLayer(series.layer.id()), core.QgsLayerTreeModel(root))
