@@ -14,6 +14,7 @@ from ..engine.io.units import printed_units
 from ..engine.pipeline.outputs import OutputFile, Result
 from .resources import tr
 
+_ABBREVIATION = re.compile(r"[a-z]{1,2}\d[\d.]*|[b-df-hj-np-tv-xz]{3,5}")  # pm10, no2, sst
 _ISO = re.compile(r"(\d{4})-(\d\d)(?:-(\d\d))?(?:T(.+))?")
 
 
@@ -25,8 +26,7 @@ def quantity(result: Result) -> str:
         name = re.sub(r"\.[a-zA-Z]\w{1,6}$", "", data["name"])
     name = name.replace(f"({data['units']})", "").replace(f"[{data['units']}]", "")
     words = name.replace("_", " ").split() or [tr("Values")]
-    # Letters with digits are a formula, as in pm10 and no2.
-    text = " ".join(w.upper() if re.fullmatch(r"[a-z]{1,2}\d[\d.]*", w) else w for w in words)
+    text = " ".join(w.upper() if _ABBREVIATION.fullmatch(w) else w for w in words)
     return text[0].upper() + text[1:] if text[:2].islower() else text
 
 

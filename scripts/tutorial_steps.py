@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsPointXY
-from qgis.PyQt.QtCore import QPoint, Qt, QTimer
+from qgis.core import QgsLayoutExporter, QgsPointXY, QgsProject
+from qgis.PyQt.QtCore import QPoint, QSize, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDockWidget
 from qgis.utils import iface, plugins
@@ -41,9 +41,9 @@ def steps() -> Iterator[Wait]:
     yield pause(1)
     iface.zoomFull()
     canvas.zoomByFactor(1.2)
+    iface.messageBar().clearWidgets()
     yield from picture("result", window)
 
-    iface.messageBar().clearWidgets()
     desktop.actions["series"].trigger()
     yield pause(1)
     iface.zoomFull()
@@ -53,6 +53,13 @@ def steps() -> Iterator[Wait]:
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel)
     yield lambda: desktop.dock.shown
     yield from picture("series", window)
+
+    iface.zoomFull()
+    desktop.actions["stretch"].trigger()
+    desktop.actions["print"].trigger()
+    (layout,) = QgsProject.instance().layoutManager().printLayouts()
+    page = QgsLayoutExporter(layout).renderPageToImage(0, QSize(), 90)
+    page.save(str(Path(os.environ["SCREENSHOTS"], "print.png")))
 
     import processing
 

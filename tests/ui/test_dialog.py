@@ -209,7 +209,7 @@ def test_a_length_may_have_its_unit_and_a_series_is_named_after_its_files(window
     dialog.form.folder.setFilePath(str(tmp_path))
     window.run(None, "sli", resolution="2 km")
     (group,) = PROJECT.layerTreeRoot().findGroups()
-    assert group.name() == "Sst maps, 2020"
+    assert group.name() == "SST maps, 2020"
     (maps,) = window.results.glob("*/*sli.tif")
     assert QgsRasterLayer(str(maps)).rasterUnitsPerPixelX() == 2000
 
