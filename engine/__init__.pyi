@@ -924,7 +924,7 @@ def summarize(
     end: str | None = None,
     step: str | None = None,
     composites: bool = False,
-    resolution: float | None = None,
+    resolution: float | str | None = None,
 ) -> Run:
     """Means by period, a trend, and the time and area above a limit: see `table("regions")`.
 
@@ -958,7 +958,7 @@ def summarize(
         Each value stands for the step that follows its date, as a monthly mean that is
         dated the 1st does. By default it is taken as of that moment.
     resolution
-        In metres. By default the maps keep the grid of the fit.
+        Such as 1 km. By default the maps keep the grid of the fit.
     """
 
 def validate(

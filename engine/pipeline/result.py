@@ -34,7 +34,13 @@ _ROLES = {".tif": "value", ".nc": "mesh", ".csv": "table", ".npz": "model"}
 _ROLES |= {".json": "summary", ".html": "report"}
 _COLOURS = {"uncertainty": "YlOrBr", "component": "RdBu_r", "probability": "magma_r"}
 _GIS = HeadlessGis()
-_NAMES = "station", "region", "unit", "method"  # columns of text, though it may look like numbers
+_NAMES = (
+    "station",
+    "region",
+    "period",
+    "unit",
+    "method",
+)  # columns of text, though it may look like numbers
 
 
 class Run(Result):
@@ -68,7 +74,7 @@ class Run(Result):
         return to_dataset(self.cube(_GIS, [self._named(name, ".tif") for name in names]), self)
 
     def table(self, name: str) -> Any:
-        """One of the run's tables: "fitted", "means", "scores" or "validation"."""
+        """One of the run's tables: "fitted", "means", "scores", "validation" or "regions"."""
         path = self._named(name, ".csv").path
         with path.open(encoding="utf-8", newline="") as file:
             header, *rows = csv.reader(file)

@@ -18,11 +18,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..feedback import QuietFeedback, RunLog, listening, note, progress_range, warn
+from ..feedback import QuietFeedback, RunLog, listening, note, warn
 from ..geometry.grid import Grid
 from ..io.dates import label_times, parse_time
 from ..io.gis import Gis
 from ..io.reading.table import listed
+from ..io.writing.archive import blaming
 from ..io.writing.staging import SUMMARY, Destination, staged_results
 from ..methods.aggregation.aggregator import Aggregator
 from ..methods.aggregation.climatology import is_seasonal
@@ -118,7 +119,7 @@ class SummaryOptions:
         "the 1st does. By default it is taken as of that moment.",
     )
     resolution: float | None = option(
-        None, "number", "Pixel size", "In metres. By default the maps keep the grid of the fit."
+        None, "length", "Pixel size", "Such as 1 km. By default the maps keep the grid of the fit."
     )
 
     def __post_init__(self) -> None:
@@ -145,7 +146,7 @@ def run_summary(
     settings, log, path = Settings(SUMMARIZE_OPTIONS, options), RunLog(), model_file(source)
     wanted = settings[SummaryOptions]
     with listening(log), staged_results(destination, settings.inputs(path)) as stage:
-        with log.stage("prepare", 0.0, 0.1, "Reading"):
+        with log.stage("prepare", 0.0, 0.1, "Reading"), blaming(path):
             model, fit = _smoothing(path, gis)
             layout = model.measurements.layout
             sampling = Sampling.from_layout(layout, model.clock)
@@ -179,8 +180,7 @@ def run_summary(
             maps = _Maps(outputs, places, findings, gis)
             maps.write_periods(aggregator, stage.scratch)
             if trend is not None:
-                with progress_range(1.0, 1.0):
-                    maps.write_trend(aggregator)
+                maps.write_trend(aggregator)
             findings.dates = aggregator.dates
             findings.write_tables(outputs)
             if extras is not None:
@@ -241,9 +241,8 @@ class _Maps:
             ("trend_std_error.tif", "Standard error of the trend", "uncertainty", trend.std_error),
         ):
             with ExitStack() as stack:
-                self._raster(stack, name, title, role, [title], units=units * (role != "veil"))(
-                    values
-                )
+                own = "" if role == "veil" else units
+                self._raster(stack, name, title, role, [title], units=own)(values)
         self.findings.add_trend(trend, regional)
 
     def _raster(

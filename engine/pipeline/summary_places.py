@@ -49,7 +49,10 @@ class SummaryPlaces:
 
     @classmethod
     def from_model(cls, model: SavedModel, grid: Grid, regions: Source, gis: Gis) -> SummaryPlaces:
-        region, setting = model.region, _Setting(model.region, model.covariates, gis)
+        region, setting = (
+            model.region,
+            _Setting(model.region, model.covariates, model.confined(gis)),
+        )
         target = OutputGrid.from_grid(grid, setting)
         x, y = np.hstack([[block.x, block.y] for block in target.blocks])
         sizes = _pixel_areas(target, x, y, region, gis)

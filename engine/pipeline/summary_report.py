@@ -92,7 +92,7 @@ class Findings:
 
     def sections(self) -> list[Section]:
         return [
-            Section("The trend", self._trend_blocks()),
+            *([Section("The trend", self._trend_blocks())] if self._trends else []),
             Section("The periods", [self._period_table(), *self._period_maps()]),
             Section("Each region through time", self._series()),
             Section(

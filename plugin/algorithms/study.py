@@ -145,7 +145,7 @@ class Fit(StudyAlgorithm):
             tr("A GeoTIFF with one band for each date. The other files are written beside it."),
         )
         for name, (kind, title) in _side_outputs(self._method.name).items():
-            self.addOutput(kind(_output_name(name), title))
+            self.addOutput(kind(output_name(name), title))
         self.addOutput(QgsProcessingOutputMultipleLayers("OUTPUT_RASTERS", tr("All rasters")))
 
     def compute(self, parameters: Values, context: QgsProcessingContext) -> Values:
@@ -156,7 +156,7 @@ class Fit(StudyAlgorithm):
         result = run(self._method, *inputs, destination, read(self.options), self.gis, extras)
         show_on_completion(result, path, context, parameters)
         rasters = [str(file.path) for file in result.files if file.name.endswith(".tif")]
-        return {**_paths(result, self), "OUTPUT": path, "OUTPUT_RASTERS": rasters}
+        return {**output_paths(result, self), "OUTPUT": path, "OUTPUT_RASTERS": rasters}
 
 
 class Validate(StudyAlgorithm):
@@ -188,7 +188,7 @@ class Validate(StudyAlgorithm):
         destination = Destination(path.parent, path.name)
         result = run_validation(*inputs, destination, read(self.options), self.gis)
         best = result.summary["ranking"][0]["method"]
-        return {**_paths(result, self), "OUTPUT": str(path), "BEST_METHOD": best}
+        return {**output_paths(result, self), "OUTPUT": str(path), "BEST_METHOD": best}
 
 
 def study_algorithms() -> list[StudyAlgorithm]:
@@ -222,10 +222,10 @@ def _side_outputs(method: str) -> dict[str, tuple[Any, str]]:
     }
 
 
-def _output_name(file: str) -> str:
+def output_name(file: str) -> str:
     return f"OUTPUT_{Path(file).stem.upper()}"
 
 
-def _paths(result: Result, algorithm: Algorithm) -> Values:
-    named = {_output_name(file.name): str(file.path) for file in result.files}
+def output_paths(result: Result, algorithm: Algorithm) -> Values:
+    named = {output_name(file.name): str(file.path) for file in result.files}
     return {name: path for name, path in named.items() if algorithm.outputDefinition(name)}

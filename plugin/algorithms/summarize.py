@@ -25,7 +25,7 @@ from ..parameters import Arguments, read
 from ..resources import tr
 from ..results import free_output, show_on_completion
 from .base import Algorithm, Values
-from .study import _output_name, _paths
+from .study import output_name, output_paths
 
 
 class Summarize(Algorithm):
@@ -58,7 +58,7 @@ class Summarize(Algorithm):
             ("summary.json", QgsProcessingOutputFile, tr("Summary")),
             ("report.html", QgsProcessingOutputFile, tr("Report")),
         ):
-            self.addOutput(kind(_output_name(name), title))
+            self.addOutput(kind(output_name(name), title))
 
     def take(self, arguments: Arguments) -> None:
         self._model = Path(self.parameterAsFile(arguments.values, "MODEL", arguments.context))
@@ -70,4 +70,4 @@ class Summarize(Algorithm):
         extras = write_overlays if context.willLoadLayerOnCompletion(path) else None
         result = run_summary(self._model, destination, read(self._options), self._gis, extras)
         show_on_completion(result, path, context)
-        return {**_paths(result, self), "OUTPUT": path}
+        return {**output_paths(result, self), "OUTPUT": path}

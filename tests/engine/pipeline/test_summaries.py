@@ -203,7 +203,7 @@ def test_a_threshold_beyond_the_data_is_warned_of(years, quick):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"trend": True, "start": "2017-06"}, r"needs three years of data.* span 2\.5 years"),
+        ({"trend": True, "start": "2017-06"}, r"needs three years of data.* span 2\.6 years"),
         ({"start": "2021"}, "No data lie from --start to --end. They run from 2016-01-10"),
         ({"seasons": "JJA", "by": "year"}, "Leave out --by year"),
         ({"seasons": "JJA", "end": "2016-04"}, "No date of the data lies in the --seasons"),
@@ -223,6 +223,33 @@ def test_a_period_shorter_than_the_step_is_refused(tmp_path):
     run = fitted(tmp_path, {**table, "time": days + 90 * (days - days.min())}, model="classic")
     with pytest.raises(InputError, match=r"shorter than the data's step of about 3 months.*season"):
         summarize(run, by="month")
+
+
+def test_monthly_means_that_are_dated_the_first_stay_in_their_months(quick, tmp_path):
+    table = gauges(stations=8, days=6)
+    month = (np.array(table["time"], "datetime64[D]") - np.datetime64("2020-01-01")).astype(int)
+    firsts = (np.datetime64("2020-01") + month).astype("datetime64[D]")
+    run = fitted(tmp_path, {**table, "time": firsts, "value": table["value"] / 100 + month})
+    as_moments, as_months = (summarize(run, composites=each) for each in (False, True))
+    assert any("add --composites" in note for note in as_moments.summary["notes"])
+    for found, first in (as_moments, 1.6), (as_months, 1.1):
+        np.testing.assert_allclose(
+            numbers(found["regions.csv"], "mean")[1:5], first + np.arange(4), atol=0.06
+        )
+
+
+def test_a_covariate_raster_is_in_the_means(quick, tmp_path):
+    table, depth = gauges(stations=30, days=4), np.random.default_rng(0).normal(size=(1, 10, 10))
+    raster = write_tif(tmp_path / "depth.tif", depth)
+    rows, columns = (
+        ((SOUTH + 1e4 - table["y"]) // 1000).astype(int),
+        ((table["x"] - WEST) // 1000).astype(int),
+    )
+    table["value"] += depth[0, rows, columns]
+    run = fitted(tmp_path, table, covariate_rasters=[raster], model="classic")
+    means = read_tif(summarize(run, tmp_path / "out", by="all")["mean.tif"])[0]
+    np.testing.assert_allclose(means[0], read_tif(run["estimate.tif"])[0].mean(0), rtol=1e-6)
+    assert np.corrcoef(means.ravel(), depth.ravel())[0, 1] > 0.5
 
 
 def test_a_single_map_has_a_mean_and_an_area_but_no_periods(quick, tmp_path):
