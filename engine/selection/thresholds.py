@@ -112,6 +112,8 @@ OTHER_BANDS_PRIOR = 800
 LAG_PRIOR = 2000
 # The weight of the leave-one-out error's logarithm, against a unit prior about the likeliest fit.
 LOO_EVIDENCE = 30
+# The share of all dates' maps in choosing how smooth the map of the stations' means is.
+SAY_OF_DATES = 0.5
 
 # Calibration
 
