@@ -39,8 +39,8 @@ class StationKernels:
         """(K, S, S)"""
         return self._among[:, used][:, :, used]
 
-    def tune(self, bands: Bands, anomalies: Floats, used: Mask) -> None:
-        """Weigh the kernels in each band, for `of_bands`."""
+    def tune(self, bands: Bands, anomalies: Floats, used: Mask) -> KernelMixture:
+        """Weigh the kernels in each band."""
         of_slopes = np.einsum("ik,kj->kij", self._covariates[used], self._to_slopes[:, used])
         spectra = bands.spectra(anomalies)
         mixture = KernelMixture(np.concatenate([self.among(used), of_slopes + 1e-9]), spectra)
@@ -48,15 +48,15 @@ class StationKernels:
             mixture.update(spectra, bands.counts, steps)
         mixture.minimise_loo_error(spectra)
         mixture.free_the_level()
-        self._mixture, self._tuned_on = mixture, used
+        return mixture
 
-    def of_bands(self, used: Mask) -> Kriging:
-        """From some of the stations that it was tuned on."""
-        kept, mixed, fields = used[self._tuned_on], self._mixture.weights, len(self._among)
-        precision = np.linalg.inv(self._mixture.covariances[:, kept][:, :, kept])
+    def of_bands(self, mixture: KernelMixture, tuned_on: Mask, used: Mask) -> Kriging:
+        """From some of the stations that the mixture was tuned on."""
+        kept, mixed, fields = used[tuned_on], mixture.weights, len(self._among)
+        precision = np.linalg.inv(mixture.covariances[:, kept][:, :, kept])
         weights, variances = self._to_nodes(mixed[:, :fields], precision, used)
         slopes = mixed[:, fields:-1, None] * self._to_slopes[:, used] @ precision
-        nuggets = np.outer(mixed[:, -1], self._mixture.nuggets[kept])
+        nuggets = np.outer(mixed[:, -1], mixture.nuggets[kept])
         return Kriging(np.concatenate([weights, slopes], axis=1), variances, nuggets, precision)
 
     def of_means(

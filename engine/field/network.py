@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy import fft
@@ -22,7 +23,7 @@ from ..selection.thresholds import (
 )
 from .kriging import Kriging, StationKernels
 from .learned_covariance import Completion, LearnedCovariance
-from .network_field import KrigingVariance, NetworkField, StationVariance
+from .network_field import KrigingVariance, NetworkField, StationVariance, on_scales
 from .parts import Part, PartialFit, Variance
 from .problem import Problem
 from .site_effects import NewSiteVariance, Regressors
@@ -121,7 +122,11 @@ class Network(Part[NetworkField]):
         whole = self._completion(*self._learned(values, self._weights, self.on_roots))
         self._completions[id(self._weights)] = whole
         # Expected values are too smooth: a station with long gaps would seem easy to predict.
-        self._kernels.tune(self._bands, self._centred(whole.draw)[1], self._used(self._weights))
+        scales = on_scales(whole.draw, float(whole.values.min()))
+        self._mixtures = [
+            self._kernels.tune(self._bands, self._centred(each)[1], self._used(self._weights))
+            for each in islice(scales, 2 if self.on_roots and not self._centre.size else 1)
+        ]
         return True
 
     def fit(self, so_far: PartialFit) -> NetworkField:
@@ -129,15 +134,19 @@ class Network(Part[NetworkField]):
         found = self._completions.pop(key, None)
         if found is None:
             found = self._completion(*self._learned(so_far.values, so_far.weights, self.on_roots))
-        means, anomalies = self._centred(found.values)
-        of_means = self._kernels.of_means(means, anomalies, used)
-        of_bands = self._kernels.of_bands(used)
+        records, scales = single(found.values), []
+        for mixture, scale in zip(self._mixtures, on_scales(records)):
+            means, anomalies = self._centred(scale.astype(float))
+            of_means = self._kernels.of_means(means, anomalies, used)
+            of_bands = self._kernels.of_bands(mixture, self._used(self._weights), used)
+            scales.append((anomalies, of_means, of_bands, of_means.weights @ means))
+        anomalies, of_means, of_bands, _ = scales[0]
         effect = NetworkField(
             self._times,
             bands.position,
-            single(anomalies),
-            single(of_bands.weights),
-            of_means.weights @ means,
+            records,
+            single(np.array([each[2].weights for each in scales])),
+            np.array([each[3] for each in scales]),
             np.empty(0),
             self._covariates,
             self._centre,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -34,15 +35,21 @@ def _on_mesh(table: Floats, times: Floats, query: Query) -> Floats:
     return np.asarray(np.sum(corners * where.weights, axis=1))
 
 
+def on_scales(records: Floats, lowest: float | None = None) -> Iterator[Floats]:
+    """The records as they are, and the square roots of their heights."""
+    yield records
+    yield np.sqrt(np.maximum(records - (records.min() if lowest is None else lowest), 0))
+
+
 @dataclass(frozen=True, eq=False)
 class NetworkField(Effect):
     """Kriged maps, each station's own series, and the covariates' effects as they vary in time."""
 
     times: Floats  # (M,)
     bands: Floats  # `Bands.position`
-    anomalies: Floats  # (stations with data, padded M)
-    weights: Floats  # (bands, N + q, stations with data) of kriging
-    lasting: Floats  # (N,)
+    records: Floats  # (stations with data, padded M), without gaps
+    weights: Floats  # (scales, bands, N + q, stations with data) of kriging
+    lasting: Floats  # (scales, N) the maps of the means
     stations: Floats  # (S, M)
     covariates: Floats  # (S, q) of the stations, less the next
     centre: Floats  # (q,)
@@ -50,20 +57,32 @@ class NetworkField(Effect):
 
     @cached_property
     def _series(self) -> Floats:
-        series = Bands(self.bands).filtered(self.weights, self.anomalies)[:, : len(self.times)]
-        series[: len(self.lasting)] += self.lasting[:, None]
-        return series
+        """With a second scale, the mean of the plain maps and of those from square roots.
+
+        The latter keep a peak from flooding its surroundings. They lose mass, which is made up for.
+        """
+        maps, count = [], len(self.times)
+        for scale, weights, lasting in zip(on_scales(self.records), self.weights, self.lasting):
+            anomalies = scale - scale[:, :count].mean(axis=1, keepdims=True)
+            maps.append(Bands(self.bands).filtered(weights, anomalies)[:, :count])
+            maps[-1][: len(lasting)] += lasting[:, None]
+        if len(maps) == 1:
+            return maps[0]
+        lowest, squares = self.records.min(), np.maximum(maps[1], 0) ** 2
+        squares *= np.maximum(maps[0] - lowest, 0).mean() / (squares.mean() + 1e-30)
+        return np.asarray((maps[0] + lowest + squares) / 2)
 
     @property
     def slopes(self) -> Floats:
         """(q, M) what each covariate's coefficient departs from its usual value."""
-        return self._series[len(self.lasting) :]
+        return self._series[self.lasting.shape[1] :]
 
     @property
     def varying(self) -> Mask:
         """(q,) whose changes are a noticeable part of the differences between the stations."""
         sizes = self.slopes.std(axis=1) * self.covariates.std(axis=0)
-        return np.asarray(sizes > NEGLIGIBLE * np.std(self.anomalies - self.anomalies.mean(axis=0)))
+        departures = self.records - self.records.mean(axis=0)
+        return np.asarray(sizes > NEGLIGIBLE * np.sqrt(departures.var(axis=1).mean()))
 
     def at(self, query: Query) -> Floats:
         found, known = _on_mesh(self._series, self.times, query), np.flatnonzero(query.site >= 0)
@@ -77,15 +96,17 @@ class NetworkField(Effect):
 
     def mapped(self, sites: MeshLocation) -> Floats:
         """(S, M) the maps at the stations."""
-        maps = self._series[: len(self.lasting)]
+        maps = self._series[: self.lasting.shape[1]]
         return np.asarray(sites.matrix @ maps + self.covariates @ self.slopes)
 
     def columns(self, layout: Layout, sites: MeshLocation) -> Floats:
         return _between(self.stations, layout.site, self.times, layout.times[layout.date])[:, None]
 
     def shrunk(self, shrinkage: Floats) -> NetworkField:
-        names = "anomalies", "lasting", "stations"
-        return replace(self, **{name: shrinkage[0] * getattr(self, name) for name in names})
+        factor = float(shrinkage[0])
+        lasting = np.c_[[factor, np.sqrt(factor)]][: len(self.lasting)] * self.lasting
+        records, stations = factor * self.records, factor * self.stations
+        return replace(self, records=records, lasting=lasting, stations=stations)
 
     def to_arrays(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

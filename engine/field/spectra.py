@@ -5,6 +5,7 @@ Slow changes and quick ones go together over different distances, so each band h
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,8 +16,9 @@ from scipy.optimize import minimize
 from ..arrays import Array, Floats, Sparse
 from ..feedback import raise_if_cancelled
 from ..fem import elements
+from ..fem.operator import stretched
 from ..geometry.mesh import Mesh
-from ..selection.thresholds import BAND_RATIO, LOO_EVIDENCE, RANGES, WIDEST_BAND
+from ..selection.thresholds import BAND_RATIO, LOO_EVIDENCE, RANGES, STRETCHED, WIDEST_BAND
 from ..solve.modes import positive_factor
 
 Matrices = Array  # (bands, rows, columns), real or complex
@@ -87,19 +89,25 @@ def single(array: Array) -> Floats:
 
 
 def matern_kernels(mesh: Mesh, space: Sparse) -> tuple[Floats, Floats]:
-    """Covariances of fields that no shore is crossed by: a level, and Matérn fields of all ranges.
+    """Covariances of fields that no shore is crossed by: a level, and Matérn fields of several
+    ranges and directions.
 
     They are (K, N, S) between the nodes and the sites that `space` evaluates, and (K, N) at nodes.
     """
-    mass, stiffness = elements.lumped_mass(mesh), elements.stiffness(mesh, np.eye(2))
-    same_part = mesh.parts[:, None] == np.arange(mesh.parts.max() + 1)
-    roots = [same_part.astype(float)]
-    for share in RANGES:
-        raise_if_cancelled()
-        operator = stiffness + sparse.diags(8 / (share**2 * mesh.area) * mass)
-        roots.append(positive_factor(operator).solve(np.diag(np.sqrt(mass))))
+    mass = elements.lumped_mass(mesh)
+    shapes = [(np.eye(2), share) for share in RANGES]
+    shapes += [(stretched(45.0 * k, STRETCHED[1]), STRETCHED[0]) for k in range(4)]
+
+    def roots() -> Iterator[Floats]:
+        yield 1.0 * (mesh.parts[:, None] == np.arange(mesh.parts.max() + 1))
+        for diffusion, share in shapes:
+            raise_if_cancelled()
+            decay = sparse.diags(8 / (share**2 * mesh.area) * mass)
+            operator = positive_factor(elements.stiffness(mesh, diffusion) + decay)
+            yield operator.solve(np.diag(np.sqrt(mass)))
+
     across, at_nodes = [], []
-    for root in roots:
+    for root in roots():
         at_sites = space @ root
         usual = np.mean(np.sum(at_sites**2, axis=1))
         across.append(root @ at_sites.T / usual)

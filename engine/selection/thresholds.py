@@ -102,6 +102,8 @@ BAND_RATIO = 2.5
 WIDEST_BAND = 3000
 # Of the Matérn fields, over the root of the domain's area: from a trend to a few mesh spacings.
 RANGES = 2.0, 0.5, 0.12, 0.04
+# The range and the ratio of the axes of those that follow a coast or a ridge, in four directions.
+STRETCHED = 0.25, 2.5
 # Dates that the distance model is worth, against what the records say of two stations.
 DISTANCE_PRIOR = 300
 # The weight of the next band's values: stations that share quick changes tend to share slow ones.
@@ -111,7 +113,7 @@ OTHER_BANDS_PRIOR = 800
 # Dates at which the lags between stations are believed by half.
 LAG_PRIOR = 2000
 # The weight of the leave-one-out error's logarithm, against a unit prior about the likeliest fit.
-LOO_EVIDENCE = 30
+LOO_EVIDENCE = 200
 # The share of all dates' maps in choosing how smooth the map of the stations' means is.
 SAY_OF_DATES = 0.5
 
