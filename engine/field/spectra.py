@@ -95,7 +95,7 @@ def matern_kernels(mesh: Mesh, space: Sparse) -> tuple[Floats, Floats]:
     They are (K, N, S) between the nodes and the sites that `space` evaluates, and (K, N) at nodes.
     """
     mass = elements.lumped_mass(mesh)
-    shapes = [(np.eye(2), share) for share in RANGES]
+    shapes: list[tuple[Floats, float]] = [(np.eye(2), share) for share in RANGES]
     shapes += [(stretched(45.0 * k, STRETCHED[1]), STRETCHED[0]) for k in range(4)]
 
     def roots() -> Iterator[Floats]:

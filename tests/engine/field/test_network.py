@@ -81,7 +81,7 @@ def test_stations_that_are_alike_fill_each_other_s_gaps_however_far_apart():
         weather(X, Y, T) + np.outer(np.arange(STATIONS) % 3 == 0, series(7)).ravel() + noise(0.2)
     )
     at = X[LOST], Y[LOST], T[LOST]
-    fit, by_distance = fitted(values), fitted(values, knots=DATES)
+    fit, by_distance = fitted(values), fitted(values, knots=DATES, intervals=None)
     assert rmse(fit.predict(*at), values[LOST]) < 0.7 * rmse(by_distance.predict(*at), values[LOST])
     errors = [rmse(each.predict(*BETWEEN), weather(*BETWEEN)) for each in (fit, by_distance)]
     assert errors[0] < 1.05 * errors[1]
