@@ -226,10 +226,10 @@ class _Maps:
                 findings.add(found)
             aside.seek(0)
             for period in periods:
-                values = np.frombuffer(aside.read(8 * self.places.areas.shape[1]))
-                values = values - aggregator.climatology.usual(period)
+                means = np.frombuffer(aside.read(8 * self.places.areas.shape[1]))
+                values, regional = aggregator.anomalies(period, means)
                 anomaly(values)
-                findings.add_anomaly(period, values, aggregator.regional(values))
+                findings.add_anomaly(period, values, regional)
 
     def write_trend(self, aggregator: Aggregator) -> None:
         trend, regional = aggregator.trends()

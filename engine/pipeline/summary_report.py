@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ from .summary_places import SummaryPlaces
 _MOST_MAPS = 4  # periods
 _MOST_REGIONS = 12  # that get a picture
 _MOST_ROWS = 40  # of a table in the report
+_COLOURS = {"Mean": "viridis", "Anomaly": "RdBu_r", "Dates above": "YlOrRd", "Error": "YlOrBr"}
 _NONE = np.empty(0), np.empty(0)
 
 
@@ -42,7 +43,7 @@ class Findings:
     gis: Gis
     dates: Sequence[DateSummary] = ()
     _means: list[Estimate] = field(default_factory=list)
-    _anomalies: list[Floats] = field(default_factory=list)
+    _anomalies: list[Estimate] = field(default_factory=list)
     _above: list[Share] = field(default_factory=list)
     _maps: dict[Period, dict[str, Floats]] = field(default_factory=dict)
     _trends: tuple[Estimate, Estimate] | None = None  # at the places, and of the regions
@@ -51,12 +52,12 @@ class Findings:
         self._means.append(found.regional)
         self._above.append(found.above)
         if found.period in self._pictured:
-            maps = {"Mean": found.mean.value, "Standard error": found.mean.std_error}
+            maps = {"Mean": found.mean.value, "Error": found.mean.std_error}
             if self.threshold is not None:
                 maps["Dates above"] = found.dates_above
             self._maps[found.period] = {title: self._picture(m) for title, m in maps.items()}
 
-    def add_anomaly(self, period: Period, values: Floats, regional: Floats) -> None:
+    def add_anomaly(self, period: Period, values: Floats, regional: Estimate) -> None:
         self._anomalies.append(regional)
         if period in self._maps and len(self.periods) > 1:
             self._maps[period]["Anomaly"] = self._picture(values)
@@ -73,7 +74,9 @@ class Findings:
             "partial": [int(period.partial) for period in periods],
         }
         outputs.summary["periods"] = [dict(zip(named, row)) for row in zip(*named.values())]
-        values = {**self._interval("mean", self._means), "anomaly": np.array(self._anomalies)}
+        values = self._interval("mean", self._means)
+        values["anomaly"] = np.array([each.value for each in self._anomalies])
+        values["anomaly_std_error"] = np.array([each.std_error for each in self._anomalies])
         if self.threshold is not None:
             counts = np.array([[period.dates] for period in periods])
             values |= self._areas(self._above)
@@ -93,7 +96,7 @@ class Findings:
     def sections(self) -> list[Section]:
         return [
             *([Section("The trend", self._trend_blocks())] if self._trends else []),
-            Section("The periods", [self._period_table(), *self._period_maps()]),
+            Section("The periods", [*self._period_table(), self._period_maps()]),
             Section("Each region through time", self._series()),
             Section(
                 "How to read the errors",
@@ -174,50 +177,43 @@ class Findings:
             *[table] * (len(rows) > 1),
         ]
 
-    def _period_table(self) -> Block:
+    def _period_table(self) -> list[Block]:
         if len(self.periods) > _MOST_ROWS:
-            return f"regions.csv lists the {len(self.periods):,} periods."
-        header, rows = ["Whole domain", "Mean", self._named, "Anomaly"], []
-        area = self.places.region_areas[0]
+            return [f"regions.csv lists the {len(self.periods):,} periods."]
+        area, header, rows = self.places.region_areas[0], ["Whole domain", "Mean", "Anomaly"], []
+        if self.threshold is not None:
+            header += [f"Dates above {self.threshold:g} at an average place"]
+            header += ["Area above on an average date" + " (km²)" * (self.places.unit != 1)]
         usual = np.median([mean.reach(self.confidence)[0] for mean in self._means])
         decimals = int(np.clip(1 - np.floor(np.log10(usual or 1)), 0, 12))
-        if self.threshold is not None:
-            unit = " (km²)" if self.places.unit != 1 else ""
-            header += [f"Dates above {self.threshold:g} at an average place"]
-            header += [f"Area above on an average date{unit}", self._named]
-        for period, mean, anomaly, above in zip(
+        for period, *estimates, above in zip(
             self.periods, self._means, self._anomalies, self._above
         ):
-            value, reach = mean.value[0], mean.reach(self.confidence)[0]
-            cells = [f"{v:.{decimals}f}" for v in (value, value - reach, value + reach, anomaly[0])]
-            rows.append([period.label, cells[0], f"{cells[1]} to {cells[2]}", cells[3]])
+            pairs = ((each.value[0], each.reach(self.confidence)[0]) for each in estimates)
+            rows.append([period.label, *(f"{v:.{decimals}f} ± {r:.{decimals}f}" for v, r in pairs)])
             if self.threshold is not None and period.dates:
-                low, high = (written(area * end[0]) for end in (above.lower, above.upper))
+                value, low, high = (written(area * end[0]) for end in astuple(above))
                 dates = f"{above.value[0] * period.dates:.1f} of {period.dates:,}"
-                rows[-1] += [dates, area * above.value[0], f"{low} to {high}"]
-        return ReportTable(rows, header)
+                rows[-1] += [dates, f"{value} ({low} to {high})"]
+        said = (
+            f"Each number has its {self._named}. To compare periods, use the anomalies: the means "
+            "also hold an error that is the same in all of them."
+        )
+        return [ReportTable(rows, header), *[said] * (len(rows) > 1)]
 
-    def _period_maps(self) -> list[Block]:
-        colours = {"Mean": "viridis", "Anomaly": "RdBu_r", "Standard error": "YlOrBr"}
-        pictures: list[Block] = []
-        order = ", ".join(period.label for period in self._maps)
-        numbers = [period.name.split()[0] for period in self._maps]  # never a user's text
-        for title in "Mean", "Anomaly", "Dates above", "Standard error":
+    def _period_maps(self) -> Picture:
+        """A row for each period. The maps of a column share their colours."""
+        scales = {}
+        for title, colours in _COLOURS.items():
             if maps := [each[title] for each in self._maps.values() if title in each]:
                 mirrored = [-each for each in maps] * (title == "Anomaly")
-                scale = ColourScale.from_values(colours.get(title, "YlOrRd"), maps + mirrored)
-                panels = [
-                    Panel(
-                        f"{title} {name}" if len(self.periods) > 1 else title,
-                        each,
-                        scale,
-                        legend=each is maps[-1],
-                    )
-                    for name, each in zip(numbers, maps)
-                ]
-                title += f" {self.threshold:g}" if title == "Dates above" else ""
-                pictures.append(Picture(draw_maps(self._frame, [panels]), f"{title}: {order}."))
-        return pictures
+                scales[title] = ColourScale.from_values(colours, maps + mirrored)
+        rows = []
+        for period, own in self._maps.items():
+            number = period.name.split()[0] * (len(self.periods) > 1)  # never a user's text
+            rows.append([Panel(f"{title} {number}", own[title], s) for title, s in scales.items()])
+        caption = f"From the top: {', '.join(period.label for period in self._maps)}."
+        return Picture(draw_maps(self._frame, rows), caption if len(rows) > 1 else "The maps.")
 
     def _series(self) -> list[Block]:
         blocks: list[Block] = []

@@ -102,7 +102,7 @@ class _Total:
 
 
 class Aggregator:
-    """Go through `periods()`. After that, `climatology`, `dates` and `trends()` are complete.
+    """Go through `periods()`. After that, `dates`, `anomalies()` and `trends()` are complete.
 
     `areas` is (R, n): what each place of the `blocks` adds to each region. The `data`, with their
     places on the mesh, may be those at a sample of the fit's sites. They come a `step` apart.
@@ -135,6 +135,8 @@ class Aggregator:
         self._regions = RegionDraws(patches, on_patches, self._draws)
 
         self.climatology = Climatology(months, self._places)
+        self._usual_errors = Climatology(months, areas.shape[0] * self._draws)
+        self._period_errors: dict[Period, Floats] = {}
         self.dates: list[DateSummary] = []
         self._slope = _Total()
         self._waves = np.zeros((0 if trend is None else len(trend.waves), self._places), np.float32)
@@ -144,15 +146,18 @@ class Aggregator:
         total, level = _Total(), None
         for number, moments in groupby(self._moments(within), lambda moment: moment.month):
             month, mean = self._months[number], np.zeros(self._places)
+            errors = np.zeros(self._to_regions.shape[0] * self._draws)
             period, share = within.get(month, (None, 0.0))
             for some in moments:
                 mean += some.weights @ some.errors.estimate
+                errors += np.tensordot(some.weights, some.means, 1).ravel()
                 if period is not None:
                     total.add(some, share)
                     self._count(some, total)
                 if self._trend is not None:
                     self._slope.add(some, self._trend.slope[number])
             self.climatology.add(month, mean)
+            self._usual_errors.add(month, errors)
             if self._trend is not None:
                 level = mean if level is None else level  # it would swamp single precision
                 for wave, weight in zip(self._waves, self._trend.waves[:, number]):
@@ -161,8 +166,15 @@ class Aggregator:
                 counts, dates = total.chances + np.zeros(self._places), period.dates or np.nan
                 shares = total.shares / dates + np.zeros(np.shape(total.errors))
                 above = Share.from_draws(self.regional(counts) / dates, shares, self.confidence)
+                self._period_errors[period] = np.asarray(total.errors, np.float32)
                 yield PeriodSummary(period, *self._finished(total), counts, above)
                 total = _Total()
+
+    def anomalies(self, period: Period, mean: Floats) -> tuple[Floats, Estimate]:
+        """Of its `mean` at the places, and of the regions, whose lasting errors cancel in them."""
+        values, errors = mean - self.climatology.usual(period), self._period_errors[period]
+        usual = self._usual_errors.usual(period).reshape(errors.shape)
+        return values, Estimate(self.regional(values), _rms(errors - usual))
 
     def trends(self) -> tuple[Estimate, Estimate]:
         """At the places, and of the regions. The errors are those of the maps and the weather."""

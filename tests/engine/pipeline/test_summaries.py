@@ -136,7 +136,7 @@ def test_the_report_has_each_region_and_keeps_its_name_as_text(yearly):
     assert "&lt;b&gt;East $, with 95% intervals" in page
     assert "<b>" not in page
     assert "a clear rise" in page
-    assert page.count("<img") == 1 + 4 + 3
+    assert page.count("<img") == 1 + 1 + 3
 
 
 def test_the_command_writes_the_same_numbers_each_time(years, quick, tmp_path):

@@ -89,6 +89,17 @@ def test_the_errors_of_means_are_those_of_the_dense_posterior(
     np.testing.assert_allclose(ratios, 1, atol=0.1)
 
 
+def test_the_errors_of_anomalies_are_those_of_the_dense_posterior():
+    data = gappy_network(59)
+    fit = Smoother(square(4), "classic", knots=21, lambda_space=0.01, lambda_time=30).fit(data)
+    dense, covariance = dense_posterior(fit, data, Operator())
+    [january, _], aggregator = summarised(fit, data, "month")
+    days = np.array([dense_design(dense, X, Y, day + 0 * X).mean(axis=0) for day in range(59)])
+    contrast = days[:31].mean(axis=0) - days.mean(axis=0)
+    found = aggregator.anomalies(january.period, january.mean.value)[1].std_error[0]
+    assert found == pytest.approx(np.sqrt(contrast @ covariance @ contrast), rel=0.1)
+
+
 def test_the_area_above_is_that_of_dense_draws():
     data = gappy_network(59)
     fit = Smoother(square(4), "classic", knots=21, lambda_space=0.01, lambda_time=30).fit(data)
