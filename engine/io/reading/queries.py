@@ -50,7 +50,7 @@ def read_queries(
     if crs is not None and crs.geographic:
         usable.drop(coordinates.off_the_globe(x, y), "a place off the globe")
     x, y = (np.where(usable.kept, axis, np.nan) for axis in (x, y))
-    t = np.zeros(len(table))
+    t: Floats = np.zeros(len(table))
     if clock != "none":
         t = _times(table, columns, clock, options, usable, only_time)
     values = {name: _covariate(table, name, options, usable) for name in covariates}
