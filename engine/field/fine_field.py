@@ -149,7 +149,7 @@ def anisotropy(lattice: Lattice, values: Floats) -> tuple[float, ...]:
         after[first] = second
         for lag in _LAGS:
             first = np.flatnonzero(after >= 0)
-            squares = (values[:, first] - values[:, after[first]]) ** 2
+            squares = (values[:, first] - values[:, after[first]]).astype(float) ** 2
             if not np.nansum(squares) > 0:
                 return FinePrior.conductances
             turn = 2 * np.arctan2(*step)

@@ -35,6 +35,9 @@ class Patterns:
         self._maps = np.empty((len(base) + 1, base.shape[1]), np.float32)
         anomalies = np.add(base, detail, out=self._maps[:-1])
         anomalies -= anomalies.mean(axis=1, keepdims=True)
+        # Their squares would leave single precision, as for molecules per square centimetre.
+        self._unit = float(max(anomalies.max(), -anomalies.min())) or 1.0
+        anomalies /= self._unit
         self._maps[-1] = self._weight @ anomalies
         anomalies -= self._maps[-1]
 
@@ -114,7 +117,8 @@ class Patterns:
         of_rows = np.column_stack([of_rows * factors[:-1], beta @ of_own[:-1] - pull])
         of_rows[:, -2] += 1
         found = of_eofs.astype(np.float32) @ self._eofs
-        return np.asarray(found + of_rows.astype(np.float32) @ self._maps[rows])
+        found += of_rows.astype(np.float32) @ self._maps[rows]
+        return np.asarray(found * np.float32(self._unit))
 
 
 def _sample(count: int, most: int) -> Ints:

@@ -37,7 +37,7 @@ class PixelTable:
     def pixels(self, query: Query) -> Ints:
         """The pixel at each place, or -1."""
         known = _found.get(query.where)
-        if known is None or known[0] is not self.index.net:
+        if known is None or not np.array_equal(known[0], self.index.net):
             known = _found[query.where] = self.index.net, self.index.find(query.x, query.y)
         return known[1]
 

@@ -135,7 +135,9 @@ class Tile:
     def unrest(self) -> Floats:
         """(S,) how much each pixel and its neighbours vary about the effects, against the usual."""
         counts = self.seen.sum(axis=0)
-        squares = np.sum((self.residuals - self._lasting) ** 2, axis=0, where=self.seen)
+        squares = np.zeros(len(counts))
+        for residuals, seen in zip(self.residuals, self.seen):
+            squares += np.where(seen, residuals - self._lasting, 0).astype(float) ** 2
         usual = squares.sum() / max(counts.sum(), 1)
         if not usual > 0 or len(self.seen) < 3:
             return np.ones(len(counts), np.float32)

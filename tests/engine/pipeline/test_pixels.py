@@ -124,6 +124,17 @@ def test_a_large_scene_is_filled_in_tiles_beside_a_sample(windows, tmp_path, mon
     assert np.sqrt(np.mean(error**2)) < 0.4  # the lasting detail alone has a size of one
 
 
+@pytest.mark.parametrize("unit", [1e-15, 1e18])
+def test_the_fill_is_as_good_in_any_unit(unit, tmp_path):
+    truth, clouds = (each[:, :24, :24] for each in scene(6))
+    result = smooth(
+        write_scene(tmp_path / "all.tif", unit * truth, clouds), tmp_path / "out", nodes=20
+    )
+    gaps = clouds & ~clouds.all(axis=0)
+    assert np.std((bands(result, "filled.tif") / unit - truth)[gaps]) < 0.4
+    assert 0.1 < np.mean(bands(result, "std_error.tif")[gaps] / unit) < 0.4
+
+
 def test_the_mean_of_a_region_is_that_of_its_pixels(tmp_path):
     truth, clouds = scene(1)
     clouds[:, 36:, :12] = False
