@@ -10,6 +10,8 @@ from ..arrays import Floats
 from ..selection.calibration import calibrate
 from ..selection.thresholds import DEPTH_CURVES
 
+_SAMPLE = 1_000_000  # pixels of all dates
+
 
 @dataclass(frozen=True)
 class GapErrors:
@@ -45,3 +47,19 @@ class GapErrors:
             *(squares / (squares + s**2) for s in scales[:-1]),
             np.log1p(squares / self.deep**2),
         ]
+
+
+def unseen_date_variance(values: Floats, noise: float) -> float:
+    """That of a date about the mean of the two beside it, from (D, S) values with NaN in the gaps.
+
+    With the mean squared changes m₁ and m₂ over one date and over two, it is m₁ − m₂ / 4.
+    """
+    sample = values[:, :: 1 + values.size // _SAMPLE].astype(float)
+    sample, changes = sample[~np.isnan(sample).all(axis=1)], []
+    for lag in 1, 2:
+        squares = (sample[lag:] - sample[:-lag]) ** 2
+        if not np.isnan(squares).all():
+            changes.append(float(np.nanmean(squares)))
+    if len(changes) < 2:
+        return sum(changes) / 2
+    return max(changes[0] - changes[1] / 4 - 1.5 * noise, 0.0)

@@ -20,9 +20,9 @@ from ..feedback import set_progress
 from ..geometry.lattice import Box
 from ..observations import Layout
 from ..places import Places
-from ..selection.thresholds import GUESS_PRIOR, UNREST_PRIOR
+from ..selection.thresholds import BLANK_SHARE, GUESS_PRIOR, UNREST_PRIOR
 from .fine_field import FineField, FinePrior, Kriging
-from .gap_errors import GapErrors
+from .gap_errors import GapErrors, unseen_date_variance
 from .images import Images
 from .parts import Effect, Query
 from .patterns import GUESSES, Patterns
@@ -76,7 +76,12 @@ class Scene:
                 for date, own, its_variance in zip(dates, *found):
                     detail[date, tile.pixels] += share * own
                     variance[date, tile.pixels] += share * its_variance
-        return self.terms(detail, variance, noise, errors)
+        # No hold-out hides a date whole, so what such a date adds is found apart.
+        unseen = unseen_date_variance(self.values, float(noise.mean()))
+        for row, values in zip(variance, self.values):
+            row += unseen * np.exp(-np.mean(~np.isnan(values)) / BLANK_SHARE)
+        effect, gaps = self.terms(detail, variance, noise, errors)
+        return effect, replace(gaps, deepest=gaps.deepest + unseen / 2)
 
     def terms(
         self, detail: Floats, variance: Floats, noise: Floats, errors: GapErrors

@@ -85,6 +85,8 @@ PATTERN_RIDGES = 0.0015, 0.03
 SLOPE_RIDGE = 0.003
 # A date with this share of its pixels is believed by half about its patterns.
 TELLING_SHARE = 0.05
+# With about this share of its pixels, a date stops being blank: its level is known.
+BLANK_SHARE = 0.003
 # The prior's means and standard deviation of the weights of the `Patterns.guesses`.
 GUESS_PRIOR = (0.2, 0.2, 0.2, 0.2, 0.2), 0.3
 # The variance in a gap is a sum of so many curves, which rise over different depths.

@@ -135,6 +135,17 @@ def test_the_fill_is_as_good_in_any_unit(unit, tmp_path):
     assert 0.1 < np.mean(bands(result, "std_error.tif")[gaps] / unit) < 0.4
 
 
+def test_a_blank_date_is_as_uncertain_as_the_level_is_restless(tmp_path):
+    truth, clouds = (each[:, :24, :24] for each in scene(12))
+    clouds[6] = True
+    levels = np.random.default_rng(0).normal(0, 5, (12, 1, 1)).astype(np.float32)
+    result = smooth(
+        write_scene(tmp_path / "all.tif", truth + levels, clouds), tmp_path / "out", nodes=20
+    )
+    error = np.nanmean(bands(result, "std_error.tif"), axis=(1, 2))
+    assert error[6] > 0.5 * levels.std() > 5 * error[5]
+
+
 def test_the_mean_of_a_region_is_that_of_its_pixels(tmp_path):
     truth, clouds = scene(1)
     clouds[:, 36:, :12] = False
