@@ -2,7 +2,7 @@
 
     python benchmarks/fpca.py [simulation] [run] [folds] [--repeats N] [--folds N] [--peers PYTHON]
 
-PYTHON is an interpreter that has pydineof. Exits with status 1 if a figure misses its target.
+PYTHON is an interpreter that has pydineof. Exits with status 1 if a figure is worse than its limit.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """What currents, anisotropy and areas gain, through the command's own pipeline, and what they cost.
 
-Exits with status 1 if a figure misses its target.
+Exits with status 1 if a figure is worse than its limit.
 """
 
 from __future__ import annotations

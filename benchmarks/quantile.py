@@ -1,6 +1,6 @@
 """Quantile maps in the simulation of Di Battista and others, and on a year of NO₂ with outages.
 
-Exits with status 1 if a figure misses its target.
+Exits with status 1 if a figure is worse than its limit.
 """
 
 from __future__ import annotations

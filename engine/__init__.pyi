@@ -464,7 +464,7 @@ def quantile(
         Fixes the weight of curvature in time at all levels.
     transform
         Fit the logarithm or the square root of the values. The maps are in the original
-        units. 'auto' takes the scale that predicts withheld values best. The default is
+        units. 'auto' takes the scale that predicts withheld values best. 'default' is
         'auto' for quantile maps, and otherwise 'none'.
     minimum
         No estimate or interval goes below this. By default it is 0 where no value is
@@ -669,7 +669,7 @@ def sli(
     maximum
         No estimate or interval goes above this.
     confidence
-        The share of the values that they hold.
+        The share of the values that the intervals hold.
     units
         Such as °C or µg/m³, where the data state none. It labels maps, charts and files,
         and converts nothing.
@@ -852,7 +852,7 @@ def smooth(
         Which derivative the classic model penalises: 1, 2 or 3.
     transform
         Fit the logarithm or the square root of the values. The maps are in the original
-        units. 'auto' takes the scale that predicts withheld values best. The default is
+        units. 'auto' takes the scale that predicts withheld values best. 'default' is
         'auto' for quantile maps, and otherwise 'none'.
     minimum
         No estimate or interval goes below this. By default it is 0 where no value is
@@ -860,7 +860,7 @@ def smooth(
     maximum
         No estimate or interval goes above this.
     confidence
-        The share of the values that they hold.
+        The share of the values that the intervals hold.
     anisotropy
         A direction in degrees clockwise from north, and how many times as far patterns
         reach along it as across it, such as 45,3. 'estimate' finds both from the data.
@@ -1087,7 +1087,7 @@ def validate(
         Lines that join parts of the domain, such as bridges and ferries.
     transform
         Fit the logarithm or the square root of the values. The maps are in the original
-        units. 'auto' takes the scale that predicts withheld values best. The default is
+        units. 'auto' takes the scale that predicts withheld values best. 'default' is
         'auto' for quantile maps, and otherwise 'none'.
     minimum
         No estimate or interval goes below this. By default it is 0 where no value is

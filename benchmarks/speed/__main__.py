@@ -1,6 +1,6 @@
 """Time, peak memory and error of shorefield and its peers, on Linux or macOS.
 
-Exits with status 1 if a figure misses its target. Ratios are of CPU time.
+Exits with status 1 if a figure is worse than its limit. Ratios are of CPU time.
 """
 
 from __future__ import annotations

@@ -90,9 +90,9 @@ def smoothed(title: str | None, data: Path, *options: object, version: Path | No
 
 
 def judged(claim: str, figure: float, *, least: float = 0, most: float = float("inf")) -> bool:
-    met, target = least <= figure <= most, f"at least {least:g}" if least else f"at most {most:g}"
-    print(f"  {claim}: {figure:.3g} (target: {target}){'' if met else '  MISSED'}")
-    return met
+    held, limit = least <= figure <= most, f"at least {least:g}" if least else f"at most {most:g}"
+    print(f"  {claim}: {figure:.3g} ({limit}){'' if held else '  FAILED'}")
+    return held
 
 
 def _launch(cap: str, *command: str) -> None:

@@ -58,7 +58,7 @@ class ScaleOptions:
         "choice",
         "Transform",
         "Fit the logarithm or the square root of the values. The maps are in the original units. "
-        "'auto' takes the scale that predicts withheld values best. The default is 'auto' for "
+        "'auto' takes the scale that predicts withheld values best. 'default' is 'auto' for "
         "quantile maps, and otherwise 'none'.",
         choices=("none", "log", "sqrt", "auto", "default"),
     )
@@ -67,7 +67,10 @@ class ScaleOptions:
 @dataclass(frozen=True)
 class IntervalOptions:
     confidence: float = option(
-        CONFIDENCE, "number", "Level of the intervals", "The share of the values that they hold."
+        CONFIDENCE,
+        "number",
+        "Level of the intervals",
+        "The share of the values that the intervals hold.",
     )
 
     def __post_init__(self) -> None:

@@ -95,7 +95,7 @@ class Size:
     pixels: int = 0  # of all images, at their own resolution
 
     def peak_bytes(self, knots: int) -> float:
-        """Of a tuned fit to so many of the knots. docs/performance.md compares it with runs."""
+        """Of a tuned fit to so many of the knots. docs/performance.md states the formula."""
         return 3e8 + 4e4 * self.nodes + knots * self._bytes_per_knot
 
     @property
