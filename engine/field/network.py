@@ -216,16 +216,19 @@ class Network(Part[NetworkField]):
         totals, at_stations = np.zeros((len(used), count)), np.zeros(len(used))
         where_seen = (noises * (1 + self._leverages))[:, None] + found.common
         totals[used], at_stations[used] = np.maximum(found.variances, where_seen)[:, :count], noises
-        # A mean over time keeps the errors' power at the lowest frequencies.
-        power = of_bands.variances.mean(axis=1) + of_bands.nuggets.mean(axis=1)
-        memory = np.array(max(power[:2].mean() / bands.mean(power), 1) / 2)
+        # A mean over time keeps the errors' power at low frequencies. The lowest band has lost some
+        # to the stations' means, and the nugget's noise would hide how long the rest lasts.
+        nuggets = of_bands.nuggets.mean(axis=1)
+        powers = of_bands.variances.mean(axis=1) + np.outer([0, 1], nuggets)
+        memory = np.array(max(1, *(power[:3].max() / bands.mean(power) for power in powers)) / 2)
         between = KrigingVariance(
             self._times,
             single(bands.mean(of_bands.variances)),
             single(bands.mean(of_bands.weights[:, :nodes] ** 2)),
             single(found.variances[:, :count]),
             single(found.common[:count]),
-            bands.mean(of_bands.nuggets).mean(),
+            bands.mean(nuggets),
+            noises.mean() / bands.mean(nuggets),
             memory,
         )
         return [StationVariance(self._times, single(totals), at_stations, np.sqrt(memory)), between]

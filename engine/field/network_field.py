@@ -157,6 +157,7 @@ class KrigingVariance(Variance):
     of_gaps: Floats  # (stations with data, M)
     common: Floats  # (M,)
     nugget: Floats
+    noise_share: Floats  # of the nugget: what is no part of the true value
     memory: Floats  # the steps for which errors last
     kind = "kriging_variance"
 
@@ -171,8 +172,9 @@ class KrigingVariance(Variance):
         return variance, new * self.nugget
 
     def correlations(self, step: float, spacing: float) -> tuple[Correlation, Correlation]:
-        duration = float(self.memory) * step
-        return Correlation(duration, 1.5 * spacing), Correlation(duration, spacing / 4)
+        """The nearest stations' noise is in the maps too, so the errors reach past them."""
+        duration, share = float(self.memory) * step, 1 - float(self.noise_share)
+        return Correlation(duration, 2 * spacing), Correlation(duration, spacing / 4, share)
 
     def to_arrays(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

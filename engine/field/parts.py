@@ -67,6 +67,7 @@ class Correlation:
 
     duration: float  # the time in which it fades by the factor e
     reach: float  # the side of a square whose area is the correlation's integral over the plane
+    share: float = 1.0  # of the variance that it holds for. The rest is noise
 
 
 class Variance(Saved):

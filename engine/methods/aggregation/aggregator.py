@@ -25,7 +25,7 @@ from .posterior import PosteriorDraws
 from .regions import Patches, RegionDraws
 from .trend import Trend
 
-_VALUES, _TIMES = 500_000, 32  # evaluated at once, at most
+_VALUES, _DRAWN, _TIMES = 500_000, 5_000_000, 32  # at once, at most
 _DRAWS = 200, 600  # their standard errors are off by 5% and 3%, by chance
 _DRAW_BUDGET = 3e7  # draws × times × patches
 
@@ -127,12 +127,11 @@ class Aggregator:
         self._to_regions = sparse.diags(1 / np.asarray(areas.sum(axis=1)).ravel()) @ areas
         patches = Patches(np.vstack([np.column_stack([b.x, b.y]) for b in blocks]), areas)
         self._draws = int(np.clip(_DRAW_BUDGET / len(times) / len(patches.sizes), *_DRAWS))
+        fitting = min(_VALUES // self._places, _DRAWN // (len(patches.sizes) * self._draws))
+        self._times_at_once = int(np.clip(fitting, 1, _TIMES))
         self._field = PosteriorDraws.from_fit(self._errors.common, fit.time, *data, self._draws)
-        self._modes = on_patches = None if self._field is None else self._field.modes
-        if self._modes is not None:
-            from_nodes = sparse.vstack([each.matrix for each in self._located], "csr")
-            on_patches = (patches.from_places @ from_nodes @ self._modes).astype(np.float32)
-        self._regions = RegionDraws(patches, on_patches, self._draws)
+        self._modes = None if self._field is None else self._field.modes
+        self._regions = RegionDraws(patches, self._modes, self._located, self._draws)
 
         self.climatology = Climatology(months, self._places)
         self._usual_errors = Climatology(months, areas.shape[0] * self._draws)
@@ -194,7 +193,7 @@ class Aggregator:
 
     def _moments(self, counted: Container[Month]) -> Iterator[_Moments]:
         """All times in their order. A piece lies in one month, but more is evaluated at once."""
-        months, size = self._months, int(np.clip(_VALUES // self._places, 1, _TIMES))
+        months, size = self._months, self._times_at_once
         number = np.repeat(np.arange(len(months)), [len(month.times) for month in months])
         t, weights = np.hstack([[month.times, month.weights] for month in months])
         dates = np.concatenate([month.counted & (month in counted) for month in months])

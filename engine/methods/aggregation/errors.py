@@ -96,7 +96,8 @@ class ErrorModel:
             halves = zip(component.at(query), component.correlations(self._step, self._spacing))
             for half, (variance, correlation) in enumerate(halves):
                 if correlation is not None:
-                    variances[component.kind, half] = fit.field.factors[component.kind] * variance
+                    factor = fit.field.factors[component.kind] * correlation.share
+                    variances[component.kind, half] = factor * variance
                     correlations[component.kind, half] = correlation
         if len(fit.beta):
             centred = fit.covariates.centred(places.covariates_at(t[:, None]))

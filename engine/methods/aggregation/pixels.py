@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats
 from ...geometry.mesh import MeshLocation
 from .errors import MESH_FIELD, Errors, Key
+from .posterior import Modes
 
 
 class SumVariance:
@@ -60,20 +61,14 @@ class PixelSum:
                 duration = errors.correlations[key].duration
                 self._stated.setdefault(key, SumVariance(duration)).add(t, terms)
 
-    def variance(self, modes: Floats | None, pixels: Sequence[MeshLocation]) -> Floats:
-        """NaN where the value is. `modes` is (N, K)."""
+    def variance(self, modes: Modes | None, pixels: Sequence[MeshLocation]) -> Floats:
+        """NaN where the value is."""
         total = 0 * self.value + sum(each.total for each in self._stated.values())
         if modes is not None:
             amplitudes = np.asarray(self._amplitudes, float)
-            of_sum = _at_pixels(amplitudes @ amplitudes.T, modes, pixels)
-            of_terms = _at_pixels(np.asarray(self._drawn_terms, float), modes, pixels)
+            of_sum = modes.variance(amplitudes @ amplitudes.T, pixels, modes.linear_in_means)
+            of_terms = modes.variance(
+                np.asarray(self._drawn_terms, float), pixels, modes.linear_in_fit
+            )
             total += self._fitted_terms * of_sum / (of_terms + 1e-300)
         return np.asarray(total)
-
-
-def _at_pixels(covariance: Floats, modes: Floats, pixels: Sequence[MeshLocation]) -> Floats:
-    """The variance of a field whose amplitudes have this covariance."""
-    corners, left = pixels[0].mesh.triangles, modes @ covariance
-    among = np.einsum("tik,tjk->tij", left[corners], modes[corners])
-    each = [np.einsum("ni,nij,nj->n", p.weights, among[p.triangle], p.weights) for p in pixels]
-    return np.maximum(np.concatenate(each), 0)

@@ -7,7 +7,7 @@ the solver, the smooth modes are exact together, and each rough one stands alone
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -36,10 +36,32 @@ _EXACT_MODES = 60  # of a system that is too large to be exact
 _MODES = 200
 
 
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The maps whose amplitudes are drawn, and how their variances are taken between the nodes.
+
+    A fit's own may be linear there, to allow for what the mesh is too coarse to show. The default
+    model keeps that allowance in a pixel's means too. Over a region it cancels.
+    """
+
+    maps: Floats  # (N, K)
+    linear_in_fit: bool
+    linear_in_means: bool
+
+    def variance(self, covariance: Floats, at: Sequence[MeshLocation], linear: bool) -> Floats:
+        """Of a field whose amplitudes have this covariance."""
+        corners, left = at[0].mesh.triangles, self.maps @ covariance
+        if linear:
+            return np.concatenate([p.matrix @ np.sum(left * self.maps, axis=1) for p in at])
+        among = np.einsum("tik,tjk->tij", left[corners], self.maps[corners])
+        each = [np.einsum("ni,nij,nj->n", p.weights, among[p.triangle], p.weights) for p in at]
+        return np.maximum(np.concatenate(each), 0)
+
+
 class PosteriorDraws:
     """`model_on` gives the model for a basis in time, and `lambdas` its weights by name.
 
-    All values of the `layout` have the same `weight`.
+    All values of the `layout` have the same `weight`. `linear` is as `Modes` has it.
     """
 
     def __init__(
@@ -51,6 +73,7 @@ class PosteriorDraws:
         sites: MeshLocation,
         weight: float,
         draws: int,
+        linear: tuple[bool, bool],
     ) -> None:
         self._model_on, self._lambdas, self._time = model_on, lambdas, time
         self._layout, self._sites, self._weight = layout, sites, weight
@@ -63,8 +86,10 @@ class PosteriorDraws:
         usual = _EXACT_MODES * min(4 / bands, 1) ** (2 / 3)
         self._exact = min(int(max(affordable, usual)), modes.count)
         self._modes = modes.smoothest(max(self._exact, _MODES)), modes.metric
-        self.modes = self._modes[0].astype(np.float32)  # (N, K)
-        self._latest = np.zeros((bands, self.modes.shape[1], draws), np.float32)  # the last first
+        self.modes = Modes(self._modes[0].astype(np.float32), *linear)
+        self._latest = np.zeros(
+            (bands, self.modes.maps.shape[1], draws), np.float32
+        )  # the last first
         self._drawn, self._splines = 0, self._all_splines()
 
     @classmethod
@@ -73,7 +98,8 @@ class PosteriorDraws:
     ) -> PosteriorDraws | None:
         """None if the mesh field adds nothing to the error. Sites that were sampled weigh more."""
         variances, settings, known = fit.field.variances, fit.facts["settings"], fit.field.sites
-        if not any(isinstance(each, FieldVariance) for each in variances):
+        own = next((each for each in variances if isinstance(each, FieldVariance)), None)
+        if own is None:
             return None
         builders: dict[str, Callable[..., FieldModel]] = {
             "adaptive": adaptive,
@@ -84,7 +110,9 @@ class PosteriorDraws:
         model_on = partial(builders[settings["model"]], fit.mesh, operator=operator)
         weight = next((each.usual_weight for each in variances if isinstance(each, Noise)), 1.0)
         weight *= 1 if known is None else max(len(known.points) / len(layout.sites), 1)
-        return cls(model_on, settings, time, layout, sites, weight, draws)
+        in_fit = not len(own.variances.edges)
+        linear = in_fit, in_fit and settings["model"] == "adaptive"
+        return cls(model_on, settings, time, layout, sites, weight, draws, linear)
 
     def at(self, t: Floats) -> Floats:
         """(D, K, draws) amplitudes of the `modes`. Times must not go back."""

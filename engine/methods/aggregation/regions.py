@@ -5,13 +5,17 @@ Errors are drawn for a few hundred patches of each region, whatever the number o
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
 from ...arrays import Floats, Sparse
 from ...field.parts import Correlation
+from ...geometry.mesh import MeshLocation
 from .errors import MESH_FIELD, Errors, Key
+from .posterior import Modes
 
 _PATCHES = 300  # of the first region, and of all the others together
 _FEWEST_PATCHES = 16  # of a region
@@ -76,44 +80,56 @@ class MosaicDraws:
 
 
 class RegionDraws:
-    """`modes` are the mesh field's, as (m, K) means over the patches."""
+    """`places` are those that the patches group, and `modes` those of the mesh field."""
 
-    def __init__(self, patches: Patches, modes: Floats | None, draws: int) -> None:
+    def __init__(
+        self, patches: Patches, modes: Modes | None, places: Sequence[MeshLocation], draws: int
+    ) -> None:
         self._patches, self._modes, self._draws = patches, modes, draws
         self._mosaics: dict[Key, MosaicDraws] = {}
+        from_nodes = patches.from_places @ sparse.vstack([each.matrix for each in places], "csr")
+        self._from_nodes = from_nodes.astype(np.float32)
 
     def at(self, t: Floats, errors: Errors, amplitudes: Floats | None) -> tuple[Floats, Floats]:
         """(D, R, draws) errors of the means, and shares above the threshold at its dates.
 
         `amplitudes` are the draws of the mesh field.
         """
-        patches, shape = self._patches, (len(self._patches.sizes), self._draws)
+        patches, dates = self._patches, errors.dates
         whole = {key: patches.means(each) for key, each in errors.deviations.items() if each.any()}
-        drawn = {k: (whole[k] * self._kept(k, errors.correlations[k])).astype("f4") for k in whole}
-        dates = errors.dates
-        nothing = np.full((len(t), shape[0]), 1e-60)
-        total, shared = (sum((d[k] ** 2 for k in d), nothing)[dates] for d in (whole, drawn))
-        curves = zip(*self._curves(errors, total, shared) if dates.any() else ())
+        drawn = np.zeros((len(t), len(patches.sizes), self._draws), np.float32)
+        total, shared = np.full((2, *drawn.shape[:2]), 1e-60)
+        for key, deviation in whole.items():
+            total += deviation**2
+            if key == MESH_FIELD and amplitudes is not None:
+                for k, own in enumerate(amplitudes):
+                    field = self._mesh_field(own, deviation[k])
+                    drawn[k] += field
+                    shared[k] += _mean_squares(field)
+            else:
+                kept = (deviation * self._kept(key, errors.correlations[key])).astype(np.float32)
+                shared += kept**2
+                for k, time in enumerate(t):
+                    drawn[k] += kept[k, :, None] * self._mosaics[key].at(time)
         means, shares = np.zeros((2, len(t), patches.to_regions.shape[0], self._draws))
-        for k, time in enumerate(t):
-            error = np.zeros(shape, np.float32)
-            for key, deviation in drawn.items():
-                if key in self._mosaics:
-                    error += deviation[k, :, None] * self._mosaics[key].at(time)
-                elif self._modes is not None and amplitudes is not None:
-                    field = self._modes @ amplitudes[k]
-                    size = np.sqrt(np.einsum("md,md->m", field, field) / self._draws + 1e-30)
-                    error += (deviation[k] / size)[:, None] * field
-            means[k] = patches.to_regions @ error
-            if dates[k]:
-                offset, gain = next(curves)
-                shares[k] = patches.to_regions @ _quick_ndtr(offset + gain * error)
+        means[:] = [patches.to_regions @ each for each in drawn]
+        if dates.any():
+            curves = self._curves(errors, total[dates], shared[dates])
+            for k, offset, gain in zip(np.flatnonzero(dates), *curves):
+                shares[k] = patches.to_regions @ _quick_ndtr(offset + gain * drawn[k])
         return means, shares
 
-    def _kept(self, key: Key, correlation: Correlation) -> Floats | float:
+    def _mesh_field(self, amplitudes: Floats, deviation: Floats) -> Floats:
+        """(m, draws), on the scale at which the draws have the fit's `deviation`."""
+        assert self._modes is not None
+        at_nodes = self._modes.maps @ amplitudes
+        field = self._from_nodes @ at_nodes
+        linear = self._modes.linear_in_fit
+        variance = self._from_nodes @ _mean_squares(at_nodes) if linear else _mean_squares(field)
+        return np.asarray((deviation / np.sqrt(variance + 1e-30)).astype("f4")[:, None] * field)
+
+    def _kept(self, key: Key, correlation: Correlation) -> Floats:
         """The share of a deviation that a patch's mean keeps: errors of short reach cancel."""
-        if key == MESH_FIELD:
-            return 1.0
         if key not in self._mosaics:
             seed = 1 + len(self._mosaics)
             self._mosaics[key] = MosaicDraws(self._patches.centres, correlation, self._draws, seed)
@@ -132,6 +148,10 @@ class RegionDraws:
             ndtri(means(errors.chance[errors.dates]).clip(0, 1)) * np.sqrt(total + uneven) / blur
         )
         return np.array([offset, np.minimum(1 / blur, 1e30)], np.float32)[..., None]
+
+
+def _mean_squares(draws: Floats) -> Floats:
+    return np.asarray(np.einsum("md,md->m", draws, draws) / draws.shape[1])
 
 
 def _quick_ndtr(x: Floats) -> Floats:

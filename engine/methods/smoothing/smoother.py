@@ -251,7 +251,7 @@ def smoothed(
         "coverage": coverage_of(estimator.errors, field.scatter, back),
         "solver": figures,
     }
-    regions, equation = None, smoother.operator and problem.model.equation
+    regions, equation = None, problem.model.equation if smoother.operator else None
     if len(smoother.regions) and field.variances:
         regions = Regions.from_fit(
             Areas.from_polygons(smoother.mesh, smoother.regions), model, field

@@ -111,9 +111,11 @@ def test_the_area_above_is_that_of_dense_draws():
     for day in range(59):
         design = dense_design(dense, X, Y, day + 0 * X)
         drawn = design @ errors
-        excess = fit.predict(X, Y, float(day)) - 0.3
-        shares.append(np.mean(excess[:, None] + drawn > 0, axis=0))
-        chances.append(ndtr(excess / np.sqrt(np.sum(design @ covariance * design, axis=1))))
+        estimate, error = fit.predict(X, Y, float(day), return_std=True)
+        # What the fit allows for within a triangle is independent from place to place.
+        within = np.sqrt(np.maximum(error**2 - np.sum(design @ covariance * design, axis=1), 1e-9))
+        shares.append(ndtr((estimate[:, None] + drawn - 0.3) / within[:, None]).mean(axis=0))
+        chances.append(ndtr((estimate - 0.3) / error))
 
     [whole], aggregator = summarised(fit, data, "all", threshold=0.3)
     np.testing.assert_allclose(whole.dates_above, np.sum(chances, axis=0), atol=0.1)
