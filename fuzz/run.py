@@ -60,7 +60,7 @@ def main(name: str, place: str, seconds: str = "600") -> None:
     signal.signal(signal.SIGPROF, _too_slow)
     resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
     flags = [f"-max_total_time={seconds}", f"-artifact_prefix={finds}/", "-print_final_stats=1"]
-    atheris.Setup([sys.argv[0], str(corpus), *flags], run)
+    atheris.Setup([sys.argv[0], str(corpus), *flags, "-len_control=0"], run)
     atheris.Fuzz()
 
 

@@ -50,6 +50,7 @@ _CORRECTIONS = (
     ),
     ("QtCore", r"(class QVariant\b[^\n]*\n)", r"\1    Type: typing.Any\n"),  # from qgis.PyQt
     ("_core", r"(class Qgis\b[^\n]*\n)", r"\1    QGIS_VERSION_INT: int\n"),
+    ("_core", r"(class QgsFields\b[^\n]*\n)", r"\1    def __iter__(self) -> typing.Any: ...\n"),
     ("_core", r"\Z", "\nclass QgsProcessingException(Exception): ...\n"),
     ("_core", r"\Z", "\nclass QgsCsException(Exception): ...\n"),
     ("_core", r"(parameters: )dict\[", r"\1typing.Mapping["),
@@ -78,6 +79,10 @@ def write_stubs(folder: Path) -> None:
                     _write(folder / name.replace("qgis-stubs", "qgis"), text)
     for package in "PyQt6", "qgis", "qgis/PyQt":
         _write(folder / package / "__init__.pyi", "")
+    _write(
+        folder / "qgis" / "utils.pyi",
+        "from typing import Any\ndef __getattr__(name: str) -> Any: ...",
+    )
     for module in "core", "gui":
         _write(folder / "qgis" / f"{module}.pyi", f"from qgis._{module} import *")
     for module in _QT_MODULES:

@@ -25,9 +25,9 @@ def naming(tmp_path):
     """Save a model whose covariate comes from a raster."""
     model = SavedModel.load(SAVED / "adaptive.npz")
 
-    def save(source):
+    def save(source, **more):
         [depth] = model.covariates.members
-        named = replace(model, covariates=Covariates([replace(depth, raster=str(source))]))
+        named = replace(model, covariates=Covariates([replace(depth, raster=str(source), **more)]))
         named.save(tmp_path / "model.npz")
         return tmp_path / "model.npz"
 
@@ -44,6 +44,9 @@ def test_no_stored_path_reaches_a_listener(naming, tmp_path, monkeypatch):
                 predict(model, POINTS)
             with pytest.raises(InputError, match="only plain raster files"):
                 SavedModel.load(model).series(506_233, 5_007_843, GIS.crs("EPSG:32633"), GIS)
+        for series in tmp_path, tmp_path / "*.tif", sources["a directory of a TIFF"]:
+            with pytest.raises(InputError, match="only plain raster files"):
+                predict(naming(series, dated=True), POINTS)
         assert visits() == 0
         for way in "a directory of a TIFF", "a VRT":  # which do reach it, if the user gives them
             before = visits()
