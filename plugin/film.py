@@ -20,6 +20,7 @@ from .resources import tr
 
 MOST_IN_GIF = 1500  # frames, all of which the encoder holds in memory
 _DPI = 110
+_OF_SCALE, _GREYS = 176, 16  # among the 256 colours of a GIF
 _SECONDS = 20  # that a GIF lasts, where that gives from 2 to 10 frames a second
 
 Progress = Callable[[int], bool]  # takes the number of finished frames; false stops the export
@@ -35,7 +36,7 @@ def write_gif(path: Path, series: MapSeries, view: View, progress: Progress) -> 
     palette = None
     for pixels in map(_pixels, _frames(series, view, progress)):
         if palette is None:  # one for all frames, or the colours would flicker
-            palette = Image.fromarray(_with_all_colours(pixels, series)).quantize(255)
+            palette = _palette(Image.fromarray(pixels), series)
         frames.append(Image.fromarray(pixels).quantize(palette=palette, dither=0))  # type: ignore[arg-type]
     pause = int(np.clip(1000 * _SECONDS / len(frames), 100, 500))
     with staged_file(path, ()) as staged:
@@ -73,11 +74,14 @@ def _pixels(image: QImage) -> Any:
     return np.ascontiguousarray(flat.reshape(image.height(), image.width(), 4)[..., :3])
 
 
-def _with_all_colours(pixels: Any, series: MapSeries) -> Any:
-    """The frame, and below it as much again of the whole scale, which later dates may need."""
+def _palette(frame: Any, series: MapSeries) -> Any:
+    """The whole scale, which later dates may need, greys for the text, and the frame's colours."""
     stops = np.array([QColor(name).getRgb()[:3] for _, name in styles.stops_of(series.layer)])
-    if not len(stops):
-        return pixels
-    positions = np.linspace(0, len(stops) - 1, pixels.shape[1])
-    ramp = np.column_stack([np.interp(positions, range(len(stops)), band) for band in stops.T])
-    return np.concatenate([pixels, np.broadcast_to(ramp.round().astype(np.uint8), pixels.shape)])
+    if not len(stops):  # the user's own classes, all of which the legend shows
+        return frame.quantize(256)
+    positions = np.linspace(0, len(stops) - 1, _OF_SCALE)
+    scale = np.transpose([np.interp(positions, range(len(stops)), band) for band in stops.T])
+    fixed = np.append(scale, np.linspace(0, 255, _GREYS).repeat(3)).round().astype(int).tolist()
+    palette = frame.quantize(256 - len(fixed) // 3)
+    palette.putpalette((fixed + palette.getpalette())[: 3 * 256])
+    return palette

@@ -143,7 +143,7 @@ def _stamp() -> QgsSymbol:
         marker.setDataDefinedProperty(versions.CHARACTERS, QgsProperty.fromExpression(text))
     # QGIS centres the text on this point. A letter is about 2.6 mm wide.
     across = f"max(x_min($geometry), 3) + 1.3 * length({text})"
-    middle = f"make_point({across}, max(y_min($geometry) - 4, 5))"
+    middle = f"make_point({across}, max(y_min($geometry) - 4, 12))"  # below the message bar
     place = QgsGeometryGeneratorSymbolLayer.create(
         {"geometryModifier": middle, "SymbolType": "Marker"}
     )

@@ -58,7 +58,10 @@ def make_demo_data(folder: Path, gis: Gis) -> DemoData:
     if not _is_of_a_demo(data.domain, gis):
         set_aside(data.raster)
         set_aside(data.domain)
-    with staged_file(data.raster, ()) as path, gis.create_raster(path, grid, labels, "f4") as write:
+    with (
+        staged_file(data.raster, ()) as path,
+        gis.create_raster(path, grid, labels, "f4", "°C") as write,
+    ):
         for band, picture in enumerate(seen):
             write(band, picture.astype(np.float32))
     with staged_file(data.domain, ()) as path:

@@ -80,7 +80,7 @@ def stamp(series, moment):
     context.setFeature(feature)
     (symbol,) = layer.renderer().rootRule().symbols()
     letters = symbol.symbolLayer(0).subSymbol().symbolLayer(1).dataDefinedProperties()
-    assert rendered([layer], moment, 3)[:55, :, 3].any()
+    assert rendered([layer], moment, 3)[:65, :, 3].any()
     return letters.value(versions.CHARACTERS, context)
 
 
@@ -119,7 +119,7 @@ def test_a_view_with_or_without_a_time_names_the_date_that_it_draws(window, fitt
     assert stamp(series, animation.span(0, 1000)) is None
     close_up = view_of_lake([series.overlay(overlays.DATES)], april, 3)
     close_up.setExtent(core.QgsRectangle(10.02, 45.02, 10.08, 45.07))
-    assert drawn(close_up)[:55, 5:150, 3].any()
+    assert drawn(close_up)[:65, 5:150, 3].any()
 
     root = PROJECT.layerTreeRoot()
     legend = legend_of(root.findLayer(series.layer.id()), core.QgsLayerTreeModel(root))
