@@ -39,6 +39,8 @@ def validation(
 def decisions(estimator: LeastSquares, shape: str, by_gcv: bool) -> list[str]:
     if not estimator.choice.evaluations:
         said = "The smoothing was not tuned: it was given, or there are too few values."
+    elif np.isnan(estimator.choice.theta).all():  # a network has no penalties
+        said = "The smoothing was chosen by predicting each station from the others."
     elif by_gcv:
         said = "The smoothing was chosen by generalised cross-validation."
     else:
