@@ -26,7 +26,7 @@ from ..selection.thresholds import (
     VISITS,
 )
 
-RoughnessAt = tuple[Floats, Floats]  # of some times, and of some places
+RoughnessAt = tuple[Floats, ...]  # of some times, of some places, and the silence at the times
 
 _MOST_SITES, _MOST_CELLS, _FEWEST_SITES = 20_000, 1_000_000, 100
 _SWEEPS = 6
@@ -41,12 +41,20 @@ class Roughness:
     of_dates: Floats
     of_sites: Floats  # (S,) by the row in the data's layout
     of_nodes: Floats  # (N,) for places without data; empty without a mesh
+    measured: Floats  # the times that have values
 
     def at(self, site: Ints, where: MeshLocation | None, t: Floats) -> RoughnessAt:
-        """`site` is -1 at a place without data."""
+        """`site` is -1 at a place without data.
+
+        On a date without any value, the neighbours' agreement says little. The silence is the
+        logarithm of the steps to the nearest date that has some.
+        """
         around = where.matrix @ self.of_nodes if where and len(self.of_nodes) else 0.0
         of_places = np.where(site >= 0, self.of_sites[site], around)
-        return np.interp(t, self.times, self.of_dates), of_places
+        later = np.searchsorted(self.measured, t).clip(max=len(self.measured) - 1)
+        wait = np.minimum(*(np.abs(self.measured[k] - t) for k in (later, later - 1)))
+        steps = wait / np.median(np.diff(self.times)) if len(self.times) > 1 else 0 * wait
+        return np.interp(t, self.times, self.of_dates), of_places, np.log(np.maximum(2 * steps, 1))
 
     def like(self, sample: Roughness) -> Roughness:
         """On the scale of that of a `sample` of the dates, whose sites may lie closer together."""
@@ -113,8 +121,9 @@ class Contrasts:
             around = np.where(where.found, where.matrix @ of_nodes, 1.0)
         totals, counts = (np.append(each, 0.0)[self._row] for each in (totals, counts))
         of_sites = _drawn(totals, counts, around)
-        logarithms = (np.log(each + CALMEST) for each in (of_sites, of_nodes))
-        return Roughness(self._times, np.log(usual * of_dates), *logarithms)
+        of_sites, of_nodes = np.log(of_sites + CALMEST), np.log(of_nodes + CALMEST)
+        measured = self._times[table[0].any(axis=0)] if table[0].any() else self._times
+        return Roughness(self._times, np.log(usual * of_dates), of_sites, of_nodes, measured)
 
     def _sizes(self, table: Floats) -> tuple[Floats, Floats]:
         """Of the contrasts, net of each site's offset, and 1 in the cells that have one."""
@@ -153,9 +162,8 @@ def roughness_in_folds(
         rest = contrasts.roughness(table - contrasts.table(hidden, values[fold]))
         site, where = np.where(own_sites, hidden.site, -1), sites and sites.subset(hidden.site)
         found.append(rest.at(site, where, layout.times[hidden.date]))
-    of_dates, of_places = np.concatenate(found, axis=1)
-    whole = contrasts.roughness(table)
-    return whole if own_sites else replace(whole, of_sites=np.zeros(1)), (of_dates, of_places)
+    at_folds, whole = tuple(np.concatenate(found, axis=1)), contrasts.roughness(table)
+    return whole if own_sites else replace(whole, of_sites=np.zeros(1)), at_folds
 
 
 def _drawn(totals: Floats, counts: Floats, toward: Floats | float) -> Floats:

@@ -31,14 +31,12 @@ class TrialErrors:
     values: Floats
     estimates: Floats
     variances: Floats  # (n, k) the components
-    roughness: RoughnessAt = np.empty(0), np.empty(0)  # where it is needed
+    roughness: RoughnessAt = ()  # where it is needed
 
     def thinned(self) -> TrialErrors:
         kept = slice(None, None, 1 + len(self.values) // _MOST_ERRORS)
-        of_dates, of_places = (each[kept] for each in self.roughness)
-        return TrialErrors(
-            self.values[kept], self.estimates[kept], self.variances[kept], (of_dates, of_places)
-        )
+        roughness = tuple(each[kept] for each in self.roughness)
+        return TrialErrors(self.values[kept], self.estimates[kept], self.variances[kept], roughness)
 
 
 @dataclass(frozen=True, eq=False)

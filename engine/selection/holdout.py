@@ -65,7 +65,11 @@ def whole_stations(layout: Layout, folds: int, share: float) -> list[Mask]:
 
 def joint_outages(layout: Layout, seed: int) -> Mask:
     """Copies, at other times, of some of the spells in which most stations were out together."""
-    seen, rng = layout.table() > 0, np.random.default_rng(seed)
+    # A table has no rows for the dates on which all were out, so those are put back.
+    gaps, rng = np.diff(layout.times), np.random.default_rng(seed)
+    step = np.r_[0, np.cumsum(np.maximum(np.round(gaps / np.median(gaps)), 1))].astype(np.intp)
+    layout = Layout(layout.sites, np.arange(step[-1] + 1.0), layout.site, step[layout.date])
+    seen = layout.table() > 0
     running = np.maximum.accumulate(seen, 1) & np.maximum.accumulate(seen[:, ::-1], 1)[:, ::-1]
     missing = running & ~seen
     joint = (missing.sum(axis=0) > 0.5 * running.sum(axis=0)) & (running.sum(axis=0) > 1)

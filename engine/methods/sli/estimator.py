@@ -118,7 +118,7 @@ class HoldOutErrors:
             scored = np.concatenate(
                 [np.isin(np.flatnonzero(f), r) for f, r in zip(folds, self.rows)]
             )
-            trials = replace(trials, roughness=(at_errors[0][scored], at_errors[1][scored]))
+            trials = replace(trials, roughness=tuple(each[scored] for each in at_errors))
             scatter, [factor] = Scatter.fitted(
                 trials, np.ones(1), data.sampled, roughness, fit.back.limits
             )

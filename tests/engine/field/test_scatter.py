@@ -7,8 +7,10 @@ from squares import square, table
 
 from shorefield.engine import SLI, InputError, Observations, Smoother
 from shorefield.engine.field.predictive import Predictive
+from shorefield.engine.field.roughness import roughness_in_folds
 from shorefield.engine.field.transforms import TRANSFORMS, UNBOUNDED, BackTransform
 from shorefield.engine.places import Places
+from shorefield.engine.selection.holdout import joint_outages
 
 MESH, SITES, DAYS = square(4), np.random.default_rng(0).random((30, 2)), np.arange(120.0)
 X, Y, T = table(SITES, DAYS)
@@ -101,3 +103,12 @@ def test_normal_logarithms_give_the_lognormal_distribution():
 def test_a_confidence_in_percent_is_refused(estimator):
     with pytest.raises(InputError, match=r"For 90%, write 0\.9"):
         estimator(MESH, confidence=90)
+
+
+def test_dates_without_any_row_are_copied_into_the_trials():
+    out = np.isin(T % 20, (7, 8, 9))
+    layout = Observations(X[~out], Y[~out], T[~out], X[~out]).layout
+    hidden = joint_outages(layout, seed=0)
+    assert set(np.bincount(layout.date, hidden)) == {0, len(SITES)}
+    silence = roughness_in_folds(layout, X[~out], None, [hidden])[1][2]
+    assert len(silence) == hidden.sum() and silence.min() == pytest.approx(np.log(2))
