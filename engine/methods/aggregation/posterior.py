@@ -55,7 +55,7 @@ class Modes:
             return np.concatenate([p.matrix @ np.sum(left * self.maps, axis=1) for p in at])
         among = np.einsum("tik,tjk->tij", left[corners], self.maps[corners])
         each = [np.einsum("ni,nij,nj->n", p.weights, among[p.triangle], p.weights) for p in at]
-        return np.maximum(np.concatenate(each), 0)
+        return np.asarray(np.maximum(np.concatenate(each), 0))
 
 
 class PosteriorDraws:
