@@ -138,7 +138,7 @@ class SavedModel:
             prepared.source.units,
             timezone,
             prepared.unit_column.heading if prepared.unit_column else None,
-            prepared.describe(),
+            as_stated(prepared).describe(),
             grid,
         )
 

@@ -21,6 +21,7 @@ from ..io.writing.staging import SUMMARY, Stage
 from ..io.writing.text import Column, plain, to_json, write_table
 from ..options import Settings
 from .prepared import PreparedData
+from .screening import as_stated
 from .statistics import BandStatistics
 
 _RECORDED = "name", "title", "role", "units"
@@ -126,7 +127,7 @@ class Outputs:
         write_table(self.add(name, title, "table"), columns)
 
     def describe_inputs(self, command: str, prepared: PreparedData, settings: Settings) -> None:
-        self.describe(command, prepared.describe(), settings)
+        self.describe(command, as_stated(prepared).describe(), settings)
 
     def describe(self, command: str, data: Mapping[str, Any], settings: Settings) -> None:
         given = {name: _label(value) for name, value in settings.given.items()}

@@ -136,7 +136,7 @@ def test_the_fitted_table_keeps_the_order_and_flags_a_wild_value(fit_table, gaug
     assert "1" not in read_csv(gauge_run["fitted.csv"])["outlier"]
     table = gauges(stations=30, days=20)
     table["value"][77] += 5
-    fitted = read_csv(fit_table(table, fitted=True)["fitted.csv"])
+    fitted = read_csv(fit_table(table, fitted=True, as_is=True)["fitted.csv"])
     assert (fitted["station"], fitted["time"]) == (list(table["station"]), list(table["time"]))
     estimate, residual = (np.array(fitted[name], float) for name in ("estimate", "residual"))
     np.testing.assert_allclose(estimate + residual, table["value"], 1e-9)

@@ -63,6 +63,7 @@ def test_a_blunder_is_named_flagged_and_harmless(run):
     fitted = read_csv(result["fitted.csv"])
     assert np.flatnonzero(np.array(fitted["blunder"], int)).tolist() == [40]
     assert (float(fitted["value"][40]), fitted["outlier"][40]) == (1234, "1")
+    assert result.summary["data"]["maximum"] == 1234
     assert np.abs(np.array(fitted["estimate"], float) - TABLE["value"]).max() < 0.4
     with pytest.warns(ShorefieldWarning, match="distort"):
         assert np.nanmax(read_tif(run(spoilt, name="raw", as_is=True)["estimate.tif"])[0]) > 20
