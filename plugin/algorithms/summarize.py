@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ...engine.pipeline.summaries import (
     SUMMARIZE_TITLE,
     run_summary,
 )
-from ..overlays import write_overlays
+from .. import overlays
 from ..parameters import Arguments, read
 from ..resources import tr
 from ..results import free_output, show_on_completion
@@ -67,7 +68,8 @@ class Summarize(Algorithm):
     def compute(self, parameters: Values, context: QgsProcessingContext) -> Values:
         asked = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
         path, destination = free_output(asked, context)
-        extras = write_overlays if context.willLoadLayerOnCompletion(path) else None
+        extras = overlays.write_overlays if context.willLoadLayerOnCompletion(path) else None
         result = run_summary(self._model, destination, read(self._options), self._gis, extras)
         show_on_completion(result, path, context)
-        return {**output_paths(result, self), "OUTPUT": path}
+        own = [file for file in result.files if file.role != overlays.ROLE]  # one is "dates" too
+        return {**output_paths(replace(result, files=own), self), "OUTPUT": path}

@@ -38,6 +38,7 @@ def test_the_trend_diverges_from_zero_under_a_veil_and_the_model_stays_at_hand(w
     found = loaded("summarize", tmp_path / "means.tif", BY="year", COMPOSITES=True, **options)
 
     assert len(pixels(found["OUTPUT"])) == len(pixels(found["OUTPUT_DATES_ABOVE"])) == 3
+    assert found["OUTPUT_DATES"].endswith(".csv")
     with Path(found["OUTPUT_TRENDS"]).open(encoding="utf-8") as file:
         domain, of_east = csv.DictReader(file)
     assert (domain["region"], of_east["region"]) == ("domain", "East")
