@@ -118,7 +118,8 @@ class QuantileRegression:
         holdout = problem.holdout()
         transform, of_scale = self._transform(problem, holdout.folds)
         transform.check(model.equation)
-        values, bounds, said = censored(data.value, transform, self.bounds, self.model != "classic")
+        with_limits = self.model != "classic" or not np.ptp(data.value)  # a constant stays exact
+        values, bounds, said = censored(data.value, transform, self.bounds, with_limits)
         outcome = self._estimate(problem.with_values(values), holdout.folds, levels)
         warn_of_thin_tails(levels, outcome.support)
 

@@ -29,11 +29,11 @@ def test_scipy_reads_a_netcdf_file_that_was_filled_row_by_row(tmp_path):
 
 def test_stored_arrays_never_come_from_a_file_that_replaced_theirs(tmp_path):
     path = tmp_path / "a.npz"
-    write_arrays(path, [("fit.a", np.arange(3)), ("other.a", np.zeros(1))])
+    write_arrays(path, [("fit.a", np.arange(3000)), ("other.a", np.zeros(1))])
     stored = StoredArrays(path, "fit.")
     assert list(stored) == ["a"]
     with np.load(path) as archive:
         np.testing.assert_array_equal(stored["a"], archive["fit.a"])
-    write_arrays(path, [("fit.a", np.arange(1, 4))])
+    write_arrays(path, [("fit.a", np.arange(1, 3001))])
     with pytest.raises(InputError, match="replaced"):
         stored["a"]
