@@ -173,7 +173,7 @@ class KrigingVariance(Variance):
 
     def correlations(self, step: float, spacing: float) -> tuple[Correlation, Correlation]:
         """The nearest stations' noise is in the maps too, so the errors reach past them."""
-        duration, share = float(self.memory) * step, 1 - float(self.noise_share)
+        duration, share = float(self.memory) * step, max(1 - float(self.noise_share), 0.0)
         return Correlation(duration, 2 * spacing), Correlation(duration, spacing / 4, share)
 
     def to_arrays(self) -> dict[str, Any]:
