@@ -33,7 +33,7 @@ def span(start: int, end: int) -> QgsDateTimeRange:
     return QgsDateTimeRange(_moment(start), _moment(end), True, False)
 
 
-def _show_during(layer: QgsRasterLayer, start: int, end: int) -> None:
+def show_during(layer: QgsRasterLayer, start: int, end: int) -> None:
     """A project file keeps whole seconds and closes every range, so this ends a second early."""
     end -= min(1000, (end - start) // 2)
     time = layer.temporalProperties()
@@ -44,7 +44,7 @@ def _show_during(layer: QgsRasterLayer, start: int, end: int) -> None:
 
 def animate_date(layer: QgsRasterLayer, start: int, end: int) -> None:
     """One of a group of dates. Of those, a view without a time draws only the current one."""
-    _show_during(layer, start, end)
+    show_during(layer, start, end)
     hidden = f"if(@map_start_time is null and @{_CURRENT} = 'no', 0, null)"
     properties = layer.pipe().dataDefinedProperties()
     properties.setProperty(versions.OPACITY, QgsProperty.fromExpression(hidden))
@@ -60,7 +60,7 @@ def animate_bands(layer: QgsRasterLayer, edges: Sequence[int], recurring: Sequen
         versions.set_band_ranges(layer, list(map(span, edges, edges[1:])))
         layer.temporalProperties().setIsActive(True)
     else:
-        _show_during(layer, edges[0], edges[-1])
+        show_during(layer, edges[0], edges[-1])
     layer.setCustomProperty(_EDGES, " ".join(map(str, edges)))
     layer.setCustomProperty(_RECURRING, " ".join(map(str, recurring)))
 

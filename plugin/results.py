@@ -312,9 +312,8 @@ def _untick_inputs(
     files = {file_of(layer.source()) for layer in inputs}  # so that a NetCDF's mask goes too
     for node in project.layerTreeRoot().findLayers():
         layer = node.layer()
-        if layer in inputs or (
-            isinstance(layer, QgsRasterLayer) and file_of(layer.source()) in files
-        ):
+        source = layer.source() if layer is not None and isinstance(layer, QgsRasterLayer) else None
+        if layer in inputs or (source and file_of(source) in files):
             node.setItemVisibilityChecked(False)
 
 

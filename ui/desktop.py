@@ -8,7 +8,6 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis import utils
 from qgis.core import (
     QgsApplication,
     QgsPointXY,
@@ -19,6 +18,7 @@ from qgis.gui import QgsMapToolEmitPoint
 from qgis.PyQt.QtCore import QObject, Qt, QTimer
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QDockWidget
+from qgis.utils import active_plugins
 
 from ..engine.pipeline.model import MODEL
 from ..plugin import animation
@@ -197,7 +197,7 @@ class Desktop(QObject):  # type: ignore[misc]
         model, bar = self._result_file(MODEL), self._iface.messageBar()
         if model is None:
             bar.pushInfo("shorefield", tr("The project has no maps to summarize. Make some first."))
-        elif "processing" not in utils.active_plugins:
+        elif "processing" not in active_plugins:
             bar.pushInfo("shorefield", tr("Turn on the Processing plugin in the Plugin Manager."))
         else:
             import processing
