@@ -299,7 +299,7 @@ def _untick_inputs(
     parameters: Mapping[str, Any], context: QgsProcessingContext, project: QgsProject
 ) -> None:
     """The group draws the data and the outline itself. The originals would show around it."""
-    inputs = []
+    values = []
     for name in _REPLACED_INPUTS:
         given = parameters.get(name)
         for value in given if isinstance(given, list) else [given]:
@@ -307,13 +307,13 @@ def _untick_inputs(
                 value = value.source.staticValue()
             if isinstance(value, str):
                 value = QgsProcessingUtils.mapLayerFromString(value, context, False)
-            inputs.append(value)
-    inputs = [layer for layer in project.mapLayers().values() if layer in inputs]
+            values.append(value)
+    inputs = [layer for layer in project.mapLayers().values() if layer in values]
     files = {file_of(layer.source()) for layer in inputs}  # so that a NetCDF's mask goes too
     for node in project.layerTreeRoot().findLayers():
         layer = node.layer()
-        source = layer.source() if layer is not None and isinstance(layer, QgsRasterLayer) else None
-        if layer in inputs or (source and file_of(source) in files):
+        sibling = isinstance(layer, QgsRasterLayer) and file_of(layer.source()) in files
+        if sibling or layer in inputs:
             node.setItemVisibilityChecked(False)
 
 
