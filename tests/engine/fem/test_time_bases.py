@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.integrate import simpson
+from scipy import integrate
 from scipy.interpolate import BSpline
 
 from shorefield.engine import InputError
@@ -17,6 +17,7 @@ def spline(coefficients):
 def test_splines_integrate_exactly(derivative):
     basis, t = basis_on(KNOTS), np.linspace(2, 8, 6001)
     values = spline(np.eye(basis.size))(t, derivative)
+    simpson = getattr(integrate, "simpson", None) or integrate.simps  # before SciPy 1.6
     expected = simpson(values[:, :, None] * values[:, None], x=t, axis=0)
     root = basis.root(derivative)
     found = (root.T @ root).toarray() * basis.step ** (1 - 2 * derivative)
