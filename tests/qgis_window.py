@@ -95,7 +95,7 @@ class Window(QMainWindow):
         return self.bar
 
     def activeLayer(self):
-        return self.active
+        return self.active if self.active in PROJECT.mapLayers().values() else None
 
     def setActiveLayer(self, layer):
         self.active = layer
