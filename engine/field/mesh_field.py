@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Arrays, Floats, Ints, compact
 from ..fem.time import Harmonics, TimeBasis, basis_on
@@ -91,13 +92,17 @@ class FieldVariance(Variance):
             variance += beyond * (after - variance)
         return variance, 0.0
 
-    def interpolated(self) -> FieldVariance:
-        """Linear between the nodes.
+    def interpolated(self, mesh: Mesh) -> FieldVariance:
+        """Linear between the nodes, with about the same mean over each triangle.
 
         A field that is linear on a triangle varies least in its middle, where the nodes' errors
         partly cancel. The true field is not linear, and is known no better there.
         """
-        nodes = self.variances.nodes
+        nodes, ends = self.variances.nodes, _edges(mesh)[0].ravel()
+        shares = 1 / np.bincount(ends)[ends], (ends, np.arange(len(ends)) // 2)
+        # The mean of w_i w_j over a triangle is 1/12, and it has three edges.
+        sag = sparse.csr_matrix(shares, dtype=nodes.dtype) @ self.variances.edges / 4
+        nodes = np.maximum(nodes - sag, nodes / 4)
         return FieldVariance(self.times, Variances(nodes, nodes[:0]))
 
     def between(self, first: float, last: float) -> FieldVariance:
@@ -159,7 +164,7 @@ class MeshField(Part[FieldCoefficients]):
         exact = FieldVariance.from_solver(
             self.solver(weights), model.mesh, model.time, self.wald, rough
         )
-        return exact if self.wald else exact.interpolated()
+        return exact if self.wald else exact.interpolated(model.mesh)
 
 
 def field_at(coefficients: Floats, time: TimeBasis, where: MeshLocation, t: Floats) -> Floats:
