@@ -281,6 +281,7 @@ def test_a_map_of_no_date_gets_none(window, fitted):
 
 
 def test_a_date_that_the_series_lacks_is_named_and_mapped_on_request(window, tmp_path):
+    window.canvas.setRenderFlag(False)  # so that it does not draw while the test does
     window.run(images(tmp_path / "a.tif", [0, 1, 3, 4]), "sli")
     series = MapSeries.on_show(PROJECT)
     assert stamp(series, window.frame(1)) == "1 February 2020"
