@@ -178,7 +178,9 @@ def _model(data: bytes, folder: Path) -> None:
     saved = _METHODS / method / "saved"
     original = _fitted(source) if source.startswith("new") else _arrays(saved / f"{source}.npz")
     arrays, damage = dict(original), []
-    while (kind := next(choices) % 8) and len(damage) < 8:
+    for _ in range(8):
+        if not (kind := next(choices) % 8):
+            break
         name = _pick(sorted(arrays), choices)
         if kind == 1:
             header = json.loads(original["header"].tobytes())
