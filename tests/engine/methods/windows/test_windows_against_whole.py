@@ -57,11 +57,12 @@ def test_windows_reach_across_a_season_without_data(cloudy, write_frames, tmp_pa
 
 @pytest.mark.parametrize("options", [{"transform": "log"}, {"model": "classic"}])
 def test_stations_with_a_covariate(tmp_path, options):
-    table = gauges(days=59)  # a longer record would make the whole fit that of a network
+    table = gauges(days=60)
     table["wind"] = np.random.default_rng(1).normal(size=len(table["value"]))
     table["value"] = table["value"] + 0.5 * table["wind"]
     data = write_csv(tmp_path / "gauges.csv", table)
-    options = {"crs": UTM, "nodes": 30, "covariates": "wind", **options}
+    # Without given knots, the whole fit would be that of a network.
+    options = {"crs": UTM, "nodes": 30, "knots": 60, "covariates": "wind", **options}
     windowed, whole = (smooth(data, tmp_path / str(w), window=w, **options) for w in (15, None))
     assert_alike(windowed, whole)
     at_stations = [predict(run["model.npz"], data)["estimate"] for run in (windowed, whole)]

@@ -54,9 +54,9 @@ def test_a_current_carries_a_plume_through_the_clouds(desk):
         desk.run(f"--nodes 130 {options}", "smooth sky.tif")
         return rmse(read_tif("out/estimate.tif")[0][cloud], plume(u, v, day)[cloud])
 
-    plain = error("")
-    assert error("--current-east east.tif --current-north 0") < 0.75 * plain
-    assert error(f"--current-east {speed} --model parabolic --window 10") < 0.75 * plain
+    assert error("--current-east east.tif --current-north 0") < 0.75 * error("")
+    parabolic = "--model parabolic --window 10"
+    assert error(f"--current-east {speed} {parabolic}") < 0.75 * error(parabolic)
 
 
 @pytest.mark.parametrize("command", [*MAIN_MAPS, "smooth --window 10"])
