@@ -71,7 +71,7 @@ class FieldVariance(Variance):
             compute, samples = sampling_variances, np.clip(2e6 / size, 100, 1000)
         else:
             compute, samples = posterior_variances, np.clip(3e5 / size, 4, 64) / (1 + rough)
-        return cls(times, compute(solver, _edges(mesh)[0], time.values(times), int(samples)))
+        return cls(times, compute(solver, edges_of(mesh)[0], time.values(times), int(samples)))
 
     def at(self, query: Query) -> tuple[Floats, float]:
         where = query.where
@@ -79,7 +79,10 @@ class FieldVariance(Variance):
         earlier = np.floor(position + 1e-9).astype(np.intp)
         beyond = position - earlier
         later = np.minimum(earlier + 1, len(self.times) - 1)
-        corners, sides = where.mesh.triangles[where.triangle], _edges(where.mesh)[1][where.triangle]
+        corners, sides = (
+            where.mesh.triangles[where.triangle],
+            edges_of(where.mesh)[1][where.triangle],
+        )
         if query.t.ndim == 2:
             nodes, edges = (
                 table[:, earlier[:, 0]] * (1 - beyond.T) + table[:, later[:, 0]] * beyond.T
@@ -98,7 +101,7 @@ class FieldVariance(Variance):
         A field that is linear on a triangle varies least in its middle, where the nodes' errors
         partly cancel. The true field is not linear, and is known no better there.
         """
-        nodes, ends = self.variances.nodes, _edges(mesh)[0].ravel()
+        nodes, ends = self.variances.nodes, edges_of(mesh)[0].ravel()
         shares = 1 / np.bincount(ends)[ends], (ends, np.arange(len(ends)) // 2)
         # The mean of w_i w_j over a triangle is 1/12, and it has three edges.
         sag = sparse.csr_matrix(shares, dtype=nodes.dtype) @ self.variances.edges / 4
@@ -190,7 +193,7 @@ def time_from_arrays(arrays: Arrays) -> TimeBasis:
 
 
 @lru_cache(maxsize=1)
-def _edges(mesh: Mesh) -> tuple[Ints, Ints]:
+def edges_of(mesh: Mesh) -> tuple[Ints, Ints]:
     """The (E, 2) nodes of the edges, and the (T, 3) edges of the triangles."""
     directed = directed_edges(mesh.triangles)
     keys = edge_keys(directed, len(mesh.nodes))

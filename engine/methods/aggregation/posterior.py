@@ -17,7 +17,7 @@ from ...arrays import Floats
 from ...fem.models import FieldModel, adaptive, classic, parabolic
 from ...fem.operator import Equation, Operator
 from ...fem.time import Splines, TimeBasis
-from ...field.mesh_field import FieldVariance
+from ...field.mesh_field import FieldVariance, edges_of
 from ...field.noise import Noise
 from ...field.problem import lambdas_by_name
 from ...geometry.mesh import Mesh, MeshLocation
@@ -26,6 +26,7 @@ from ...solve.design import Design, design_of
 from ...solve.modes import Eigenbasis
 from ...solve.penalty import Penalty, Term, signs
 from ...solve.preconditioner import TwoLevelPreconditioner
+from ...solve.variance import Variances
 from ..smoothing import SmoothFit
 
 _STRETCH = 128  # splines that are factored at once
@@ -50,12 +51,22 @@ class Modes:
 
     def variance(self, covariance: Floats, at: Sequence[MeshLocation], linear: bool) -> Floats:
         """Of a field whose amplitudes have this covariance."""
-        corners, left = at[0].mesh.triangles, self.maps @ covariance
+        mesh, left = at[0].mesh, self.maps @ covariance
+        corners = mesh.triangles
         if linear:
-            return np.concatenate([p.matrix @ np.sum(left * self.maps, axis=1) for p in at])
+            at_nodes = linear_variance(mesh, left, self.maps)
+            return np.concatenate([each.matrix @ at_nodes for each in at])
         among = np.einsum("tik,tjk->tij", left[corners], self.maps[corners])
         each = [np.einsum("ni,nij,nj->n", p.weights, among[p.triangle], p.weights) for p in at]
         return np.asarray(np.maximum(np.concatenate(each), 0))
+
+
+def linear_variance(mesh: Mesh, left: Floats, right: Floats) -> Floats:
+    """(N,) what a fit would interpolate between the nodes, for the covariance left · rightᵀ."""
+    first, second = edges_of(mesh)[0].T
+    pairs = (left, right), (left[first] - left[second], right[first] - right[second])
+    exact = Variances(*(np.einsum("nk,nk->n", *pair)[:, None] for pair in pairs))
+    return FieldVariance(np.zeros(1), exact).interpolated(mesh).variances.nodes[:, 0]
 
 
 class PosteriorDraws:

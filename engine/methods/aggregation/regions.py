@@ -15,7 +15,7 @@ from ...arrays import Floats, Sparse
 from ...field.parts import Correlation
 from ...geometry.mesh import MeshLocation
 from .errors import MESH_FIELD, Errors, Key
-from .posterior import Modes
+from .posterior import Modes, linear_variance
 
 _PATCHES = 300  # of the first region, and of all the others together
 _FEWEST_PATCHES = 16  # of a region
@@ -88,7 +88,7 @@ class RegionDraws:
         self._patches, self._modes, self._draws = patches, modes, draws
         self._mosaics: dict[Key, MosaicDraws] = {}
         from_nodes = patches.from_places @ sparse.vstack([each.matrix for each in places], "csr")
-        self._from_nodes = from_nodes.astype(np.float32)
+        self._mesh, self._from_nodes = places[0].mesh, from_nodes.astype(np.float32)
 
     def at(self, t: Floats, errors: Errors, amplitudes: Floats | None) -> tuple[Floats, Floats]:
         """(D, R, draws) errors of the means, and shares above the threshold at its dates.
@@ -124,8 +124,10 @@ class RegionDraws:
         assert self._modes is not None
         at_nodes = self._modes.maps @ amplitudes
         field = self._from_nodes @ at_nodes
-        linear = self._modes.linear_in_fit
-        variance = self._from_nodes @ _mean_squares(at_nodes) if linear else _mean_squares(field)
+        variance = _mean_squares(field)
+        if self._modes.linear_in_fit:
+            variance = self._from_nodes @ linear_variance(self._mesh, at_nodes, at_nodes)
+            variance /= self._draws
         return np.asarray((deviation / np.sqrt(variance + 1e-30)).astype("f4")[:, None] * field)
 
     def _kept(self, key: Key, correlation: Correlation) -> Floats:
