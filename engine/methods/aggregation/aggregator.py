@@ -21,7 +21,7 @@ from .climatology import Climatology
 from .errors import ErrorModel, Errors
 from .periods import Month, Period
 from .pixels import PixelSum
-from .posterior import PosteriorDraws
+from .posterior import FieldDraws, PosteriorDraws
 from .regions import Patches, RegionDraws
 from .trend import Trend
 
@@ -82,7 +82,7 @@ class _Moments:
     t: Floats
     weights: Floats  # in the month's mean
     errors: Errors
-    mesh_field: Floats | None  # (D, K, draws) amplitudes of its modes
+    mesh_field: FieldDraws | None
     means: Floats  # (D, R, draws) errors of the regions' means
     shares: Floats  # (D, R, draws) of their areas above the threshold
 
@@ -201,11 +201,11 @@ class Aggregator:
             for run in np.array_split(window, -(-len(window) // size)):
                 set_progress(run[0] / len(t))
                 errors = self._errors.at(t[run], dates[run])
-                amplitudes = None if self._field is None else self._field.at(t[run])
-                means, shares = self._regions.at(t[run], errors, amplitudes)
+                of_field = None if self._field is None else self._field.at(t[run])
+                means, shares = self._regions.at(t[run], errors, of_field)
                 for rows in np.split(np.arange(len(run)), 1 + np.flatnonzero(np.diff(number[run]))):
                     own, part = run[rows], slice(rows[0], rows[-1] + 1)
-                    drawn = None if amplitudes is None else amplitudes[part]
+                    drawn = None if of_field is None else of_field.subset(part)
                     found = errors.subset(part), drawn, means[part], shares[part]
                     yield _Moments(int(number[own[0]]), t[own], weights[own], *found)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats
 from ...geometry.mesh import MeshLocation
 from .errors import MESH_FIELD, Errors, Key
-from .posterior import Modes
+from .posterior import FieldDraws, Modes
 
 
 class SumVariance:
@@ -44,19 +44,22 @@ class PixelSum:
         self.value: Floats | float = 0.0
         self._stated: dict[Key, SumVariance] = {}
         self._amplitudes: Floats | float = 0.0  # (K, draws) of the sum
-        self._drawn_terms: Floats | float = 0.0  # (K, K) Σ w² × the draws' products
+        self._drawn_terms: Floats | float = (
+            0.0  # Σ w² × the draws' (K, K) products, or (N,) squares
+        )
         self._fitted_terms: Floats | float = 0.0  # Σ w² × the fit's variance
 
-    def add(self, t: Floats, weights: Floats, errors: Errors, amplitudes: Floats | None) -> None:
-        """`amplitudes` are the (D, K, draws) of the mesh field's modes."""
+    def add(self, t: Floats, weights: Floats, errors: Errors, drawn: FieldDraws | None) -> None:
         self.value = self.value + weights @ errors.estimate
         for key, deviation in errors.deviations.items():
             terms = weights[:, None] * deviation
-            if key == MESH_FIELD and amplitudes is not None:
+            if key == MESH_FIELD and drawn is not None:
                 self._fitted_terms = self._fitted_terms + np.sum(terms**2, axis=0)
                 for k in np.flatnonzero(weights):
-                    self._amplitudes += weights[k].item() * amplitudes[k]
-                    self._drawn_terms += weights[k].item() ** 2 * (amplitudes[k] @ amplitudes[k].T)
+                    weight, own = weights[k].item(), drawn.amplitudes[k]
+                    term = own @ own.T if drawn.at_nodes is None else drawn.at_nodes[k]
+                    self._amplitudes = self._amplitudes + weight * own
+                    self._drawn_terms = self._drawn_terms + weight**2 * term
             else:
                 duration = errors.correlations[key].duration
                 self._stated.setdefault(key, SumVariance(duration)).add(t, terms)
@@ -67,8 +70,10 @@ class PixelSum:
         if modes is not None:
             amplitudes = np.asarray(self._amplitudes, float)
             of_sum = modes.variance(amplitudes @ amplitudes.T, pixels, modes.linear_in_means)
-            of_terms = modes.variance(
-                np.asarray(self._drawn_terms, float), pixels, modes.linear_in_fit
-            )
+            terms = np.asarray(self._drawn_terms, float)
+            if modes.linear_in_fit:
+                of_terms = np.concatenate([each.matrix @ terms for each in pixels])
+            else:
+                of_terms = modes.variance(terms, pixels, False)
             total += self._fitted_terms * of_sum / (of_terms + 1e-300)
         return np.asarray(total)

@@ -69,6 +69,18 @@ def linear_variance(mesh: Mesh, left: Floats, right: Floats) -> Floats:
     return FieldVariance(np.zeros(1), exact).interpolated(mesh).variances.nodes[:, 0]
 
 
+@dataclass(frozen=True, eq=False)
+class FieldDraws:
+    """The mesh field's errors at D times."""
+
+    amplitudes: Floats  # (D, K, draws) of the modes
+    at_nodes: Floats | None  # (D, N) sums of their squares as the fit has them, if it is linear
+
+    def subset(self, times: slice) -> FieldDraws:
+        at_nodes = None if self.at_nodes is None else self.at_nodes[times]
+        return FieldDraws(self.amplitudes[times], at_nodes)
+
+
 class PosteriorDraws:
     """`model_on` gives the model for a basis in time, and `lambdas` its weights by name.
 
@@ -125,8 +137,8 @@ class PosteriorDraws:
         linear = in_fit, in_fit and settings["model"] == "adaptive"
         return cls(model_on, settings, time, layout, sites, weight, draws, linear)
 
-    def at(self, t: Floats) -> Floats:
-        """(D, K, draws) amplitudes of the `modes`. Times must not go back."""
+    def at(self, t: Floats) -> FieldDraws:
+        """Times must not go back."""
         basis = self._time.values(t)
         amplitudes = np.empty((len(t), *self._latest.shape[1:]), np.float32)
         for k, (start, end) in enumerate(zip(basis.indptr, basis.indptr[1:])):
@@ -137,7 +149,11 @@ class PosteriorDraws:
             weights = np.zeros(len(self._latest), np.float32)
             weights[self._drawn - 1 - splines] = basis.data[start:end]
             amplitudes[k] = np.tensordot(weights, self._latest, 1)
-        return amplitudes
+        if not self.modes.linear_in_fit:
+            return FieldDraws(amplitudes, None)
+        fields = (self.modes.maps @ each for each in amplitudes)
+        squares = [linear_variance(self._sites.mesh, each, each) for each in fields]
+        return FieldDraws(amplitudes, np.array(squares))
 
     def _all_splines(self) -> Iterator[None]:
         time = self._time

@@ -15,7 +15,7 @@ from ...arrays import Floats, Sparse
 from ...field.parts import Correlation
 from ...geometry.mesh import MeshLocation
 from .errors import MESH_FIELD, Errors, Key
-from .posterior import Modes, linear_variance
+from .posterior import FieldDraws, Modes
 
 _PATCHES = 300  # of the first region, and of all the others together
 _FEWEST_PATCHES = 16  # of a region
@@ -85,25 +85,23 @@ class RegionDraws:
     def __init__(
         self, patches: Patches, modes: Modes | None, places: Sequence[MeshLocation], draws: int
     ) -> None:
-        self._patches, self._modes, self._draws = patches, modes, draws
+        self._patches, self._draws = patches, draws
         self._mosaics: dict[Key, MosaicDraws] = {}
         from_nodes = patches.from_places @ sparse.vstack([each.matrix for each in places], "csr")
-        self._mesh, self._from_nodes = places[0].mesh, from_nodes.astype(np.float32)
+        self._from_nodes = from_nodes.astype(np.float32)
+        self._modes = np.empty(0) if modes is None else self._from_nodes @ modes.maps
 
-    def at(self, t: Floats, errors: Errors, amplitudes: Floats | None) -> tuple[Floats, Floats]:
-        """(D, R, draws) errors of the means, and shares above the threshold at its dates.
-
-        `amplitudes` are the draws of the mesh field.
-        """
+    def at(self, t: Floats, errors: Errors, of_field: FieldDraws | None) -> tuple[Floats, Floats]:
+        """(D, R, draws) errors of the means, and shares above the threshold at its dates."""
         patches, dates = self._patches, errors.dates
         whole = {key: patches.means(each) for key, each in errors.deviations.items() if each.any()}
         drawn = np.zeros((len(t), len(patches.sizes), self._draws), np.float32)
         total, shared = np.full((2, *drawn.shape[:2]), 1e-60)
         for key, deviation in whole.items():
             total += deviation**2
-            if key == MESH_FIELD and amplitudes is not None:
-                for k, own in enumerate(amplitudes):
-                    field = self._mesh_field(own, deviation[k])
+            if key == MESH_FIELD and of_field is not None:
+                for k in range(len(t)):
+                    field = self._mesh_field(of_field, k, deviation[k])
                     drawn[k] += field
                     shared[k] += _mean_squares(field)
             else:
@@ -119,15 +117,13 @@ class RegionDraws:
                 shares[k] = patches.to_regions @ _quick_ndtr(offset + gain * drawn[k])
         return means, shares
 
-    def _mesh_field(self, amplitudes: Floats, deviation: Floats) -> Floats:
-        """(m, draws), on the scale at which the draws have the fit's `deviation`."""
-        assert self._modes is not None
-        at_nodes = self._modes.maps @ amplitudes
-        field = self._from_nodes @ at_nodes
-        variance = _mean_squares(field)
-        if self._modes.linear_in_fit:
-            variance = self._from_nodes @ linear_variance(self._mesh, at_nodes, at_nodes)
-            variance /= self._draws
+    def _mesh_field(self, drawn: FieldDraws, k: int, deviation: Floats) -> Floats:
+        """(m, draws) at the time k, on the scale at which the draws have the fit's `deviation`."""
+        field = self._modes @ drawn.amplitudes[k]
+        if drawn.at_nodes is None:
+            variance = _mean_squares(field)
+        else:
+            variance = self._from_nodes @ drawn.at_nodes[k] / self._draws
         return np.asarray((deviation / np.sqrt(variance + 1e-30)).astype("f4")[:, None] * field)
 
     def _kept(self, key: Key, correlation: Correlation) -> Floats:
