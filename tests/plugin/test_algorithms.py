@@ -24,6 +24,7 @@ from shapely.geometry import box, mapping
 from shorefield.engine.cli.main import main
 from shorefield.engine.io.gis import Features
 from shorefield.engine.pipeline.methods import METHODS
+from shorefield.plugin.messages import explained
 from shorefield.plugin.parameters import parameter_name
 from shorefield.plugin.qgis_gis import QgisGis
 
@@ -78,7 +79,9 @@ def test_qgis_and_the_command_line_agree(run, files, kind, tmp_path):
         ("domain", wkt.loads("POLYGON EMPTY")),
     ],
 )
-def test_bad_input_gets_the_command_lines_message(run, files, option, value, tmp_path, capsys):
+def test_bad_input_gets_the_command_lines_message_with_labels_for_flags(
+    run, files, option, value, tmp_path, capsys
+):
     pytest.importorskip("rasterio")
     table, gis = files[0], QgisGis()
     if option == "domain":
@@ -94,7 +97,7 @@ def test_bad_input_gets_the_command_lines_message(run, files, option, value, tmp
             OUTPUT=tmp_path / "out" / "a.tif",
             **{parameter_name(option): value},
         )
-    assert message in str(failure.value)
+    assert explained(message, {}) in str(failure.value)
     assert "Traceback" not in str(failure.value)
     assert not (tmp_path / "out").exists()
 
