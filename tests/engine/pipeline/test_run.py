@@ -188,6 +188,8 @@ def test_a_huge_value_is_named_and_a_heavy_tail_is_not(fit_table):
     assert fit_table(table).summary["warnings"] == []
     table["value"][2] = 123456.5
     with pytest.warns(ShorefieldWarning, match=r": 1, such as 123456\.5 at 2020-01-0"):
+        fit_table(table, as_is=True)
+    with pytest.warns(ShorefieldWarning, match=r"less weight: 1\. 123456\.5 at S0 on 2020-01-0"):
         fit_table(table)
     with pytest.warns(ShorefieldWarning, match="Left out 1 of"):
         assert fit_table(table, nodata="123456.5").summary["data"]["maximum"] < 1000
