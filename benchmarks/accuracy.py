@@ -43,7 +43,7 @@ def splits() -> None:
         _report(case.name, [_scores(_split(case, rows)) for rows in hidden])
 
 
-def simulations(runs: int = 10) -> None:
+def simulations(runs: int = 5) -> None:
     """Medians of the RMSE from the true field, and of the coverage of its 95% interval."""
     print("field | gaps | RMSE | 95% covers")
     for scene in square(), c_shape():
